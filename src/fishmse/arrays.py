@@ -1,0 +1,39 @@
+"""Array types and small helpers shared by the science."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Array = NDArray[Any]
+
+
+def ramp(x: ArrayLike, low: ArrayLike, high: ArrayLike) -> Array:
+    """0 at or below `low`, 1 at or above `high`, straight between. A step if the two are equal."""
+    x, low, high = np.asarray(x), np.asarray(low), np.asarray(high)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(x >= high, 1.0, np.maximum((x - low) / (high - low), 0.0))
+
+
+def total(x: Array, axis: int = 0) -> Array:
+    """A float64 sum taken in index order.
+
+    `np.sum` chooses its order of addition from the array's shape and layout, so its last bit can
+    depend on how many other evaluations share a batch.
+    """
+    x = np.moveaxis(x, axis, 0)
+    result = np.zeros(x.shape[1:])
+    for part in x:
+        result += part
+    return result
+
+
+def mean(x: Array, axis: int = 0) -> Array:
+    return total(x, axis) / x.shape[axis]
+
+
+def geometric_mean(x: Array, axis: int = 0) -> Array:
+    """Skips missing (NaN) values, and is NaN where there are only those."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        missing = np.isnan(x)
+        return np.exp(total(np.where(missing, 0.0, np.log(x)), axis) / total(~missing, axis))

@@ -1,0 +1,1 @@
+"""Conditioning: parameter samples that agree with the data."""

@@ -1,0 +1,96 @@
+"""Judges runs of history against feasibility criteria."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fishmse.arrays import Array, geometric_mean, mean, total
+from fishmse.models.base import Samples
+
+if TYPE_CHECKING:
+    from fishmse.models.quarterly.history import History
+    from fishmse.models.quarterly.model import Quarterly
+    from fishmse.study.conditioning import AnyCriterion, Bounded, LengthQuantiles
+
+
+def judge(model: "Quarterly", criteria: Sequence["AnyCriterion"], samples: Samples) -> Array:
+    """For each sample, 0 if it is feasible, or else the number (from 1) of what rejects it.
+
+    That is the criterion that fails in the earliest quarter, and the first listed if several do.
+    """
+    covered = [_quarters(model, criterion) for criterion in criteria]
+    survivors = np.zeros((len(model.catches), 4), dtype=bool)
+    for criterion, quarters in zip(criteria, covered, strict=True):
+        if criterion.kind in ("mortality", "length_quantiles"):
+            survivors |= quarters
+    history = model.history(samples, survivors)
+    never = survivors.size
+    earliest, verdict = np.full(len(samples["b0"]), never), np.zeros(len(samples["b0"]), np.int16)
+    for number, (criterion, quarters) in enumerate(zip(criteria, covered, strict=True), start=1):
+        failed, steps = _failures(model, history, criterion, quarters)
+        first = np.where(failed.any(axis=1), steps[failed.argmax(axis=1)], never)
+        verdict[first < earliest] = number
+        earliest = np.minimum(earliest, first)
+    return verdict
+
+
+def _quarters(model: "Quarterly", criterion: "AnyCriterion") -> Array:
+    """(year, quarter) flags."""
+    start = model.settings.history[0]
+    first, last = criterion.years or model.settings.history
+    quarter = getattr(criterion, "quarter", None)
+    flags = np.zeros((len(model.catches), 4), dtype=bool)
+    flags[first - start : last - start + 1, quarter - 1 if quarter else slice(None)] = True
+    return flags
+
+
+def _failures(
+    model: "Quarterly", history: "History", criterion: "AnyCriterion", quarters: Array
+) -> tuple[Array, Array]:
+    """Flags (sample, judgement), and the step of history at which each judgement is made."""
+    steps, (year, quarter) = np.flatnonzero(quarters), np.nonzero(quarters)
+    if criterion.kind == "status":
+        return _outside(criterion, history.status()[:, quarters]), steps
+    if criterion.kind == "harvest_rate":
+        members = model.flags(criterion.fisheries) if criterion.fisheries else model.main
+        return _outside(criterion, history.group_rates(members)[:, quarters]).any(axis=2), steps
+    if criterion.kind == "trend":
+        biomass = history.group_biomass(model.flags(criterion.fisheries))
+        first, last = (geometric_mean(biomass[:, y, quarters[y]], 1) for y in (year[0], year[-1]))
+        return _outside(criterion, last / np.maximum(first, 1e-300))[:, None], steps[-1:]
+    if criterion.kind == "mortality":
+        region = np.full(len(year), model.settings.regions.index(criterion.region))
+        bins = model.settings.bins.between(*criterion.lengths)
+        z = mean(history.mortality_at_size(year, quarter, region)[..., bins], 2)
+        return _outside(criterion, z), steps
+    end = np.array([4 * year[-1] + 3])
+    return _wrong_lengths(model, history, criterion, year, quarter)[:, None], end
+
+
+def _outside(criterion: "Bounded", values: Array) -> Array:
+    low, high = criterion.min or 0.0, np.inf if criterion.max is None else criterion.max
+    return ~((values >= low) & (values <= high))
+
+
+def _wrong_lengths(
+    model: "Quarterly",
+    history: "History",
+    criterion: "LengthQuantiles",
+    year: Array,
+    quarter: Array,
+) -> Array:
+    regions, lengths = len(model.settings.regions), model.settings.bins.lengths
+    cases = (year.repeat(regions), quarter.repeat(regions), np.tile(range(regions), len(year)))
+    numbers = np.ascontiguousarray(history.numbers_at_size(*cases))  # (sample, case, size)
+    selectivity = np.ascontiguousarray(history.biology.selectivity_at_size)  # (sample, gear, size)
+    caught = selectivity @ numbers.transpose(0, 2, 1)
+    composition = ((1 / np.maximum(caught, 1e-300)) @ numbers) * selectivity
+    cumulative = (
+        np.cumsum(composition, axis=2) / np.maximum(total(composition, 2), 1e-300)[..., None]
+    )
+    wrong = np.zeros(len(numbers), dtype=bool)
+    for probability, (low, high) in criterion.quantiles.items():
+        length = lengths[(cumulative >= probability).argmax(axis=2)]
+        wrong |= ((length < low) | (length > high)).any(axis=1)
+    return wrong

@@ -1,0 +1,1 @@
+"""Input tables: one reader, the tidy formats, and importers."""

@@ -1,0 +1,93 @@
+"""Digests of settings, files and source code."""
+
+import ast
+import functools
+import hashlib
+import json
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from fishmse.resources import PACKAGE
+
+# These only word messages, state limits or locate files: they determine no number.
+INERT = {"fishmse", "fishmse.errors", "fishmse.limits", "fishmse.resources", "fishmse.digests"}
+
+
+def digest(value: Any) -> str:
+    """Of anything that JSON can hold. The order of a mapping's keys does not count."""
+    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:16]
+
+
+def file_checksum(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def code_digests(*modules: str) -> dict[str, str]:
+    """A digest for each of these modules and for all that they import from this package."""
+    found: dict[str, str] = {}
+    waiting = list(modules)
+    while waiting:
+        module = waiting.pop()
+        if module not in found and module not in INERT:
+            found[module], imported = _read(module)
+            waiting += imported
+    return dict(sorted(found.items()))
+
+
+def source_digest(source: str | bytes) -> str:
+    return digest(_outline(ast.parse(source)))
+
+
+def _path(module: str) -> Path | None:
+    base = PACKAGE.joinpath(*module.split(".")[1:])
+    return next((p for p in (base.with_suffix(".py"), base / "__init__.py") if p.is_file()), None)
+
+
+def _read(module: str) -> tuple[str, list[str]]:
+    path = _path(module)
+    if path is None:
+        raise ModuleNotFoundError(module)
+    return _analyse(path.read_bytes())
+
+
+@functools.cache
+def _analyse(source: bytes) -> tuple[str, list[str]]:
+    tree = ast.parse(source)
+    return digest(_outline(tree)), list(_imports(tree))
+
+
+def _imports(node: ast.AST) -> Iterator[str]:
+    if isinstance(node, ast.If) and getattr(node.test, "id", None) == "TYPE_CHECKING":
+        return
+    if isinstance(node, ast.Import):
+        yield from (a.name for a in node.names if a.name.split(".")[0] == "fishmse")
+    elif isinstance(node, ast.ImportFrom) and (node.module or "").split(".")[0] == "fishmse":
+        for alias in node.names:
+            inner = f"{node.module}.{alias.name}"
+            yield inner if alias.name.islower() and _path(inner) else str(node.module)
+    elif not isinstance(node, ast.expr):
+        for child in ast.iter_child_nodes(node):
+            yield from _imports(child)
+
+
+def _outline(node: Any) -> Any:
+    """A syntax tree as plain lists, without positions, docstrings or settings' descriptions.
+
+    Empty fields are left out, since versions of Python differ in which ones they have.
+    """
+    if isinstance(node, list):
+        return [_outline(item) for item in node if not _is_prose(item)]
+    if isinstance(node, ast.Constant):
+        return repr(node.value)
+    if isinstance(node, ast.AST):
+        fields = [(name, _outline(value)) for name, value in ast.iter_fields(node)]
+        return [type(node).__name__, [field for field in fields if field[1] not in (None, [])]]
+    return node
+
+
+def _is_prose(node: Any) -> bool:
+    if isinstance(node, ast.keyword):
+        return node.arg == "description" and isinstance(node.value, ast.Constant)
+    return isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant)

@@ -1,0 +1,16 @@
+"""Limits on inputs. Each is far above real use, and is checked before memory is spent."""
+
+STUDY_BYTES = 1_000_000
+YAML_DEPTH = 30
+YAML_VALUES = 200_000  # with every alias expanded
+TABLE_BYTES = 50_000_000  # for a workbook, also unpacked
+TABLE_ROWS = 500_000
+TABLE_COLUMNS = 2_000
+PROCEDURES = 1_000_000
+SCENARIOS = 1_000
+REPLICATES = 1_000_000
+PROJECTION_YEARS = 500
+HISTORY_YEARS = 500
+REGIONS = 30
+GEARS = 30
+CLASSES = 400  # size bins or quarterly ages

@@ -1,0 +1,102 @@
+"""The closed loop: observe, advise, implement and advance, a year at a time, for a whole batch."""
+
+from collections import deque
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from fishmse.arrays import Array
+from fishmse.models.base import Block, OperatingModel
+from fishmse.observation.observer import Observer
+from fishmse.procedures.base import COMMON, Procedure
+from fishmse.procedures.entries import batches
+from fishmse.streams import Streams
+
+if TYPE_CHECKING:
+    from fishmse.data.inputs import Inputs
+    from fishmse.study.settings import Study
+
+
+def measures(study: "Study") -> dict[str, tuple[str, str]]:
+    """The annual measures that are recorded, in order, each with its description and units."""
+    return {
+        "status": ("Spawner biomass over B0, averaged over the year", "1"),
+        "f": ("Realised fishing mortality, averaged over the year", "per quarter"),
+        "catch": ("Catch", "t"),
+        "control": ("The advice in force, before implementation error; NaN until there is one", ""),
+        "failed": ("1 if the year's decision failed, 0 if it succeeded, NaN if none was due", "1"),
+        **{f"catch_{gear}": (f"Catch of {gear}", "t") for gear in study.model.gears},
+        **{
+            f"abundance_{name}": (f"Vulnerable biomass of {name} over its last in history", "1")
+            for name in sorted(study.statistics.abundance)
+        },
+    }
+
+
+@dataclass(frozen=True)
+class ClosedLoop:
+    study: "Study"
+    inputs: "Inputs"
+    model: OperatingModel
+    streams: Streams
+
+    def evaluate(
+        self,
+        block: Block,
+        procedure: Procedure,
+        mps: Sequence[Mapping[str, Any]],
+        dtype: type = np.float32,
+    ) -> Array:
+        """The annual measures, (measure, year, replicate, mp)."""
+        shape = (len(measures(self.study)), self.study.years, len(block["replicate"]))
+        result: Array = np.empty((*shape, len(mps)), dtype)
+        for positions, parameters in batches(mps):
+            whole = len(positions) == len(mps)
+            part = result if whole else np.empty((*shape, len(positions)), dtype)
+            self.run(block, procedure, parameters, part)
+            if not whole:
+                result[..., positions] = part
+        return result
+
+    def run(
+        self, block: Block, procedure: Procedure, parameters: Mapping[str, Any], out: Array
+    ) -> None:
+        """Fills `out` (measure, year, replicate, mp). Float parameters broadcast to (replicate, mp)."""
+        study, shape = self.study, out.shape[2:]
+        own = {name: value for name, value in parameters.items() if name not in COMMON}
+        observer = Observer(
+            study, self.model, self.inputs.indices, block, self.streams, procedure.needs, shape[1]
+        )
+        recorded = [group for _, group in sorted(study.statistics.abundance.items())]
+        last = self.model.past(block, recorded, slice(-1, None))
+        base = np.maximum(last.abundance[:, 0, :, None], 1e-30)
+        projection = self.model.project(
+            block, shape[1], procedure.control, observer.groups + recorded
+        )
+        status, f, catch, control, failed = out[:5]
+        by_gear, abundance = np.split(out[5:], [len(self.model.gears)])
+
+        advice = np.full(shape, np.nan)
+        waiting = deque([advice] * min(parameters["delay"], study.years))
+        for step in range(study.years):
+            failed[step] = np.nan
+            if step % parameters["frequency"] == 0:
+                with np.errstate(all="ignore"):
+                    new = np.broadcast_to(procedure.advise(observer.data(advice), **own), shape)
+                usable = (new >= 0) & (new < np.inf)
+                failed[step] = ~usable
+                advice = np.where(usable, new, advice)
+            waiting.append(advice)
+            in_force = waiting.popleft()
+            level = in_force * observer.error("implementation", parameters["implementation_error"])
+            outcome = projection.advance(level, ~np.isnan(in_force))
+            observer.observe(outcome)
+
+            np.divide(outcome.biomass, block["b0"][:, None], out=status[step])
+            f[step], catch[step], control[step] = outcome.f, outcome.catch, in_force
+            by_gear[:, step] = outcome.catch_by_gear
+            np.divide(outcome.abundance[len(observer.groups) :], base, out=abundance[:, step])
+        if not (np.isfinite(status[-1]).all() and np.isfinite(catch[-1]).all()):
+            raise FloatingPointError("the operating model's state is not finite")

@@ -1,0 +1,71 @@
+"""The age model's population step."""
+
+from typing import NamedTuple
+
+from fishmse.arrays import Array
+from fishmse.models.compiled import kernel
+from fishmse.models.quarterly.fishing_kernel import (
+    Fleet,
+    Orders,
+    Record,
+    Stock,
+    close_year,
+    fish,
+    relative_recruitment,
+    spawn,
+)
+from fishmse.models.simd import fma, load, splat, store
+
+
+class Dynamics(NamedTuple):
+    b0: Array  # (row, region)
+    r0: Array  # (row, region) unfished recruits a quarter
+    transfer: Array  # (row, age, to region, from region): natural survival, then movement
+
+
+@kernel
+def advance(
+    numbers: Array,
+    scratch: Array,
+    dynamics: Dynamics,
+    stock: Stock,
+    fleet: Fleet,
+    orders: Orders,
+    record: Record,
+    first_step: int,
+) -> None:
+    """Runs `numbers` (pack, region, age, lane) through the years of `fleet.shares`.
+
+    `scratch` is (region, age, lane). `first_step` is where to begin in `stock.multiplier`.
+    """
+    packs, regions, ages = len(numbers), len(fleet.regions), numbers.shape[2]
+    transfer = dynamics.transfer
+    for pack in range(packs):
+        row, slot = stock.row[pack], pack if record.keep else 0
+        for year in range(len(fleet.shares)):
+            for quarter in range(4):
+                at = (slot, year, quarter)
+                spawn(numbers, stock, record, pack, at)
+                multiplier = load(stock.multiplier, (row, first_step + 4 * year + quarter))
+                for region in range(regions):
+                    status = load(record.spawners, (*at, region)) / load(dynamics.b0, (row, region))
+                    strength = relative_recruitment(status, load(stock.steepness, (row,)))
+                    recruits = strength * multiplier * load(dynamics.r0, (row, region))
+                    store(record.recruits, (*at, region), recruits)
+                    store(scratch, (region, 0), recruits)
+                    for age in range(1, ages):
+                        store(scratch, (region, age), load(numbers, (pack, region, age - 1)))
+                    oldest = load(numbers, (pack, region, ages - 1))
+                    store(scratch, (region, ages - 1), load(scratch, (region, ages - 1)) + oldest)
+                for age in range(ages):
+                    for one in range(0, regions, 2):  # two regions at once share their loads
+                        two = min(one + 1, regions - 1)
+                        n_one, n_two = splat(0.0), splat(0.0)
+                        for source in range(regions):
+                            n = load(scratch, (source, age))
+                            n_one = fma(n, load(transfer, (row, age, one, source)), n_one)
+                            n_two = fma(n, load(transfer, (row, age, two, source)), n_two)
+                        store(numbers, (pack, one, age), n_one)
+                        store(numbers, (pack, two, age), n_two)
+                fish(numbers, stock, fleet, orders, record, pack, at)
+            close_year(fleet, record, pack, slot, year)

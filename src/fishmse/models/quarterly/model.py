@@ -1,0 +1,187 @@
+"""What the size and age models share: history, replicates and projection."""
+
+import functools
+from collections.abc import Callable
+from typing import TYPE_CHECKING, ClassVar
+
+import numpy as np
+
+from fishmse.arrays import Array, geometric_mean, total
+from fishmse.errors import InputError
+from fishmse.models.base import Block, Control, Groups, Outcome, Samples
+from fishmse.models.quarterly import recruitment
+from fishmse.models.quarterly.batch import Batch, Fishing, Future
+from fishmse.models.quarterly.biology import Biology
+from fishmse.models.quarterly.history import History
+from fishmse.models.quarterly.reference_points import Equilibria
+from fishmse.streams import Streams
+
+if TYPE_CHECKING:
+    from fishmse.study.quarterly import QuarterlyModel
+
+
+class Quarterly:
+    kernel: ClassVar[Callable[..., None]]
+    class_name: ClassVar[str]
+    steps_per_year = 4
+
+    def __init__(self, settings: "QuarterlyModel", catches: Array, years: int) -> None:
+        self.settings, self.catches, self.years = settings, catches, years
+        self.gears = settings.gears
+        self.main = self.flags(settings.main_fisheries)
+        self.reported_catch = total(catches.reshape(len(catches), -1), 1)
+        self.parameter_names = list(settings.parameters())
+        # Every entry of a study is projected from the same block in turn.
+        self._biology_of = functools.lru_cache(maxsize=2)(self._work_up)
+
+    def biology(self, samples: Samples) -> Biology:
+        raise NotImplementedError
+
+    def numbers_at_age(self, history: History) -> Array:
+        """(region, age, size) at the end of history, for its first parameter set."""
+        raise NotImplementedError
+
+    def flags(self, fisheries: "list[str] | tuple[str, ...]") -> Array:
+        """(region, gear)"""
+        return np.isin(self.settings.fisheries, fisheries).reshape(self.catches.shape[2:])
+
+    def _groups(self, groups: Groups) -> Array:
+        flags = [self.flags(list(group)) for group in groups]
+        return np.array(flags, dtype=bool).reshape(len(groups), *self.main.shape)
+
+    def history(self, samples: Samples, survivors: Array | None = None) -> History:
+        """`survivors` (year, quarter) flags where compositions or mortality will be asked for."""
+        biology = self.biology(samples)
+        unused = np.zeros((len(biology.b0), *self.main.shape))
+        fishing = Fishing(self.main, self._groups([]), self.catches, unused, unused)
+        multiplier = recruitment.in_history(self.settings, samples)
+        batch = Batch(
+            type(self).kernel,
+            biology,
+            biology.unfished,
+            multiplier,
+            fishing,
+            keep=True,
+            survivors=survivors,
+        )
+        batch.orders.catch[:] = 1
+        batch.run()
+        return History(biology, batch)
+
+    def replicates(self, samples: Samples, numbers: Array, streams: Streams) -> dict[str, Array]:
+        settings, points = self.settings, self.settings.reference_points
+        priors = settings.parameters()
+        samples = {
+            name: samples[name]
+            if name in samples
+            else prior.quantile(streams.uniform(name, numbers))
+            for name, prior in priors.items()
+        }
+        history = self.history(samples)
+        rates = history.rate[:, -settings.recent_years :].reshape(
+            len(numbers), -1, *self.main.shape
+        )
+        recent = np.nan_to_num(geometric_mean(np.where(rates > 0, rates, np.nan), 1))
+
+        last_multiplier = recruitment.in_history(settings, samples)[:, -1]
+        multiplier = last_multiplier if points.recruitment == "last_year" else np.ones(len(numbers))
+        equilibria = Equilibria(history.biology, self._pattern(recent), self.main, multiplier)
+        block = equilibria.reference_points(points.level, points.min_rate)
+
+        draws = self.years * recruitment.draws_per_year(settings)
+        normals = streams.normal("recruitment", numbers, draws).T
+        past = history.batch.outcome(slice(None))
+        block |= {
+            "replicate": numbers,
+            "parameters": np.stack(list(samples.values()), axis=1),
+            "b0": samples["b0"],
+            "b_target": block[f"b_{points.target}"],
+            "f_target": block[f"f_{points.target}"],
+            "numbers": history.numbers,
+            "recent_rate": recent,
+            "recruitment": recruitment.in_future(settings, samples, normals),
+            "history_biomass": past.biomass[..., 0].T,
+            "history_latest_biomass": past.latest_biomass[..., 0].T,
+            "history_f": past.f[..., 0].T,
+            "history_catch": past.catch[..., 0].T,
+            "history_catch_by_gear": past.catch_by_gear[..., 0].T,
+            "history_vulnerable": history.vulnerable,
+        }
+        for name, values in block.items():
+            if not np.isfinite(values).all():
+                replicate = numbers[np.nonzero(~np.isfinite(values))[0][0]]
+                raise InputError(
+                    f"model.priors: replicate {replicate} has no finite {name}; its parameters "
+                    "do not describe a stock that lives, matures and is fished within the bins"
+                )
+        return block
+
+    def dimensions(self) -> dict[str, tuple[str, ...]]:
+        curves = ("rate", "catch", "status", "yield_per_recruit")
+        series = ("biomass", "latest_biomass", "f", "catch")
+        return {
+            **{f"curve_{name}": ("curve_point",) for name in curves},
+            **{f"history_{name}": ("year",) for name in series},
+            "history_catch_by_gear": ("year", "gear"),
+            "history_vulnerable": ("year", "quarter", "region", "gear"),
+            "parameters": ("parameter",),
+            "numbers": ("region", self.class_name),
+            "recent_rate": ("region", "gear"),
+            "recruitment": ("future_quarter",),
+        }
+
+    def samples(self, block: Block) -> Samples:
+        return dict(
+            zip(self.parameter_names, np.ascontiguousarray(block["parameters"].T), strict=True)
+        )
+
+    def past(self, block: Block, groups: Groups, years: slice = slice(None)) -> Outcome:
+        vulnerable = block["history_vulnerable"][:, years]
+        abundance = [
+            geometric_mean(total(vulnerable[..., g], 3), 2).T for g in self._groups(groups)
+        ]
+        return Outcome(
+            biomass=block["history_biomass"].T[years],
+            latest_biomass=block["history_latest_biomass"].T[years],
+            f=block["history_f"].T[years],
+            catch=block["history_catch"].T[years],
+            catch_by_gear=block["history_catch_by_gear"].T[:, years],
+            abundance=np.reshape(abundance, (len(groups), *vulnerable.shape[1::-1])),
+        )
+
+    def project(
+        self, block: Block, mps: int, control: Control, groups: Groups, keep: bool = False
+    ) -> Future:
+        shares = self.catches[-1:] if control == Control.LAST_CATCH else self._catch_shares()
+        recent = block["recent_rate"]
+        fishing = Fishing(self.main, self._groups(groups), shares, recent, self._pattern(recent))
+        biology = self._biology_of(np.ascontiguousarray(block["parameters"]).tobytes())
+        batch = Batch(
+            type(self).kernel,
+            biology,
+            block["numbers"],
+            block["recruitment"],
+            fishing,
+            mps=mps,
+            keep=keep,
+        )
+        return Future(batch, control, self.settings.future.overcatch)
+
+    def _work_up(self, parameters: bytes) -> Biology:
+        values = np.frombuffer(parameters).reshape(-1, len(self.parameter_names))
+        return self.biology(self.samples({"parameters": values}))
+
+    def _pattern(self, recent: Array) -> Array:
+        if self.settings.future.f_pattern == "recent":
+            return recent
+        return np.broadcast_to(self.main.astype(float), recent.shape)
+
+    def _catch_shares(self) -> Array:
+        """(1, quarter, region, gear), summing to 1."""
+        if given := self.settings.future.catch_shares:
+            shares = np.reshape(
+                [given.get(f, 0.0) for f in self.settings.fisheries], self.main.shape
+            )
+        else:
+            shares = self.catches[-self.settings.recent_years :].sum(axis=(0, 1))
+        return np.broadcast_to(shares / shares.sum() / 4, (1, 4, *shares.shape))

@@ -1,0 +1,143 @@
+"""The data that a batch of procedures sees, kept up to date as the years pass."""
+
+from collections.abc import Callable, Collection, Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fishmse.arrays import Array
+from fishmse.models.base import Block, OperatingModel, Outcome
+from fishmse.observation.indices import IndexSeries
+from fishmse.streams import Streams, lognormal_factor
+
+if TYPE_CHECKING:
+    from fishmse.data.tidy import Series
+    from fishmse.study.settings import Study
+
+
+class Data:
+    """What a procedure is given when it decides, at the start of `year`.
+
+    Series are (year, replicate, mp) and run from `first_year` to the year before `year`, so
+    `data.catch[-1]` is last year's catch. Everything else broadcasts to (replicate, mp).
+    """
+
+    year: int
+    first_year: int
+    history_years: int  # how many years of each series precede the projection
+    reference: slice  # of the series: the reference years
+    steps_per_year: int  # F and harvest rates are per step
+    catch: Array  # tonnes
+    indices: dict[str, Array]  # NaN where there is no observation
+    previous: Array  # the procedure's latest advice; NaN before its first
+    memory: dict[str, Any]  # the procedure's own, kept from one decision to the next
+    estimate: Callable[[str, ArrayLike], Array]  # see Observer.estimate
+
+
+class Observer:
+    """`needs` holds "indices" and "assessment", if the procedure declares them."""
+
+    def __init__(
+        self,
+        study: "Study",
+        model: OperatingModel,
+        observed: Mapping[str, "Series"],
+        block: Block,
+        streams: Streams,
+        needs: Collection[str],
+        mps: int,
+    ) -> None:
+        settings, (first, last) = study.observation, study.model.history
+        self._block, self._streams = block, streams
+        self._bias = settings.assessment_bias if "assessment" in needs else None
+        self._history, self._steps, self._step = last - first + 1, study.years, 0
+        self._normals: dict[str, Array] = {}
+
+        self._data = data = Data()
+        data.first_year, data.history_years = first, self._history
+        start, end = settings.reference_years or (first, last)
+        data.reference = slice(start - first, end - first + 1)
+        data.steps_per_year, data.memory, data.estimate = model.steps_per_year, {}, self.estimate
+
+        indices = dict(sorted(settings.indices.items())) if "indices" in needs else {}
+        self.groups = [index.fisheries for index in indices.values()]
+        past = model.past(block, self.groups)
+        self._latest_biomass, self._f = past.latest_biomass[-1, :, None], past.f[-1, :, None]
+        shape = (self._history + self._steps, len(block["replicate"]), mps)
+        self._catch = np.empty(shape)
+        self._catch[: self._history] = model.reported_catch[:, None, None]
+        self._indices = {}
+        for (name, index), abundance in zip(indices.items(), past.abundance, strict=True):
+            normals = streams.normal(f"index/{name}", block["replicate"], shape[0])
+            series = IndexSeries(index, abundance, observed.get(name), normals, data.reference)
+            values = np.empty(shape)
+            values[: self._history] = series.history[:, :, None]
+            self._indices[name] = (series, values)
+
+    def data(self, previous: Array) -> Data:
+        data, known = self._data, self._history + self._step
+        data.year, data.previous = data.first_year + known, _read_only(previous)
+        data.catch = _read_only(self._catch[:known])
+        data.indices = {name: _read_only(v[:known]) for name, (_, v) in self._indices.items()}
+        return data
+
+    def observe(self, outcome: Outcome) -> None:
+        """The outcome's abundances must begin with those of `groups`."""
+        year = self._history + self._step
+        self._catch[year] = outcome.catch
+        for (series, values), abundance in zip(
+            self._indices.values(), outcome.abundance, strict=False
+        ):
+            values[year] = series.observe(self._step, abundance)
+        self._latest_biomass, self._f = outcome.latest_biomass, outcome.f
+        self._step += 1
+
+    def error(self, purpose: str, sd: ArrayLike) -> Array:
+        """This year's lognormal factor, from the one normal that all procedures meet."""
+        if not np.any(sd):
+            return np.ones((1, 1))
+        if purpose not in self._normals:
+            self._normals[purpose] = self._streams.normal(
+                purpose, self._block["replicate"], self._steps
+            )
+        return lognormal_factor(self._normals[purpose][self._step, :, None], sd)
+
+    def estimate(self, quantity: str, precision: ArrayLike) -> Array:
+        """An emulated assessment: the true quantity, times its bias, times a lognormal error."""
+        if self._bias is None:
+            raise ValueError('a procedure must declare that it needs an "assessment"')
+        true, purpose = QUANTITIES[quantity]
+        known = _Truth(self._block, self._latest_biomass, self._f)
+        bias = getattr(self._bias, purpose)
+        return true(known) * bias * self.error(f"assessment/{purpose}", precision)
+
+
+class _Truth:
+    def __init__(self, block: Block, biomass: Array, f: Array) -> None:
+        self._block, self.biomass, self.f = block, biomass, f
+
+    def __getitem__(self, name: str) -> Array:
+        return self._block[name][:, None]
+
+
+# What can be estimated: how to find its true value, and the error and bias that it shares.
+QUANTITIES: dict[str, tuple[Callable[[_Truth], Array], str]] = {
+    "biomass": (lambda true: true.biomass, "biomass"),
+    "status": (lambda true: true.biomass / true["b0"], "biomass"),
+    "b_over_bmsy": (lambda true: true.biomass / np.maximum(true["b_msy"], 1e-30), "biomass"),
+    "b0": (lambda true: true["b0"], "b0"),
+    "f": (lambda true: true.f, "f"),
+    "f_msy": (lambda true: true["f_msy"], "target_rate"),
+    "u_level": (lambda true: true["u_level"], "target_rate"),
+    "exploitation_level": (
+        lambda true: true["catch_level"] / np.maximum(true["b_level"], 1e-30),
+        "target_rate",
+    ),
+}
+
+
+def _read_only(values: Array) -> Array:
+    view = values.view()
+    view.flags.writeable = False
+    return view

@@ -1,0 +1,1 @@
+"""Stages, stores and clusters: how a study is executed."""

@@ -1,0 +1,1 @@
+"""Management procedures, one family a file. `registry` lists them."""

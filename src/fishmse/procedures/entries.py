@@ -1,0 +1,121 @@
+"""A study's entries: a class of procedure and a grid of its parameters."""
+
+import itertools
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from pydantic import TypeAdapter, ValidationError
+
+from fishmse import limits
+from fishmse.arrays import Array
+from fishmse.errors import suggest
+from fishmse.procedures.base import Procedure
+from fishmse.procedures.registry import built_in
+from fishmse.study.base import SettingError
+
+
+@dataclass(frozen=True)
+class Entry:
+    """The MPs are all combinations of `grid`, in its order, the last parameter changing fastest."""
+
+    name: str
+    kind: str
+    grid: dict[str, list[Any]]  # every parameter of the class, with one or more values
+    listed: tuple[str, ...] = ()  # those that were given as lists, which labels show
+
+    @property
+    def procedure(self) -> Procedure:
+        return built_in()[self.kind]
+
+    def __len__(self) -> int:
+        return math.prod(map(len, self.grid.values()))
+
+    def mps(self, start: int = 0, stop: int | None = None) -> list[dict[str, Any]]:
+        numbers = np.arange(len(self))[start:stop]
+        choices = np.unravel_index(numbers, [len(values) for values in self.grid.values()])
+        columns = [
+            [values[i] for i in c] for values, c in zip(self.grid.values(), choices, strict=True)
+        ]
+        return [dict(zip(self.grid, row, strict=True)) for row in zip(*columns, strict=True)]
+
+    def labels(self) -> list[str]:
+        if not self.listed:
+            return [self.name]
+        parts = [[f"{name}={show(value)}" for value in self.grid[name]] for name in self.listed]
+        return [f"{self.name}({', '.join(row)})" for row in itertools.product(*parts)]
+
+    def only(self, number: int) -> "Entry":
+        """One of its MPs, with the same label."""
+        return replace(self, grid={k: [v] for k, v in self.mps(number, number + 1)[0].items()})
+
+
+def show(value: Any) -> str:
+    if isinstance(value, float):
+        return repr(value).removesuffix(".0")
+    return "none" if value is None else str(value)
+
+
+def parse_entry(name: str, given: Mapping[str, Any]) -> Entry:
+    """Raises SettingError, with a place below the entry."""
+    classes = built_in()
+    if "class" not in given:
+        raise SettingError(f"is required; {suggest(name, classes)}", "class")
+    kind = given["class"]
+    if not isinstance(kind, str) or kind not in classes:
+        raise SettingError(f"unknown procedure '{kind}'; {suggest(kind, classes)}", "class")
+    fields = classes[kind].settings.model_fields
+    for key in given:
+        if key != "class" and key not in fields:
+            raise SettingError(f"unknown parameter of {kind}; {suggest(key, fields)}", key)
+    listed = tuple(key for key in fields if isinstance(given.get(key), list))
+    if (size := math.prod(len(given[key]) for key in listed)) > limits.PROCEDURES:
+        raise SettingError(f"is a grid of {size:,}, over the limit of {limits.PROCEDURES:,}")
+
+    grid = {}
+    for key, field in fields.items():
+        if key not in given and field.is_required():
+            raise SettingError("is required", key)
+        values = given[key] if key in listed else [given.get(key, field.default)]
+        adapter = TypeAdapter(field.rebuild_annotation(), config={"allow_inf_nan": False})
+        grid[key] = [_validate(adapter, value, key) for value in values]
+        if not values:
+            raise SettingError("is an empty list, so the grid has no procedures", key)
+        if len(set(grid[key])) < len(values):
+            raise SettingError("lists a value twice", key)
+    for lower, upper in classes[kind].ordered:
+        low, high = max(grid[lower]), min(grid[upper])
+        if low > high:
+            corner = " at a corner of the grid" if listed else ""
+            message = f"{lower}={show(low)} is above {upper}={show(high)}{corner}"
+            raise SettingError(message, lower if lower in given else upper)
+    return Entry(name, kind, grid, listed)
+
+
+def _validate(adapter: TypeAdapter[Any], value: Any, key: str) -> Any:
+    try:
+        return adapter.validate_python(value)
+    except ValidationError as error:
+        cause = error.errors()[0]["msg"].removeprefix("Input ").removeprefix("Value error, ")
+        shown = (
+            "" if isinstance(value, bool) else f", not {'empty' if value is None else repr(value)}"
+        )
+        raise SettingError(cause + shown, key) from None
+
+
+def batches(mps: Sequence[Mapping[str, Any]]) -> Iterator[tuple[Array, dict[str, Any]]]:
+    """Groups MPs that differ only in floats. Yields their positions and their parameters."""
+    groups = defaultdict(list)
+    for position, mp in enumerate(mps):
+        groups[tuple(float if isinstance(v, float) else v for v in mp.values())].append(position)
+    for kinds, positions in groups.items():
+        yield (
+            np.array(positions),
+            {
+                name: np.array([mps[p][name] for p in positions]) if kind is float else kind
+                for name, kind in zip(mps[0], kinds, strict=True)
+            },
+        )

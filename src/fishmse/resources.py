@@ -1,0 +1,37 @@
+"""Where the workflow, profiles and built-in studies lie, and where caches go."""
+
+import os
+import tempfile
+from pathlib import Path
+
+import platformdirs
+
+PACKAGE = Path(__file__).resolve().parent
+# A wheel carries these files inside the package; a checkout has them at its top.
+ROOT = PACKAGE / "bundled" if (PACKAGE / "bundled").is_dir() else PACKAGE.parents[1]
+SNAKEFILE = ROOT / "Snakefile"
+STUDIES = ROOT / "config"
+PROFILES = ROOT / "profiles"
+
+
+def built_in_studies() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(STUDIES.glob("*.yaml"))}
+
+
+def cache_folder() -> Path:
+    """Holds downloads and compiled kernels: `$FISHMSE_CACHE`, or the user's cache folder."""
+    return Path(
+        os.environ.get("FISHMSE_CACHE") or platformdirs.user_cache_dir("fishmse")
+    ).absolute()
+
+
+def writable_cache(*parts: str) -> Path:
+    """A folder in the cache, or a new private one where the cache is read-only."""
+    folder = cache_folder().joinpath(*parts)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        if os.access(folder, os.W_OK):
+            return folder
+    except OSError:
+        pass
+    return Path(tempfile.mkdtemp(prefix="fishmse-"))

@@ -1,0 +1,351 @@
+"""Settings of the quarterly size and age models."""
+
+import math
+from dataclasses import dataclass
+from itertools import pairwise, permutations
+from typing import Annotated, Any, ClassVar, Literal
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from fishmse import limits
+from fishmse.study.base import (
+    Count,
+    Identifier,
+    Name,
+    Names,
+    NonNegative,
+    Positive,
+    Range,
+    SettingError,
+    Settings,
+    Years,
+    require_distinct,
+    require_known,
+    require_within,
+)
+from fishmse.study.priors import Prior, PriorLists, Priors, fixed
+
+
+@dataclass(frozen=True)
+class Domain:
+    """The values that a parameter can take, and the members (regions, say) that each have one."""
+
+    low: float = -math.inf
+    high: float = math.inf
+    open_low: bool = False
+    per: str | None = None
+
+    def holds(self, value: float) -> bool:
+        return (value > self.low if self.open_low else value >= self.low) and value <= self.high
+
+    def __str__(self) -> str:
+        lower = f"{'above' if self.open_low else 'at least'} {self.low:g}"
+        return lower + (f" and at most {self.high:g}" if math.isfinite(self.high) else "")
+
+
+_Any = Annotated[Prior, Domain()]
+_Positive = Annotated[Prior, Domain(0, open_low=True)]
+_NonNegative = Annotated[Prior, Domain(0)]
+_ByRegion = Annotated[Priors, Domain(0, per="region")]
+
+
+class SharedPriors(Settings):
+    b0: _Positive = Field(description="Unfished spawner biomass (t).")
+    steepness: Annotated[Prior, Domain(0.2, 1, open_low=True)] = Field(
+        description="Of the Beverton-Holt curve."
+    )
+    recruit_sd: _NonNegative = Field(description="Log sd of recruitment after `deviation_years`.")
+    recruit_autocorrelation: Annotated[Prior, Domain(-1, 1)] = Field(
+        fixed(0), description="Of successive recruitment draws."
+    )
+    recruit_deviations: Annotated[Priors, Domain(per="year")] = Field(
+        fixed(0), description="Log recruitment multiplier in each of `deviation_years`."
+    )
+    spawning: Annotated[Priors, Domain(0, 1, per="quarter")] = Field(
+        fixed(1), description="Share of mature fish that spawn in each quarter. Only reported."
+    )
+    weight_a: _Positive = Field(description="Weight (kg) is weight_a × length^weight_b.")
+    weight_b: _Positive = Field(description="Exponent of weight at length.")
+    maturity_length: _Positive = Field(description="Length at 50% maturity (cm).")
+    maturity_width: _Positive = Field(description="From 50% to 95% maturity (cm).")
+    mortality: _Positive = Field(description="Natural mortality per year (size model: at 1 kg).")
+    growth_linf: _Positive = Field(description="Asymptotic length (cm).")
+    movement: Annotated[Priors, Domain(0, 1, per="pair")] = Field(
+        fixed(0), description="Share that moves each way in a quarter, for each movement pair."
+    )
+    selectivity: Annotated[PriorLists, Domain(0, per="knot")] = Field(
+        description="A list with one prior for each knot, or such a list for each gear."
+    )
+
+
+class SizePriors(SharedPriors):
+    recruit_share: _ByRegion = Field(fixed(1), description="Each region's weight in recruitment.")
+    recruit_length: _Positive = Field(description="Mean length of recruits (cm).")
+    recruit_length_sd: _Positive = Field(description="Sd of recruits' lengths (cm).")
+    mortality_exponent: _Any = Field(fixed(0), description="Of mortality against weight.")
+    growth_k: _Positive = Field(description="Von Bertalanffy rate, per year.")
+    growth_sd: _Positive = Field(description="Constant part of the sd of an increment (cm).")
+    growth_cv: _NonNegative = Field(description="Part of that sd in proportion to the increment.")
+
+
+class AgePriors(SharedPriors):
+    spawner_share: Annotated[Priors, Domain(0, open_low=True, per="region")] = Field(
+        fixed(1), description="Each region's weight in b0."
+    )
+    growth_k1: _Positive = Field(description="Growth rate of young fish, per year.")
+    growth_k2: _Positive = Field(description="Growth rate of old fish, per year.")
+    growth_switch_age: _NonNegative = Field(description="Age between the two (years).")
+    growth_switch_rate: _Positive = Field(description="How sharp that change is.")
+    growth_t0: Annotated[Prior, Domain(-100, 0.1)] = Field(
+        fixed(0), description="Age at length 0 (years)."
+    )
+    growth_cv: _Positive = Field(description="Of length at age.")
+    movement_length: _Any = Field(fixed(0), description="Length at 50% mobility (cm).")
+    movement_width: _Positive = Field(fixed(1), description="From 50% to 95% mobility (cm).")
+
+
+class Bins(Settings):
+    start: NonNegative = Field(0, description="Lower edge of the first bin (cm).")
+    width: Positive = Field(description="Of each bin (cm).")
+    count: Annotated[Count, Field(ge=2, le=limits.CLASSES)] = Field(description="How many.")
+
+    @property
+    def edges(self) -> Any:
+        return self.start + self.width * np.arange(self.count + 1)
+
+    @property
+    def lengths(self) -> Any:
+        return self.edges[:-1] + self.width / 2
+
+    def between(self, low: float, high: float) -> Any:
+        """Numbers of the bins whose mid-points lie in the range, ends included."""
+        return np.flatnonzero((self.lengths >= low - 1e-9) & (self.lengths <= high + 1e-9))
+
+
+class Regime(Settings):
+    years: Years = Field(description="First and last calendar year.")
+    multiplier: NonNegative = Field(description="On recruitment in those years.")
+
+
+class Future(Settings):
+    catch_shares: dict[Name, NonNegative] | None = Field(
+        None, description="How a catch limit is split among fisheries. Default: as in recent years."
+    )
+    f_pattern: Literal["recent", "main"] = Field(
+        "recent",
+        description="Under F control, and for reference points: spread fishing like the recent "
+        "harvest rates, or equally over the main fisheries.",
+    )
+    overcatch: Positive = Field(1, description="Multiplies every advised catch, effort or F.")
+    recruitment: list[Regime] = Field([], description="Runs of poor or good recruitment.")
+
+
+class ReferencePoints(Settings):
+    target: Literal["msy", "level"] = Field("msy", description="The target of the Kobe plot.")
+    level: Annotated[float, Field(gt=0, lt=1)] = Field(0.4, description="A share of B0.")
+    recruitment: Literal["mean", "last_year"] = Field(
+        "mean", description="The recruitment multiplier of the equilibria: 1, or history's last."
+    )
+    min_rate: Annotated[float, Field(gt=0, le=0.1)] = Field(
+        1e-4, description="The lowest quarterly harvest rate searched."
+    )
+
+
+class QuarterlyModel(Settings):
+    implementation: ClassVar[str]
+
+    regions: Annotated[Names, Field(max_length=limits.REGIONS)] = Field(description="Their names.")
+    gears: Annotated[list[Identifier], Field(min_length=1, max_length=limits.GEARS)] = Field(
+        description="Their names. A fishery is named REGION-GEAR."
+    )
+    history: Years = Field(description="First and last year. The stock starts unfished.")
+    bins: Bins = Field(description="Length bins.")
+    selectivity_knots: Annotated[list[NonNegative], Field(min_length=2, max_length=100)] = Field(
+        description="Lengths (cm). Selectivity is 0 below the first and level above the last."
+    )
+    movement_pairs: list[Name] = Field([], description="Regions that exchange fish, as A-B.")
+    main_fisheries: Names = Field(description="F is catch over their vulnerable biomass.")
+    recent_years: Count = Field(10, description="The years at the end of history that are recent.")
+    deviation_years: Years | None = Field(
+        None, description="Years with `recruit_deviations`. Later years' recruitment is random."
+    )
+    recruitment_draws: Literal["yearly", "quarterly"] = Field(
+        "yearly", description="How often random recruitment is drawn."
+    )
+    priors: SharedPriors
+    sensitivity: dict[str, Range] = Field(
+        {}, description="Low and high values of parameters, for a scenario with `sensitivity`."
+    )
+    future: Future = Field(Future(), description="Fishing and recruitment in the projection.")
+    reference_points: ReferencePoints = Field(ReferencePoints(), description="How they are found.")
+
+    @property
+    def fisheries(self) -> list[str]:
+        return [f"{region}-{gear}" for region in self.regions for gear in self.gears]
+
+    @property
+    def years(self) -> range:
+        return range(self.history[0], self.history[1] + 1)
+
+    @property
+    def pairs(self) -> dict[str, tuple[int, int]]:
+        """Every name that a pair of regions could have, with the regions' numbers."""
+        numbered = permutations(enumerate(self.regions), 2)
+        return {f"{a}-{b}": (i, j) for (i, a), (j, b) in numbered}
+
+    @property
+    def random_history(self) -> list[str]:
+        """The years (or quarters) of history that follow the last deviation."""
+        last = self.history[1]
+        years = range(self.deviation_years[1] + 1, last + 1) if self.deviation_years else []
+        if self.recruitment_draws == "yearly":
+            return [str(year) for year in years]
+        return [f"{year}Q{quarter}" for year in years for quarter in range(1, 5)]
+
+    def members(self, per: str) -> list[str]:
+        first, last = self.deviation_years or (0, -1)
+        return {
+            "region": self.regions,
+            "pair": self.movement_pairs,
+            "quarter": ["1", "2", "3", "4"],
+            "year": [str(year) for year in range(first, last + 1)],
+            "knot": [
+                f"{g},{k + 1}" for g in self.gears for k in range(len(self.selectivity_knots))
+            ],
+        }[per]
+
+    def domain(self, parameter: str) -> Domain:
+        field = type(self.priors).model_fields.get(parameter.partition("[")[0])
+        return next(m for m in field.metadata if isinstance(m, Domain)) if field else Domain()
+
+    def parameters(self) -> dict[str, Prior]:
+        """The prior of every single number, under names like `b0` and `selectivity[PS,3]`."""
+        flat = {}
+        for name, given in self.priors:
+            per = self.domain(name).per
+            if per is None:
+                flat[name] = given
+            else:
+                priors = (
+                    self._by_knot(given) if per == "knot" else self._by_member(name, per, given)
+                )
+                flat |= {f"{name}[{m}]": p for m, p in zip(self.members(per), priors, strict=True)}
+        standard = Prior(normal=(0, 1))
+        return flat | {f"recruit_draws[{step}]": standard for step in self.random_history}
+
+    def history_parameters(self) -> dict[str, Prior]:
+        """Those that shape history. Conditioning concerns only these."""
+        idle = {"spawning"}
+        if not self.random_history:
+            idle |= {"recruit_sd", "recruit_autocorrelation"}
+        return {n: p for n, p in self.parameters().items() if n.partition("[")[0] not in idle}
+
+    def history_settings(self) -> dict[str, Any]:
+        """All the settings that shape history."""
+        later = {"priors", "sensitivity", "future", "reference_points", "recent_years"}
+        priors = {n: p.model_dump(exclude_none=True) for n, p in self.history_parameters().items()}
+        return self.model_dump(exclude=later) | {"priors": priors}
+
+    def _by_member(self, name: str, per: str, given: Any) -> list[Any]:
+        members = self.members(per)
+        if isinstance(given, Prior):
+            return [given] * len(members)
+        if isinstance(given, dict):
+            return self._in_order(name, per, given, members)
+        if len(given) != len(members):
+            raise SettingError(f"needs {len(members)} priors, one for each {per}", "priors", name)
+        return list(given)
+
+    def _by_knot(self, given: Any) -> list[Prior]:
+        knots = len(self.selectivity_knots)
+        if isinstance(given, dict):
+            lists = self._in_order("selectivity", "gear", given, self.gears)
+        else:
+            lists = [[given] * knots if isinstance(given, Prior) else given] * len(self.gears)
+        if any(len(priors) != knots for priors in lists):
+            raise SettingError(f"needs {knots} priors, one for each knot", "priors", "selectivity")
+        return [prior for priors in lists for prior in priors]
+
+    @staticmethod
+    def _in_order(name: str, per: str, given: dict[str, Any], members: list[str]) -> list[Any]:
+        require_known(given, members, per, "priors", name)
+        if missing := [member for member in members if member not in given]:
+            raise SettingError(f"has no prior for {per} {missing[0]}", "priors", name)
+        return [given[member] for member in members]
+
+    @model_validator(mode="after")
+    def _check(self) -> "QuarterlyModel":
+        if len(self.years) > limits.HISTORY_YEARS:
+            raise SettingError(f"is over the limit of {limits.HISTORY_YEARS} years", "history")
+        require_distinct(self.regions, "regions")
+        require_distinct(self.gears, "gears")
+        require_distinct(self.fisheries, "regions")
+        require_known(self.main_fisheries, self.fisheries, "fishery", "main_fisheries")
+        require_known(self.movement_pairs, list(self.pairs), "pair", "movement_pairs")
+        if len({frozenset(self.pairs[p]) for p in self.movement_pairs}) < len(self.movement_pairs):
+            raise SettingError("lists a pair in both directions; once is enough", "movement_pairs")
+        if self.movement_pairs and "movement" not in self.priors.model_fields_set:
+            raise SettingError("is required, since there are movement pairs", "priors", "movement")
+        if any(a >= b for a, b in pairwise(self.selectivity_knots)):
+            raise SettingError("should rise from each to the next", "selectivity_knots")
+        if self.deviation_years:
+            require_within(self.deviation_years, self.history, "deviation_years")
+        elif self.priors.recruit_deviations != fixed(0):
+            raise SettingError("is required, since there are recruit_deviations", "deviation_years")
+        if (shares := self.future.catch_shares) is not None:
+            require_known(shares, self.fisheries, "fishery", "future", "catch_shares")
+            if not sum(shares.values()):
+                raise SettingError("should have a share above 0", "future", "catch_shares")
+        self._check_priors()
+        return self
+
+    def _check_priors(self) -> None:
+        parameters = self.parameters()
+        ends = {n: p.quantile(np.array([1e-12, 1 - 1e-12])) for n, p in parameters.items()}
+        for name, values in ends.items():
+            domain = self.domain(name)
+            if wrong := [value for value in values if not domain.holds(value)]:
+                hint = "" if values[0] == values[1] else "; truncate the prior with `within`"
+                message = f"must be {domain}, but can be {wrong[0]:.3g}{hint}"
+                raise SettingError(message, "priors", name.partition("[")[0])
+        for gear in self.gears:
+            top = [ends[n][1] for n in ends if n.startswith(f"selectivity[{gear},")]
+            if not np.interp(self.bins.lengths, self.selectivity_knots, top, left=0).any():
+                raise SettingError(f"is 0 in every bin for gear {gear}", "priors", "selectivity")
+        shares = [ends[name][1] for name in ends if name.startswith("recruit_share[")]
+        if shares and not any(shares):
+            raise SettingError("is 0 in every region", "priors", "recruit_share")
+        require_known(
+            self.sensitivity, list(type(self.priors).model_fields), "parameter", "sensitivity"
+        )
+        for name, span in self.sensitivity.items():
+            if not all(map(self.domain(name).holds, span)):
+                raise SettingError(f"must be {self.domain(name)}", "sensitivity", name)
+
+
+class SizeModel(QuarterlyModel):
+    """Numbers by region and length bin."""
+
+    implementation: ClassVar[str] = "fishmse.models.quarterly.size"
+
+    kind: Literal["size"] = Field(alias="class", description="Which operating model.")
+    mortality_length: NonNegative = Field(
+        0, description="Smaller fish have the natural mortality of this length (cm)."
+    )
+    priors: SizePriors = Field(description="A number or a distribution for each parameter.")
+
+
+class AgeModel(QuarterlyModel):
+    """Numbers by region and quarterly age."""
+
+    implementation: ClassVar[str] = "fishmse.models.quarterly.age"
+
+    kind: Literal["age"] = Field(alias="class", description="Which operating model.")
+    ages: Annotated[Count, Field(ge=2, le=limits.CLASSES)] = Field(
+        description="Quarterly age classes. The last is a plus group."
+    )
+    mortality_at_age: Annotated[list[Positive], Field(min_length=1)] = Field(
+        [1], description="Multiplies `mortality` in each year of age; the last value carries on."
+    )
+    priors: AgePriors = Field(description="A number or a distribution for each parameter.")

@@ -1,0 +1,168 @@
+"""A study's settings, and the checks that span its sections."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, model_validator
+
+from fishmse import limits
+from fishmse.study.base import (
+    Count,
+    Identifier,
+    Name,
+    Names,
+    NonNegative,
+    Positive,
+    SettingError,
+    Settings,
+    Whole,
+    Years,
+    require_distinct,
+    require_known,
+    require_within,
+)
+from fishmse.study.conditioning import Conditioning
+from fishmse.study.quarterly import AgeModel, SizeModel
+from fishmse.study.scenarios import ScenarioSettings
+
+
+class Data(Settings):
+    source: Literal["iotc-skipjack-0.3", "iotc-skipjack-0.4"] | None = Field(
+        None, description="A published data set, which supplies every table not named here."
+    )
+    catches: str | None = Field(None, description="File of catches.")
+    indices: str | None = Field(None, description="File of abundance indices.")
+    compositions: str | None = Field(None, description="File of length compositions.")
+    mortality: str | None = Field(None, description="File of total mortality estimates.")
+    grid: str | None = Field(None, description="File of parameter sets.")
+    decimal: Literal[".", ","] | None = Field(
+        None, description="The decimal mark, for files that leave it in doubt."
+    )
+    illustrative: bool = Field(False, description="Label all results as based on made-up data.")
+
+    @model_validator(mode="after")
+    def _check(self) -> "Data":
+        if not self.source and not self.catches:
+            raise SettingError("is required, unless there is a source", "catches")
+        return self
+
+
+class Index(Settings):
+    fisheries: Names = Field(description="The index follows their summed vulnerable biomass.")
+    sd: NonNegative = Field(0.2, description="Of the lognormal error, whose mean is 1.")
+    beta: Positive = Field(1, description="The index is q × biomass^beta; below 1 is hyperstable.")
+    creep: Annotated[float, Field(gt=-1, le=1)] = Field(
+        0, description="Yearly proportional rise in q, from the end of history."
+    )
+    quarter_effects: tuple[Positive, Positive, Positive, Positive] = Field(
+        (1, 1, 1, 1), description="Relative q of quarterly observations."
+    )
+
+
+class AssessmentBias(Settings):
+    biomass: Positive = Field(1, description="Multiplies estimates of spawner biomass and status.")
+    b0: Positive = Field(1, description="Multiplies separate estimates of B0.")
+    f: Positive = Field(1, description="Multiplies estimates of last year's F.")
+    target_rate: Positive = Field(1, description="Multiplies estimates of a target harvest rate.")
+
+
+class Observation(Settings):
+    indices: dict[Name, Index] = Field({}, description="Abundance indices, by name.")
+    reference_years: Years | None = Field(
+        None, description="Simulated indices average 1 over these. Default: all of history."
+    )
+    assessment_bias: AssessmentBias = Field(
+        AssessmentBias(), description="Of the emulated assessment."
+    )
+
+
+class Statistics(Settings):
+    window: Years | None = Field(
+        None, description="Calendar years, or years of the projection from 1. Default: all."
+    )
+    windows: dict[Identifier, Years] = Field(
+        {}, description="Further windows. Each adds every statistic with its name as a suffix."
+    )
+    baseline_catch: NonNegative | None = Field(
+        None, description="For `above_baseline` (t). Default: the last catch of history."
+    )
+    abundance: dict[Identifier, Names] = Field(
+        {}, description="Named groups of fisheries whose vulnerable biomass is recorded."
+    )
+
+
+class Study(Settings):
+    name: Identifier = Field(description="Names the results folder.")
+    seed: Annotated[Whole, Field(ge=0, lt=2**63)] = Field(1, description="Of every random draw.")
+    replicates: Annotated[Count, Field(le=limits.REPLICATES)] = Field(
+        100, description="Simulated futures."
+    )
+    years: Annotated[Count, Field(le=limits.PROJECTION_YEARS)] = Field(
+        25, description="Length of the projection."
+    )
+    model: Annotated[SizeModel | AgeModel, Field(discriminator="kind")] = Field(
+        description="The operating model."
+    )
+    data: Data = Field(description="Input files, relative to `--data` or else to the study.")
+    conditioning: Conditioning = Field(Conditioning(), description="How the model meets the data.")
+    observation: Observation = Field(Observation(), description="What procedures may see.")
+    scenarios: dict[Name, ScenarioSettings | None] = Field(
+        {}, description="Named overrides of the study. Default: one, `base`, with none."
+    )
+    procedures: Annotated[dict[Name, dict[str, Any]], Field(min_length=1)] = Field(
+        description="Named entries, each a `class` and its parameters. A list makes a grid."
+    )
+    statistics: Statistics = Field(Statistics(), description="How performance is measured.")
+
+    @property
+    def projection(self) -> range:
+        return range(self.model.history[1] + 1, self.model.history[1] + 1 + self.years)
+
+    def windows(self) -> dict[str, tuple[int, int]]:
+        """First and last step (from 0) of each window, under the suffix of its variables."""
+        given = {f"_{name}": years for name, years in sorted(self.statistics.windows.items())}
+        steps = {}
+        for suffix, years in ({"": self.statistics.window} | given).items():
+            first, last = years or (self.projection[0], self.projection[-1])
+            start = self.projection[0] if first in self.projection else 1
+            if first < start or last - start >= self.years:
+                raise SettingError(
+                    f"{first}-{last} is not within the projection, which is "
+                    f"{self.projection[0]}-{self.projection[-1]}, or 1-{self.years}",
+                    "statistics",
+                    *(("windows", suffix[1:]) if suffix else ("window",)),
+                )
+            steps[suffix] = (first - start, last - start)
+        return steps
+
+    @model_validator(mode="after")
+    def _check(self) -> "Study":
+        model, fisheries = self.model, self.model.fisheries
+        for number, criterion in enumerate(self.conditioning.criteria_in_force):
+            with _below("conditioning", "criteria", number):
+                criterion.check(model)
+        if self.conditioning.method == "grid" and not (self.data.grid or self.data.source):
+            raise SettingError("is required by the conditioning method `grid`", "data", "grid")
+        with _below("observation"):
+            require_distinct(self.observation.indices, "indices")
+            for name, index in self.observation.indices.items():
+                require_known(index.fisheries, fisheries, "fishery", "indices", name, "fisheries")
+            if years := self.observation.reference_years:
+                require_within(years, model.history, "reference_years")
+        for name, group in self.statistics.abundance.items():
+            require_known(group, fisheries, "fishery", "statistics", "abundance", name)
+        for number, regime in enumerate(model.future.recruitment):
+            if regime.years[0] <= model.history[1]:
+                message = f"should be calendar years after {model.history[1]}"
+                raise SettingError(message, "model", "future", "recruitment", number, "years")
+        self.windows()
+        return self
+
+
+@contextmanager
+def _below(*section: str | int) -> Iterator[None]:
+    try:
+        yield
+    except SettingError as error:
+        raise SettingError(str(error), *section, *error.place) from None

@@ -1,0 +1,38 @@
+"""What several test files share."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+
+from fishmse.conditioning.draws import draw
+from fishmse.data.inputs import read_inputs
+from fishmse.experiment import Experiment
+from fishmse.loop import ClosedLoop, measures
+from fishmse.models.base import build
+from fishmse.procedures.entries import parse_entry
+from fishmse.streams import Streams
+
+ROOT = Path(__file__).resolve().parents[1]
+SHARED = Path(os.environ.get("FISHMSE_SHARED", ROOT.parent / "shared")).resolve()
+IOTC = SHARED / "data" / "iotc-skipjack"
+
+
+class Rig:
+    """A study's model and loop, on unconditioned draws, in float64."""
+
+    def __init__(self, study="example", replicates=3, data=None, **overrides):
+        overrides = {key.replace("__", "."): value for key, value in overrides.items()}
+        scenario = Experiment.load(study, data=data, overrides=overrides).scenarios[-1]
+        self.study, self.streams = scenario.study, Streams(scenario.study.seed)
+        self.inputs = read_inputs(self.study, scenario.files)
+        self.model = build(self.study, self.inputs)
+        self.loop = ClosedLoop(self.study, self.inputs, self.model, self.streams)
+        self.samples = draw(self.study, self.inputs, self.streams, np.arange(replicates))
+        self.block = self.model.replicates(self.samples, np.arange(replicates), self.streams)
+
+    def run(self, kind, **parameters):
+        """Each measure, as (year, replicate, mp)."""
+        entry = parse_entry("mp", {"class": kind, **parameters})
+        values = self.loop.evaluate(self.block, entry.procedure, entry.mps(), np.float64)
+        return dict(zip(measures(self.study), values, strict=True))
