@@ -1,0 +1,52 @@
+"""Management strategy evaluation for fisheries.
+
+The names in `__all__` are the public API. Everything else may change.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from fishmse.errors import FishmseError, InputError
+
+if TYPE_CHECKING:
+    from fishmse.api import check, clean, run, status, submit
+    from fishmse.notebook import inspect_replicate, simulate
+    from fishmse.results import open_diagnostics, open_results, open_trajectories
+    from fishmse.starter import init
+
+__all__ = [
+    "FishmseError",
+    "InputError",
+    "check",
+    "clean",
+    "init",
+    "inspect_replicate",
+    "open_diagnostics",
+    "open_results",
+    "open_trajectories",
+    "run",
+    "simulate",
+    "status",
+    "submit",
+]
+
+# Imported on first use, so that `--help` is quick.
+_HOMES = {
+    "api": ("check", "clean", "run", "status", "submit"),
+    "notebook": ("inspect_replicate", "simulate"),
+    "results": ("open_diagnostics", "open_results", "open_trajectories"),
+    "starter": ("init",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return importlib.import_module("importlib.metadata").version("fishmse")
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(importlib.import_module(f"fishmse.{module}"), name)
+    raise AttributeError(f"module 'fishmse' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -4,7 +4,7 @@ import ast
 import functools
 import hashlib
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -36,6 +36,20 @@ def code_digests(*modules: str) -> dict[str, str]:
     return dict(sorted(found.items()))
 
 
+def sources_unchanged(digests: Mapping[str, str]) -> bool:
+    """Had these modules those digests when they were imported?
+
+    A module can be imported well after its digest was taken. So each is read again the first time
+    that it is asked about, which callers do once they have used it.
+    """
+    return all(_reread(module) == expected for module, expected in digests.items())
+
+
+@functools.cache
+def _reread(module: str) -> str:
+    return _analyse(_source(module))[0]
+
+
 def source_digest(source: str | bytes) -> str:
     return digest(_outline(ast.parse(source)))
 
@@ -45,11 +59,16 @@ def _path(module: str) -> Path | None:
     return next((p for p in (base.with_suffix(".py"), base / "__init__.py") if p.is_file()), None)
 
 
+@functools.cache  # once a process, like the import itself: a later edit is not the code that runs
 def _read(module: str) -> tuple[str, list[str]]:
+    return _analyse(_source(module))
+
+
+def _source(module: str) -> bytes:
     path = _path(module)
     if path is None:
         raise ModuleNotFoundError(module)
-    return _analyse(path.read_bytes())
+    return path.read_bytes()
 
 
 @functools.cache

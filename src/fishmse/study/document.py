@@ -41,7 +41,7 @@ class Document:
         """A copy in which the value at each dotted key is replaced."""
         values, origins = copy.deepcopy(self.values), dict(self.origins)
         for key, value in settings.items():
-            place = _assign(values, key, _plain(value), origin)
+            place = _assign(values, key, plain(value), origin)
             origins = {at: text for at, text in origins.items() if at[: len(place)] != place}
             origins[place] = origin
         return replace(self, values=values, origins=origins)
@@ -177,12 +177,12 @@ def _build(node: Any, place: Place, yaml: YAML, lines: dict[Place, int], source:
     return merged | own
 
 
-def _plain(value: Any) -> Any:
+def plain(value: Any) -> Any:
     """A value from Python as YAML would have given it."""
     if isinstance(value, Mapping):
-        return {str(key): _plain(item) for key, item in value.items()}
+        return {str(key): plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple | range):
-        return [_plain(item) for item in value]
+        return [plain(item) for item in value]
     if isinstance(value, Path):
         return str(value)
     return value.tolist() if hasattr(value, "tolist") else value

@@ -1,6 +1,7 @@
 """Settings of the quarterly size and age models."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise, permutations
 from typing import Annotated, Any, ClassVar, Literal
@@ -234,6 +235,17 @@ class QuarterlyModel(Settings):
         standard = Prior(normal=(0, 1))
         return flat | {f"recruit_draws[{step}]": standard for step in self.random_history}
 
+    def labels(self) -> dict[str, Sequence[Any]]:
+        """Along the axes of a replicate's arrays."""
+        return {
+            "parameter": list(self.parameters()),
+            "year": list(self.years),
+            "quarter": [1, 2, 3, 4],
+            "region": self.regions,
+            "gear": self.gears,
+            "length": self.bins.lengths.tolist(),
+        }
+
     def history_parameters(self) -> dict[str, Prior]:
         """Those that shape history. Conditioning concerns only these."""
         idle = {"spawning"}
@@ -246,6 +258,18 @@ class QuarterlyModel(Settings):
         later = {"priors", "sensitivity", "future", "reference_points", "recent_years"}
         priors = {n: p.model_dump(exclude_none=True) for n, p in self.history_parameters().items()}
         return self.model_dump(exclude=later) | {"priors": priors}
+
+    def replicate_settings(self) -> dict[str, Any]:
+        """The further settings that shape a replicate."""
+        past = self.history_parameters()
+        priors = {
+            n: p.model_dump(exclude_none=True)
+            for n, p in self.parameters().items()
+            if n not in past
+        }
+        future = self.future.model_dump(include={"f_pattern", "recruitment"})
+        rest = self.model_dump(include={"reference_points", "recent_years"})
+        return rest | {"priors": priors, "future": future}
 
     def _by_member(self, name: str, per: str, given: Any) -> list[Any]:
         members = self.members(per)

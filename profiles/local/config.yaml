@@ -1,0 +1,2 @@
+# Snakemake options.
+cores: all

@@ -1,0 +1,5 @@
+import sys
+
+from fishmse.cli import main
+
+sys.exit(main())

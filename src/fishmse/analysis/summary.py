@@ -1,0 +1,35 @@
+"""Means, Monte Carlo standard errors and quantiles over replicates, which are the last axis."""
+
+import numpy as np
+
+from fishmse.arrays import Array
+
+PERCENTS = (5, 10, 25, 50, 75, 90, 95)
+SUFFIXES = ("", "_se", *(f"_q{percent:02}" for percent in PERCENTS))
+
+
+def mean_and_error(values: Array) -> tuple[Array, Array]:
+    """Over the replicates in which the statistic is defined."""
+    values = np.ascontiguousarray(values, dtype=float)
+    defined = ~np.isnan(values)
+    count = defined.sum(axis=-1)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        mean = np.where(defined, values, 0).sum(axis=-1) / count
+        squares = np.square(np.where(defined, values - mean[..., None], 0)).sum(axis=-1)
+        return mean, np.sqrt(squares / (count - 1) / count)
+
+
+def quantiles(values: Array, percents: tuple[float, ...] = PERCENTS) -> Array:
+    """(..., percent), interpolated as R and NumPy do by default, skipping NaN."""
+    ordered = np.sort(values, axis=-1)
+    last = np.maximum((~np.isnan(ordered)).sum(axis=-1, keepdims=True) - 1, 0)
+    position = last * np.array(percents) / 100
+    below, above = (
+        np.take_along_axis(ordered, f(position).astype(int), -1) for f in (np.floor, np.ceil)
+    )
+    return below + (above.astype(float) - below) * (position % 1)
+
+
+def summarise(values: Array) -> Array:
+    """(..., figure), in the order of SUFFIXES."""
+    return np.concatenate([np.stack(mean_and_error(values), axis=-1), quantiles(values)], axis=-1)

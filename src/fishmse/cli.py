@@ -1,0 +1,175 @@
+"""The command line. It only parses arguments and calls the API, which it imports late."""
+
+import argparse
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import fishmse
+from fishmse.errors import FishmseError
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        "fishmse", description="Management strategy evaluation for fisheries."
+    )
+    parser.add_argument("--version", action="version", version=f"fishmse {fishmse.__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    def command(name: str, action: Any, summary: str) -> argparse.ArgumentParser:
+        sub = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        sub.set_defaults(action=action)
+        return sub
+
+    run = command("run", _run, "run whatever is stale in a study")
+    submit = command("submit", _submit, "the same, as a SLURM job")
+    check = command("check", _check, "validate a study and its data, and estimate its size")
+    for sub in (run, submit, check):
+        sub.add_argument(
+            "study",
+            nargs="?",
+            default="example",
+            metavar="STUDY",
+            help="a YAML file or a built-in name (default: example)",
+        )
+        sub.add_argument("--out", metavar="DIR", help="the results folder (default: results/NAME)")
+        sub.add_argument("--data", metavar="DIR", help="the folder of the study's input files")
+        sub.add_argument(
+            "--set",
+            action="append",
+            default=[],
+            metavar="KEY=VALUE",
+            help="override a setting, by its dotted key; may be repeated",
+        )
+    for sub, profile in ((run, "local"), (submit, "slurm")):
+        sub.add_argument("--cores", type=int, metavar="N", help="of this machine (default: all)")
+        sub.add_argument(
+            "--profile",
+            default=profile,
+            metavar="NAME",
+            help=f"local, slurm, slurm-node or a folder (default: {profile})",
+        )
+        sub.add_argument("--until", metavar="STAGE", help="stop after this stage")
+        sub.add_argument(
+            "--dry-run", "-n", action="store_true", help="only say what would run, and why"
+        )
+        sub.add_argument(
+            "--allow-mixed-versions",
+            action="store_true",
+            help="extend stores that were begun under other versions of NumPy, numba or SciPy",
+        )
+
+    status = command("status", _status, "say what is done, what is stale and why")
+    status.add_argument("--verify", action="store_true", help="also test every checksum")
+    clean = command("clean", _clean, "list unused stores, and remove them on confirmation")
+    clean.add_argument("--yes", "-y", action="store_true", help="do not ask")
+    for sub in (status, clean):
+        sub.add_argument("folder", metavar="DIR", help="a results folder")
+
+    init = command(
+        "init", _init, "make an editable copy of a study, with its files and the profiles"
+    )
+    init.add_argument("folder", metavar="DIR", help="where to put it")
+    init.add_argument(
+        "--from", dest="source", default="example", metavar="STUDY", help="default: example"
+    )
+    init.add_argument("--data", metavar="DIR", help="the folder of that study's input files")
+    command("list", _list, "list the built-in studies, procedures and statistics")
+    return parser
+
+
+def _study(arguments: argparse.Namespace, *more: str) -> dict[str, Any]:
+    from fishmse.study.document import parse_assignments
+
+    given = {name: getattr(arguments, name) for name in ("study", "out", "data", *more)}
+    return given | {"overrides": parse_assignments(arguments.set)}
+
+
+EXECUTION = ("cores", "profile", "until", "allow_mixed_versions")
+
+
+def _run(arguments: argparse.Namespace) -> None:
+    folder = fishmse.run(**_study(arguments, *EXECUTION, "dry_run"))
+    if not arguments.dry_run:
+        if arguments.until is None:
+            from fishmse.leaders import leaders
+
+            print(f"\n{leaders(folder)}\n")
+        print(f"Results are in {_short(folder)}")
+
+
+def _submit(arguments: argparse.Namespace) -> None:
+    if arguments.dry_run:
+        return _run(arguments)
+    submission = fishmse.submit(**_study(arguments, *EXECUTION))
+    print(f"Submitted job {submission.job}\nLog: {submission.log}")
+
+
+def _check(arguments: argparse.Namespace) -> None:
+    print(fishmse.check(**_study(arguments)))
+
+
+def _status(arguments: argparse.Namespace) -> int:
+    state = fishmse.status(arguments.folder, verify=arguments.verify)
+    print(state)
+    return int(bool(state.damaged))
+
+
+def _clean(arguments: argparse.Namespace) -> None:
+    from fishmse.pipeline.space import show_bytes
+
+    def confirm(unused: dict[Path, int]) -> bool:
+        for path, size in unused.items():
+            print(f"{show_bytes(size):>10}  {_short(path)}")
+        amount = f"{len(unused)} unused store(s), {show_bytes(sum(unused.values()))}"
+        try:
+            agreed = arguments.yes or input(f"Remove {amount}? [y/N] ").strip().lower() in (
+                "y",
+                "yes",
+            )
+        except EOFError:
+            agreed = False
+        print(f"Removing {amount}." if agreed else "\nNothing was removed.")
+        return agreed
+
+    if not fishmse.clean(arguments.folder, confirm=confirm):
+        print("Every store is in use.")
+
+
+def _init(arguments: argparse.Namespace) -> None:
+    path = fishmse.init(arguments.folder, source=arguments.source, data=arguments.data)
+    print(f"Edit {path}, starting with its name. Then: fishmse run {path}")
+
+
+def _list(arguments: argparse.Namespace) -> None:
+    from fishmse.listing import listing
+
+    print(listing())
+
+
+def _short(path: Path) -> Path:
+    return path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = build_parser().parse_args(argv)
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)  # scancel is like Ctrl-C
+    try:
+        return int(arguments.action(arguments) or 0)
+    except KeyboardInterrupt:
+        print(
+            "\nInterrupted. Finished work is kept, and the same command continues it.",
+            file=sys.stderr,
+        )
+        return 1
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except (FishmseError, OSError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        return getattr(error, "exit_status", 1)
+    finally:
+        signal.signal(signal.SIGTERM, before)

@@ -1,0 +1,84 @@
+"""What a run of history predicts of the observations, and how likely it makes them."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fishmse.arrays import Array, geometric_mean, total
+from fishmse.models.base import Samples
+
+if TYPE_CHECKING:
+    from fishmse.data.inputs import Inputs
+    from fishmse.models.quarterly.history import History
+    from fishmse.models.quarterly.model import Quarterly
+    from fishmse.study.settings import Study
+
+
+class Likelihood:
+    """Predictions are (sample, observation), in the order of the inputs."""
+
+    def __init__(self, study: "Study", inputs: "Inputs", model: "Quarterly") -> None:
+        self.study, self.inputs, self.model = study, inputs, model
+        self._survivors = np.zeros((len(model.catches), 4), dtype=bool)
+        for table in (inputs.compositions, inputs.mortality):
+            if table is not None:
+                self._survivors[table.year, table.quarter] = True
+
+    def run(self, samples: Samples) -> "History":
+        return self.model.history(samples, self._survivors)
+
+    def index(self, history: "History", name: str) -> Array:
+        """With catchability at its best value."""
+        series, settings = self.inputs.indices[name], self.study.observation.indices[name]
+        biomass = history.group_biomass(self.model.flags(settings.fisheries))[:, series.year]
+        quarterly = biomass * settings.quarter_effects
+        predicted = quarterly[:, np.arange(len(series.year)), series.quarter]
+        predicted = np.where(series.quarter < 0, geometric_mean(biomass, 2), predicted)
+        predicted = np.maximum(predicted, 1e-100)
+        weight = 1 / series.sd**2
+        log_q = total(weight * np.log(series.value / predicted), 1) / weight.sum()
+        return predicted * np.exp(log_q)[:, None]
+
+    def mortality(self, history: "History") -> Array:
+        table = self.inputs.mortality
+        assert table is not None
+        z = history.mortality_at_size(table.year, table.quarter, table.region)
+        return total(z * table.bins, 2) / table.bins.sum(axis=1)
+
+    def compositions(self, history: "History") -> Array:
+        """(sample, observation, bin): 0 in the bins with no observation, and summing to 1."""
+        table = self.inputs.compositions
+        assert table is not None
+        caught = history.numbers_at_size(table.year, table.quarter, table.region)
+        caught = caught * history.biology.selectivity_at_size[:, table.gear]
+        caught = np.ascontiguousarray(caught * ~np.isnan(table.proportion))
+        return caught / np.maximum(caught.sum(axis=2, keepdims=True), 1e-300)
+
+    def parts(self, samples: Samples) -> dict[str, Array]:
+        """Each source's log likelihood, up to a constant."""
+        history, settings = self.run(samples), self.study.conditioning.mcmc
+        everything = np.ones(self.model.main.shape, dtype=bool)
+        excessive = history.group_rates(everything) > settings.rate_limit
+        parts = {"harvest rates": -1.0 * excessive.sum(axis=(1, 2, 3))}
+        for name, series in self.inputs.indices.items():
+            residual = np.log(series.value / self.index(history, name)) / series.sd
+            parts[f"index {name}"] = -total(residual**2, 1) / 2
+        if (estimates := self.inputs.mortality) is not None:
+            residual = (estimates.z - self.mortality(history)) / estimates.sd
+            parts["mortality"] = -total(residual**2, 1) / 2
+        if (table := self.inputs.compositions) is not None:
+            # The robust normal of Fournier et al. (1990).
+            seen = ~np.isnan(table.proportion)
+            predicted = np.ascontiguousarray(self.compositions(history)[:, seen])
+            size = np.minimum(table.sample_size, settings.max_sample_size)[np.nonzero(seen)[0]]
+            variance = predicted * (1 - predicted) + 0.1 / seen.shape[1]
+            density = (
+                np.exp(-size / 2 * (table.proportion[seen] - predicted) ** 2 / variance) + 0.01
+            )
+            parts["compositions"] = np.log(density**2 / variance).sum(axis=1) / 2
+        return parts
+
+    def __call__(self, samples: Samples) -> Array:
+        with np.errstate(all="ignore"):
+            value = total(np.array(list(self.parts(samples).values())))
+        return np.where(np.isfinite(value), value, -np.inf)

@@ -1,0 +1,84 @@
+"""SLURM's commands."""
+
+import os
+import subprocess
+import sys
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+
+from fishmse.errors import FishmseError
+from fishmse.pipeline.folder import Folder
+
+
+def _call(*command: str, text: str = "", cwd: Path | None = None) -> str:
+    try:
+        result = subprocess.run(
+            command, input=text, cwd=cwd, capture_output=True, text=True, timeout=120
+        )
+    except FileNotFoundError:
+        raise FishmseError(
+            f"{command[0]} was not found: is this machine on a SLURM cluster?"
+        ) from None
+    except subprocess.TimeoutExpired:
+        raise FishmseError(f"{command[0]} did not answer within two minutes") from None
+    if result.returncode:
+        raise FishmseError(f"{command[0]} was refused: {result.stderr.strip()}")
+    return result.stdout
+
+
+def sbatch(script: str, options: Sequence[str], cwd: Path) -> str:
+    """Returns the job's id."""
+    output = _call("sbatch", "--parsable", *options, text=script, cwd=cwd)
+    return output.strip().splitlines()[-1].partition(";")[0]
+
+
+def queued(name: str) -> dict[str, tuple[str, str]]:
+    """This user's jobs of that name: for each id, its state and the reason for it."""
+    output = _call(
+        "squeue", "--noheader", f"--user={os.getuid()}", f"--name={name}", "--format=%i %T %r"
+    )
+    rows = (line.split(maxsplit=2) for line in output.splitlines())
+    return {job: (state, reason) for job, state, reason in rows}
+
+
+def cancel_job(job: str) -> None:
+    with suppress(FishmseError):  # it may have just ended
+        _call("scancel", job)
+
+
+def _cancel_command(name: str) -> list[str]:
+    return ["scancel", f"--user={os.getuid()}", f"--name={name}"]
+
+
+def cancel(name: str) -> None:
+    with suppress(FishmseError):
+        _call(*_cancel_command(name))
+
+
+def remember(folder: Folder, name: str) -> None:
+    """Notes the name, unique to a run, of jobs that it is about to queue."""
+    with (folder.state / "job-names").open("a") as file:
+        file.write(name + "\n")
+
+
+def cancel_remembered(folder: Folder) -> None:
+    path = folder.state / "job-names"
+    if path.exists():
+        for name in dict.fromkeys(path.read_text().split()):
+            cancel(name)
+        path.unlink()
+
+
+def cancel_when_we_die(name: str) -> subprocess.Popen[bytes]:
+    """Starts a process that cancels the named jobs once its input closes, as it does at our death.
+
+    Running workers notice by themselves that their scheduler has gone; queued ones cannot.
+    """
+    script = "import os, signal, sys; signal.signal(15, signal.SIG_IGN); sys.stdin.read(); "
+    script += "os.execvp(sys.argv[1], sys.argv[1:])"
+    command = [sys.executable, "-c", script, *_cancel_command(name)]
+    quiet = subprocess.DEVNULL
+    return subprocess.Popen(
+        command, stdin=subprocess.PIPE, stdout=quiet, stderr=quiet, start_new_session=True
+    )

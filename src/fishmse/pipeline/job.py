@@ -1,0 +1,108 @@
+"""A stage as a Snakemake job: `python -m fishmse.pipeline.job STAGE FOLDER CORES`."""
+
+import os
+import signal
+import socket
+import sys
+import threading
+import time
+import traceback
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+# Dask's threads use the cores. These must be set before NumPy is imported, hence the late imports.
+ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"), "1")
+
+
+def main(name: str, path: str, cores: str) -> int:
+    os.environ.update(ONE_THREAD)
+    # Every write is atomic, and queued workers are cancelled from outside: nothing needs tidying.
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.SIG_DFL)
+
+    from fishmse.errors import FishmseError
+    from fishmse.pipeline.events import Reporter
+    from fishmse.pipeline.files import is_disk_full
+    from fishmse.pipeline.folder import Folder
+    from fishmse.pipeline.space import disk_full
+
+    folder = Folder(Path(path).absolute())
+    try:
+        _run(name, folder, int(cores))
+    except Exception as error:
+        failure = disk_full(folder) if is_disk_full(error) else error
+        if not isinstance(failure, FishmseError):
+            traceback.print_exc()
+            log = folder.logs / f"{name}.log"
+            failure = FishmseError(f"{name} failed: {type(error).__name__}: {error}\nSee {log}")
+        if _is_current(folder):
+            Reporter(folder, name).send("error", str(failure), status=failure.exit_status)
+        return failure.exit_status
+    return 0
+
+
+def _run(name: str, folder: Any, cores: int) -> None:
+    from fishmse.pipeline.files import read_json
+    from fishmse.pipeline.request import Request
+    from fishmse.pipeline.snakefile import RUN_VARIABLE
+    from fishmse.pipeline.stage import Stage
+    from fishmse.pipeline.steps import STEPS
+
+    began = time.monotonic()
+    request = Request.read(folder, os.environ.get(RUN_VARIABLE, ""))
+    threading.Thread(target=_end_with_driver, args=(folder,), daemon=True).start()
+    stage = Stage(name, folder, request, cores)
+    try:
+        published, facts = STEPS[name](stage)
+    finally:
+        with suppress(Exception):  # must not hide what went wrong, or undo what went right
+            stage.close()
+        with suppress(OSError):
+            earlier = (read_json(folder.record) or {}).get("stages", {})
+            for other in set(stage.computed) - {name}:
+                counts, mended = earlier.get(other, {}), stage.computed[other]
+                computed = counts.get("chunks_computed", 0) + mended
+                reused = max(0, counts.get("chunks_reused", 0) - mended)
+                folder.update_record(other, chunks_computed=computed, chunks_reused=reused)
+                stage.reporter.send("warning", f"recomputed {mended} damaged chunk(s) of {other}")
+            seconds = round(time.monotonic() - began, 2)
+            computed = stage.computed[name]
+            folder.update_record(
+                name, chunks_computed=computed, chunks_reused=stage.reused, seconds=seconds
+            )
+    folder.mark_done(
+        request.markers[name], stage.stores, published, replicates=stage.plan.replicates, **facts
+    )
+    counted = f"{computed:,} chunks computed, {stage.reused:,} reused, " if stage.stores else ""
+    stage.reporter.send("done", f"{counted}{seconds:.1f} s")
+
+
+def _is_current(folder: Any) -> bool:
+    from fishmse.pipeline.files import read_json
+    from fishmse.pipeline.snakefile import RUN_VARIABLE
+
+    return (read_json(folder.state / "request.json") or {}).get("run") == os.environ.get(
+        RUN_VARIABLE
+    )
+
+
+def _end_with_driver(folder: Any) -> None:
+    """A stage whose run has died, or has been succeeded by another, must not go on writing."""
+    from fishmse.pipeline.files import read_json
+    from fishmse.pipeline.lock import is_running
+
+    driver = (read_json(folder.state / "request.json") or {})["driver"]
+    beside = (driver["host"], driver["job"]) == (
+        socket.gethostname(),
+        os.environ.get("SLURM_JOB_ID"),
+    )
+    while True:
+        time.sleep(0.2 if beside else 5)
+        with suppress(OSError):
+            if not (is_running(driver) if beside else _is_current(folder)):
+                os._exit(1)
+
+
+if __name__ == "__main__":
+    sys.exit(main(*sys.argv[1:]))

@@ -1,0 +1,54 @@
+"""Builds the cube, the summary and the diagnostics aside, and only then replaces the old ones."""
+
+from pathlib import Path
+
+import xarray as xr
+
+from fishmse.pipeline import cube, diagnostics
+from fishmse.pipeline.stage import Stage
+from fishmse.pipeline.store import FORMAT
+
+
+def publish(stage: Stage) -> list[Path]:
+    plan, folder, infeasible = stage.plan, stage.folder, stage.infeasible
+    experiment = plan.experiment
+    scenarios = [scenario for scenario in experiment.scenarios if scenario.name not in infeasible]
+
+    found = stage.map(diagnostics.diagnose, [(s.name,) for s in scenarios], "diagnostics")
+    # Groups are numbered, because a scenario's name is free text.
+    tree = xr.DataTree.from_dict({str(number): part for number, part in enumerate(found)})
+    tree.attrs["format_version"] = FORMAT
+    cube.save(tree, folder.staging(folder.diagnostics))
+    told = set()
+    for scenario, part in zip(scenarios, found, strict=True):
+        store = plan.specs["replicates"][scenario.name, ""].name
+        if (store not in told and not scenario.variant.optional) or "r_hat" in part:
+            prefix = f"{scenario.name}: " if len(scenarios) > 1 else ""
+            if "r_hat" in part:
+                stage.reporter.send("note", prefix + diagnostics.convergence_line(part))
+            for concern in diagnostics.concerns(part):
+                stage.reporter.send("warning" if "MCMC" in concern else "note", prefix + concern)
+        told.add(store)
+
+    stores: dict[str, dict[str, dict[str, str]]] = {}
+    for name, specs in plan.specs.items():
+        for (scenario_name, entry), spec in specs.items():
+            stores.setdefault(name, {}).setdefault(scenario_name, {})[entry] = spec.name
+    attributes = {
+        "format_version": FORMAT,
+        "marker": plan.markers["summarise"],
+        "stores": stores,
+        "infeasible_scenarios": infeasible,
+    }
+    coordinates, path = cube.mp_coordinates(experiment.entries), folder.staging(folder.cube)
+    cube.create(path, experiment, scenarios, coordinates, attributes)
+    starts = range(0, experiment.mps, cube.slab_width(experiment))
+    tasks = [(str(path), s.name, i, start) for i, s in enumerate(scenarios) for start in starts]
+    slabs = stage.map(cube.write_slab, tasks, "joining the cube")
+    cube.write_summary(folder.staging(folder.summary), experiment, scenarios, coordinates, slabs)
+
+    folder.unmark("summarise")
+    published = [folder.cube, folder.diagnostics, folder.summary]
+    for target in published:
+        folder.publish(target)
+    return published

@@ -1,0 +1,62 @@
+"""What a run was asked to do, frozen when it starts, for its stages and workers to read."""
+
+import uuid
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+from fishmse.errors import FishmseError
+from fishmse.experiment import Experiment
+from fishmse.pipeline.clusters.profile import ClusterSettings
+from fishmse.pipeline.files import read_json, write_json
+from fishmse.pipeline.folder import Folder
+
+
+@dataclass(frozen=True)
+class Source:
+    """Where the settings came from, so that `status` and `clean` can read them afresh."""
+
+    study: str
+    data: str | None = None
+    overrides: dict[str, Any] = field(default_factory=dict)
+
+    def load(self) -> Experiment:
+        return Experiment.load(self.study, data=self.data, overrides=self.overrides)
+
+
+@dataclass(frozen=True)
+class Request:
+    source: Source
+    experiment: Experiment
+    markers: dict[str, str]
+    cluster: ClusterSettings
+    allow_mixed_versions: bool = False
+    run: str = field(default_factory=lambda: uuid.uuid4().hex[:12])
+
+    def save(self, folder: Folder, driver: dict[str, Any]) -> None:
+        saved = {
+            "run": self.run,
+            "driver": driver,
+            "source": asdict(self.source),
+            "experiment": self.experiment.to_json(),
+            "markers": self.markers,
+            "cluster": self.cluster.model_dump(mode="json"),
+            "allow_mixed_versions": self.allow_mixed_versions,
+        }
+        write_json(folder.state / "request.json", saved)
+
+    @classmethod
+    def read(cls, folder: Folder, run: str | None = None) -> "Request":
+        """The folder's latest, which must be that of `run` if one is named."""
+        saved = read_json(folder.state / "request.json")
+        if saved is None:
+            raise FishmseError(f"{folder.path}: holds no record of a run")
+        if run is not None and saved["run"] != run:
+            raise FishmseError(f"{folder.path}: a later run has taken over")
+        return cls(
+            Source(**saved["source"]),
+            Experiment.from_json(saved["experiment"]),
+            saved["markers"],
+            ClusterSettings.model_validate(saved["cluster"]),
+            saved["allow_mixed_versions"],
+            saved["run"],
+        )

@@ -1,0 +1,186 @@
+"""What every stage has: its tasks, the cluster that runs them, and its counts of chunks."""
+
+import itertools
+import queue
+import traceback
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import TYPE_CHECKING, Any
+
+from fishmse.errors import FishmseError
+from fishmse.pipeline import worker
+from fishmse.pipeline.events import Reporter
+from fishmse.pipeline.files import PARTIAL, is_disk_full
+from fishmse.pipeline.folder import Folder
+from fishmse.pipeline.plan import Chunk, Spec
+from fishmse.pipeline.request import Request
+from fishmse.pipeline.store import versions
+
+if TYPE_CHECKING:
+    from fishmse.pipeline.clusters.base import Cluster
+
+
+class Stage:
+    def __init__(self, name: str, folder: Folder, request: Request, cores: int) -> None:
+        self.name, self.folder, self.request, self.cores = name, folder, request, cores
+        self.reporter = Reporter(folder, name)
+        self.ticket = worker.Ticket(str(folder.path), request.run, versions())
+        self.work = self.ticket.open()
+        self.plan = self.work.plan
+        self.computed: Counter[str] = Counter()  # by stage: reading a damaged chunk mends it
+        self.reused = 0
+        self.stores: dict[str, list[Chunk]] = {}  # the chunks known to be whole
+        self._cluster: Cluster | None = None
+
+    @property
+    def infeasible(self) -> dict[str, str]:
+        """The sensitivity scenarios that no draw survived, each with the reason."""
+        return dict((self.folder.marker(self.plan.markers["condition"]) or {})["infeasible"])
+
+    def fill(
+        self, wanted: Mapping[Spec, Sequence[Chunk]], share: tuple[float, float] = (0, 1)
+    ) -> None:
+        """Computes whichever of these chunks are not there. A store that fails stops no other.
+
+        `share` is the part of the stage's progress that this call covers.
+        """
+        missing = self._missing(wanted)
+        for spec in dict(missing):
+            self.folder.store(spec.name).prepare_to_extend(self.request.allow_mixed_versions)
+        # Tasks that read the same block of replicates run together, while it is in memory.
+        missing.sort(key=lambda task: task[1][0] if task[0].entry else 0)
+        failures: dict[Spec, BaseException] = {}
+        tasks = ((spec.name, chunk) for spec, chunk in missing if spec not in failures)
+        costs = {spec.name: spec.chunk_lengths.get("mp", 0) + 8 for spec in wanted}
+        specs = {spec.name: spec for spec in wanted}
+        whole, spent, done = sum(costs[spec.name] for spec, _ in missing), 0, 0
+
+        def show(waiting: str) -> None:
+            text = waiting or f"{done:,} of {len(missing):,} chunks"
+            self.reporter.progress(share[0] + (share[1] - share[0]) * spent / whole, 1, text)
+
+        for (store, _), outcome in self._run(worker.ensure_chunk, tasks, len(missing), show):
+            spent, done = spent + costs[store], done + 1
+            if isinstance(outcome, BaseException):
+                failures.setdefault(specs[store], outcome)
+        if failures:
+            raise self._explain(failures)
+
+    def map(
+        self, function: Callable[..., Any], tasks: Sequence[tuple[Any, ...]], text: str
+    ) -> list[Any]:
+        """`function(workspace, *task)` for each task, in order. Any failure fails the stage."""
+        results: dict[int, Any] = {}
+        position = {id(task): number for number, task in enumerate(tasks)}
+
+        def show(waiting: str) -> None:
+            self.reporter.progress(len(results), len(tasks), waiting or text)
+
+        for task, outcome in self._run(function, tasks, len(tasks), show):
+            if isinstance(outcome, BaseException):
+                raise outcome
+            results[position[id(task)]] = outcome
+        return [results[number] for number in range(len(tasks))]
+
+    def _missing(self, wanted: Mapping[Spec, Sequence[Chunk]]) -> list[tuple[Spec, Chunk]]:
+        unchecked = []
+        for spec, chunks in wanted.items():
+            store = self.folder.store(spec.name)
+            if spec.name not in self.stores:
+                store.describe(spec.label, spec.recipe)
+                for leftover in store.path.rglob(f"*{PARTIAL}"):
+                    leftover.unlink(missing_ok=True)
+            known = self.stores.setdefault(spec.name, [])
+            new = sorted(set(chunks) - set(known))
+            unchecked += [(spec, chunk) for chunk in new]
+            known += new
+        missing = []
+        with ThreadPoolExecutor(4) as pool:
+            checks = pool.map(lambda task: self.folder.store(task[0].name).has(task[1]), unchecked)
+            for number, (task, whole) in enumerate(zip(unchecked, checks, strict=True)):
+                self.reused += whole
+                if whole:
+                    self.reporter.progress(0, 1, f"verified {number + 1:,} stored chunks")
+                else:
+                    missing.append(task)
+        return missing
+
+    def _run(
+        self,
+        function: Callable[..., Any],
+        tasks: Iterable[tuple[Any, ...]],
+        count: int,
+        show: Callable[[str], None],
+    ) -> Iterator[tuple[tuple[Any, ...], Any]]:
+        """Yields each task with its result or exception. Only a few wait on the scheduler at once."""
+        if not count:
+            return
+        from distributed import KilledWorker
+
+        cluster, tasks = self._start(), iter(tasks)
+        finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        running: dict[Any, tuple[Any, ...]] = {}
+        while True:
+            for task in itertools.islice(tasks, max(0, 3 * cluster.threads() - len(running))):
+                future = cluster.client.submit(
+                    worker.perform, self.ticket, function, *task, pure=False
+                )
+                running[future] = task
+                future.add_done_callback(finished.put)
+            if not running:
+                return
+            show(cluster.tend(count))
+            try:
+                future = finished.get(timeout=0.25)
+            except queue.Empty:
+                continue
+            try:
+                outcome, computed = future.result()
+                self.computed += computed
+            except KilledWorker:
+                raise FishmseError(
+                    "one task has now lost every worker that tried it. Workers are probably running "
+                    "out of memory, or their walltime is shorter than a task"
+                ) from None
+            except Exception as error:
+                if is_disk_full(error) or isinstance(error, FishmseError) or future.cancelled():
+                    raise
+                outcome = error
+            count -= 1
+            yield running.pop(future), outcome
+
+    def _start(self) -> "Cluster":
+        if self._cluster is None:
+            import dask
+
+            from fishmse.pipeline.clusters import base
+
+            dask.config.set(base.DASK_SETTINGS)
+            settings = self.request.cluster
+            if settings.kind == "slurm":
+                from fishmse.pipeline.clusters.slurm import Slurm
+
+                self._cluster = Slurm(settings, self.folder, f"fishmse-{self.request.run}")
+            elif settings.kind == "scheduler":
+                self._cluster = base.Existing(settings)
+            else:
+                self._cluster = base.Local(settings, self.cores)
+        return self._cluster
+
+    def _explain(self, failures: Mapping[Spec, BaseException]) -> FishmseError:
+        lines = []
+        for spec, error in failures.items():
+            traceback.print_exception(error)
+            frame = traceback.extract_tb(error.__traceback__)[-1]
+            lines.append(f"{self.name} failed for {spec.label}: {type(error).__name__}: {error}")
+            lines.append(f"  at {frame.filename}, line {frame.lineno}: {frame.line}")
+        log = self.folder.logs / f"{self.name}.log"
+        return FishmseError(
+            "\n".join([*lines, f"All other work is kept. The details are in {log}"])
+        )
+
+    def close(self) -> None:
+        self.computed += self.work.take_counts()
+        if self._cluster is not None:
+            self._cluster.close()

@@ -1,0 +1,38 @@
+"""A block of replicates, from conditioned samples."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fishmse.arrays import Array
+from fishmse.conditioning.draws import DRAWS
+from fishmse.conditioning.mcmc import Schedule
+
+if TYPE_CHECKING:
+    from fishmse.pipeline.plan import Chunk, Spec
+    from fishmse.pipeline.store import Pieces
+    from fishmse.pipeline.workspace import Workspace
+
+
+def compute(work: "Workspace", spec: "Spec", chunk: "Chunk") -> "Pieces":
+    loop, numbers = work.loop(spec), work.replicate_numbers(chunk[0])
+    values = np.stack(_samples(work, spec, numbers), axis=1)
+    samples = dict(zip(loop.study.model.history_parameters(), values, strict=True))
+    block = loop.model.replicates(samples, numbers, loop.streams)
+    dimensions = loop.model.dimensions()
+    return {name: (("replicate", *dimensions.get(name, ())), v) for name, v in block.items()}
+
+
+def _samples(work: "Workspace", spec: "Spec", numbers: Array) -> list[Array]:
+    loop, source = work.loop(spec), spec.upstream["condition"]
+    places: list[tuple[Chunk, tuple[int, ...]]]
+    if loop.study.conditioning.method == "mcmc":
+        schedule = Schedule(loop.study.conditioning.mcmc)
+        picks = zip(*(axis.tolist() for axis in schedule.picks(loop.streams, numbers)), strict=True)
+        size = schedule.per_segment
+        places = [((e, g // size), (0, g % size, chain)) for e, g, chain in picks]
+    else:
+        accepted = work.tally(source, int(numbers[-1]) + 1).accepted[numbers].tolist()
+        places = [((draw // DRAWS,), (draw % DRAWS,)) for draw in accepted]
+    chunks = {c: work.read(source, c, ["parameters"])["parameters"] for c in dict(places)}
+    return [chunks[chunk][row] for chunk, row in places]

@@ -1,0 +1,21 @@
+"""The statistics of one evaluated chunk."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fishmse.analysis.statistics import Catalogue
+from fishmse.loop import measures
+
+if TYPE_CHECKING:
+    from fishmse.pipeline.plan import Chunk, Spec
+    from fishmse.pipeline.store import Pieces
+    from fishmse.pipeline.workspace import Workspace
+
+
+def compute(work: "Workspace", spec: "Spec", chunk: "Chunk") -> "Pieces":
+    study = spec.scenario.study
+    annual = work.read(spec.upstream["evaluate"], chunk)["measures"]
+    block = work.block(spec.upstream["replicates"], chunk[0])
+    statistics = Catalogue(study).compute(dict(zip(measures(study), annual, strict=True)), block)
+    return {"statistics": (("statistic", "replicate", "mp"), np.stack(list(statistics.values())))}

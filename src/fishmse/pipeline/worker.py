@@ -1,0 +1,79 @@
+"""The side of a run that lives in a Dask worker, or in the stage's own process."""
+
+import threading
+from collections import Counter
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+from fishmse.arrays import Array
+from fishmse.digests import sources_unchanged
+from fishmse.errors import FishmseError
+from fishmse.pipeline.folder import Folder
+from fishmse.pipeline.plan import Chunk, Plan, Spec
+from fishmse.pipeline.request import Request
+from fishmse.pipeline.store import Pieces, versions
+from fishmse.pipeline.workspace import Workspace
+
+_opening = threading.Lock()
+
+
+@dataclass(frozen=True)
+class DiskShelf:
+    folder: Folder
+    allow_mixed_versions: bool
+
+    def read(self, spec: Spec, chunk: Chunk, names: Collection[str] | None) -> dict[str, Array]:
+        return self.folder.store(spec.name).read(chunk, names)
+
+    def has(self, spec: Spec, chunk: Chunk) -> bool:
+        return self.folder.store(spec.name).has(chunk)
+
+    def write(self, spec: Spec, chunk: Chunk, pieces: Pieces) -> None:
+        store = self.folder.store(spec.name)
+        store.prepare_to_extend(self.allow_mixed_versions)
+        if not sources_unchanged(spec.recipe["code"]):
+            raise FishmseError("the source code was edited while the run was under way; run again")
+        store.write(chunk, spec.axes, spec.chunk_lengths, pieces)
+
+
+@dataclass(frozen=True)
+class Ticket:
+    """All that is sent with a task to say which run it belongs to."""
+
+    folder: str
+    run: str
+    versions: dict[str, str]
+
+    def open(self) -> Workspace:
+        if self.versions != versions():
+            raise FishmseError(f"a worker has {versions()}, but the run has {self.versions}")
+        with _opening:
+            return _workspace(self.folder, self.run)
+
+
+@lru_cache(maxsize=2)
+def _workspace(path: str, run: str) -> Workspace:
+    folder = Folder(Path(path))
+    request = Request.read(folder, run)
+    plan = Plan(request.experiment)
+    if plan.markers != request.markers:
+        raise FishmseError(
+            "the source code is not what it was when this run began, or a worker has other code; "
+            "run again, after restarting any Python session or worker that imported the old code"
+        )
+    return Workspace(plan, DiskShelf(folder, request.allow_mixed_versions))
+
+
+def perform(
+    ticket: Ticket, function: Callable[..., Any], *arguments: Any
+) -> tuple[Any, Counter[str]]:
+    """A task: the result of `function(workspace, *arguments)`, and the chunks computed meanwhile."""
+    work = ticket.open()
+    return function(work, *arguments), work.take_counts()
+
+
+def ensure_chunk(work: Workspace, store: str, chunk: Chunk) -> None:
+    work.ensure(work.plan.by_name[store], chunk)

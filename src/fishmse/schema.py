@@ -1,0 +1,22 @@
+"""The JSON Schema of a study, for editors."""
+
+from typing import Any
+
+from fishmse.procedures.registry import built_in
+from fishmse.study.settings import Study
+
+
+def study_schema() -> dict[str, Any]:
+    schema = Study.model_json_schema()
+    schema["required"].remove("name")  # it defaults to the file's
+    entries = []
+    for name, procedure in built_in().items():
+        entry = procedure.settings.model_json_schema()
+        for key, one in entry["properties"].items():
+            entry["properties"][key] = {
+                "anyOf": [one, {"type": "array", "items": one, "minItems": 1}]
+            }
+        entry["properties"]["class"] = {"const": name, "description": procedure.summary}
+        entries.append(entry | {"required": ["class"]})
+    schema["properties"]["procedures"]["additionalProperties"] = {"oneOf": entries}
+    return schema

@@ -1,0 +1,40 @@
+"""An editable copy of a study."""
+
+import json
+import shutil
+from pathlib import Path
+
+from fishmse.errors import InputError
+from fishmse.experiment import Experiment, PathLike, find_study
+from fishmse.resources import PROFILES
+from fishmse.schema import study_schema
+
+
+def init(folder: PathLike, *, source: PathLike = "example", data: PathLike | None = None) -> Path:
+    """Copies a study, its input files and the profiles into `folder`. Returns the study's path.
+
+    Files that the study would download are not copied. Nothing is ever overwritten.
+    """
+    target, experiment = Path(folder).expanduser(), Experiment.load(source, data=data)
+    copies = {target / "study.yaml": find_study(source)}
+    for file in experiment.files:
+        name = Path(file.name.replace("\\", "/")).expanduser()
+        if ".." in name.parts:
+            raise InputError(
+                f"{source}: {file.name} lies outside its folder, so a copy would not find it"
+            )
+        if not file.url and not name.is_absolute():
+            copies[target / name] = Path(file.path)
+    for path in PROFILES.glob("*/*.yaml"):
+        if path.parent.name != "default":
+            copies[target / "profiles" / path.relative_to(PROFILES)] = path
+    schema = target / "study.schema.json"
+    if target.exists() and not target.is_dir():
+        raise InputError(f"{target}: is a file, not a folder")
+    if taken := [path for path in (*copies, schema) if path.exists()]:
+        raise InputError(f"{taken[0]}: already exists; choose another folder")
+    for path, original in copies.items():
+        path.parent.mkdir(parents=True, exist_ok=True)
+        shutil.copyfile(original, path)
+    schema.write_text(json.dumps(study_schema(), indent=1) + "\n")
+    return target / "study.yaml"

@@ -1,0 +1,24 @@
+rule evaluate:
+    """Run every procedure on every replicate of every scenario."""
+    input:
+        ancient(study.before("evaluate")),
+    output:
+        study.marker("evaluate"),
+    log:
+        study.log("evaluate"),
+    threads: study.threads
+    shell:
+        study.command("evaluate")
+
+
+rule summarise:
+    """Compute the statistics, and publish the cube, its summary and the diagnostics."""
+    input:
+        ancient(study.before("summarise")),
+    output:
+        study.marker("summarise"),
+    log:
+        study.log("summarise"),
+    threads: study.threads
+    shell:
+        study.command("summarise")
