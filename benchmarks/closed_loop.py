@@ -20,6 +20,7 @@ from fishmse.conditioning import draws
 from fishmse.data.inputs import read_inputs
 from fishmse.experiment import Experiment
 from fishmse.loop import ClosedLoop
+from fishmse.memory import keep_freed_memory
 from fishmse.models.base import build
 from fishmse.pipeline.plan import MP_BLOCK, REPLICATE_BLOCK
 from fishmse.streams import Streams
@@ -82,6 +83,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", help="the folder of the IOTC files")
     data = parser.parse_args().data
+    keep_freed_memory()  # as a worker does
     size, age = prepare("skipjack-2014", data), prepare("skipjack-2016", data)
     cases = {
         "baseline": (plain(*size[:2]), None),

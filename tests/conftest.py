@@ -2,6 +2,7 @@ import os
 import shutil
 
 import pytest
+import runs
 from support import SHARED
 
 
@@ -17,3 +18,31 @@ def pytest_collection_modifyitems(items):
                 if marker in required:
                     raise pytest.UsageError(f"{marker} tests are required, but: {reason}")
                 item.add_marker(pytest.mark.skip(reason=reason))
+
+
+@pytest.fixture(scope="session")
+def undisturbed(tmp_path_factory):
+    """A tiny study and, in `out` beside it, its results."""
+    study = runs.tiny_study(tmp_path_factory.mktemp("undisturbed"))
+    runs.run_here(study, study.parent / "out")
+    return study
+
+
+@pytest.fixture(scope="session")
+def expected(undisturbed):
+    return runs.cube(undisturbed.parent / "out")
+
+
+@pytest.fixture
+def finished(undisturbed, tmp_path):
+    """A copy of both, to change: (study, out)."""
+    shutil.copytree(undisturbed.parent, tmp_path / "copy")
+    study, out = tmp_path / "copy" / "study.yaml", tmp_path / "copy" / "out"
+    assert runs.run_here(study, out) == {}
+    return study, out
+
+
+@pytest.fixture
+def study(tmp_path):
+    """The tiny study, not yet run, at a path that needs quoting."""
+    return runs.tiny_study(tmp_path / "my study's folder")

@@ -1,9 +1,11 @@
 """What several test files share."""
 
 import os
+import tempfile
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from fishmse.conditioning.draws import draw
 from fishmse.data.inputs import read_inputs
@@ -36,3 +38,20 @@ class Rig:
         entry = parse_entry("mp", {"class": kind, **parameters})
         values = self.loop.evaluate(self.block, entry.procedure, entry.mps(), np.float64)
         return dict(zip(measures(self.study), values, strict=True))
+
+
+def age_rig(replicates=3, **overrides):
+    """The 2016 study's model, on the example's catches with its two western regions joined."""
+    folder = tempfile.TemporaryDirectory()
+    table = pd.read_csv(ROOT / "config" / "example-catches.csv", comment="#")
+    table = pd.concat([table, table.query("year > 2010").eval("year = year + 2")])
+    table["region"] = table.region.replace({"SW": "WE", "NW": "WE"})
+    table.groupby(["year", "region", "gear"]).sum().to_csv(Path(folder.name) / "catches.csv")
+    given = {
+        "scenarios": {},
+        "statistics.window": None,
+        "data.source": None,
+        "data.catches": "catches.csv",
+    }
+    with folder:
+        return Rig("skipjack-2016", replicates, folder.name, **given | overrides)

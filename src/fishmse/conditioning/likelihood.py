@@ -43,7 +43,8 @@ class Likelihood:
         table = self.inputs.mortality
         assert table is not None
         z = history.mortality_at_size(table.year, table.quarter, table.region)
-        return total(z * table.bins, 2) / table.bins.sum(axis=1)
+        used = table.bins.any(axis=0)
+        return total((z * table.bins)[..., used], 2) / table.bins.sum(axis=1)
 
     def compositions(self, history: "History") -> Array:
         """(sample, observation, bin): 0 in the bins with no observation, and summing to 1."""
@@ -57,9 +58,7 @@ class Likelihood:
     def parts(self, samples: Samples) -> dict[str, Array]:
         """Each source's log likelihood, up to a constant."""
         history, settings = self.run(samples), self.study.conditioning.mcmc
-        everything = np.ones(self.model.main.shape, dtype=bool)
-        excessive = history.group_rates(everything) > settings.rate_limit
-        parts = {"harvest rates": -1.0 * excessive.sum(axis=(1, 2, 3))}
+        parts = {"harvest rates": -1.0 * history.rates_above(settings.rate_limit)}
         for name, series in self.inputs.indices.items():
             residual = np.log(series.value / self.index(history, name)) / series.sd
             parts[f"index {name}"] = -total(residual**2, 1) / 2
@@ -67,15 +66,19 @@ class Likelihood:
             residual = (estimates.z - self.mortality(history)) / estimates.sd
             parts["mortality"] = -total(residual**2, 1) / 2
         if (table := self.inputs.compositions) is not None:
-            # The robust normal of Fournier et al. (1990).
-            seen = ~np.isnan(table.proportion)
-            predicted = np.ascontiguousarray(self.compositions(history)[:, seen])
-            size = np.minimum(table.sample_size, settings.max_sample_size)[np.nonzero(seen)[0]]
-            variance = predicted * (1 - predicted) + 0.1 / seen.shape[1]
-            density = (
-                np.exp(-size / 2 * (table.proportion[seen] - predicted) ** 2 / variance) + 0.01
+            from fishmse.conditioning.likelihood_kernel import robust_normal
+
+            numbers = history.numbers_at_size(table.year, table.quarter, table.region)
+            size = np.minimum(table.sample_size, settings.max_sample_size)
+            arrays = (
+                numbers,
+                history.biology.selectivity_at_size,
+                table.gear,
+                table.proportion,
+                size,
             )
-            parts["compositions"] = np.log(density**2 / variance).sum(axis=1) / 2
+            parts["compositions"] = np.empty(len(numbers))
+            robust_normal(*map(np.ascontiguousarray, arrays), parts["compositions"])
         return parts
 
     def __call__(self, samples: Samples) -> Array:

@@ -29,7 +29,8 @@ def main(name: str, path: str, cores: str) -> int:
 
     folder = Folder(Path(path).absolute())
     try:
-        _run(name, folder, int(cores))
+        threading.Thread(target=_end_with_driver, args=(folder,), daemon=True).start()
+        perform(name, folder, int(cores))
     except Exception as error:
         failure = disk_full(folder) if is_disk_full(error) else error
         if not isinstance(failure, FishmseError):
@@ -42,7 +43,7 @@ def main(name: str, path: str, cores: str) -> int:
     return 0
 
 
-def _run(name: str, folder: Any, cores: int) -> None:
+def perform(name: str, folder: Any, cores: int) -> None:
     from fishmse.pipeline.files import read_json
     from fishmse.pipeline.request import Request
     from fishmse.pipeline.snakefile import RUN_VARIABLE
@@ -51,7 +52,6 @@ def _run(name: str, folder: Any, cores: int) -> None:
 
     began = time.monotonic()
     request = Request.read(folder, os.environ.get(RUN_VARIABLE, ""))
-    threading.Thread(target=_end_with_driver, args=(folder,), daemon=True).start()
     stage = Stage(name, folder, request, cores)
     try:
         published, facts = STEPS[name](stage)

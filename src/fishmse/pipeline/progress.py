@@ -5,7 +5,7 @@ import time
 from typing import Any
 
 from rich.console import Console
-from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
 
 from fishmse.pipeline.space import show_seconds
 
@@ -22,7 +22,6 @@ class Display:
             TextColumn("{task.description:<11}", markup=False),
             BarColumn(),
             TaskProgressColumn(),
-            TimeRemainingColumn(),
             TextColumn("{task.fields[text]}", markup=False),
             console=Console(stderr=True),
             transient=True,
@@ -30,8 +29,8 @@ class Display:
             disable=not sys.stderr.isatty(),
         )
         self._task = self._bar.add_task("starting", total=None, text="")
-        self._stage, self._finished = "", set[str]()
-        self._began = self._last_line = time.monotonic()
+        self._finished: set[str] = set()
+        self._restart("starting")
 
     def __enter__(self) -> "Display":
         self._bar.start()
@@ -53,20 +52,24 @@ class Display:
         if state is None or state["stage"] in self._finished:
             return
         share, now = state["done"] / state["total"], time.monotonic()
-        task = self._bar.tasks[0]
-        if state["stage"] != self._stage or share < task.completed:
+        if state["stage"] != self._stage or share < self._share - 0.2:
             self._restart(state["stage"])
-        self._bar.update(self._task, total=1, completed=share, text=state["text"])
-        if self._bar.disable and now - self._last_line > max(
-            LINE_INTERVAL, (now - self._began) / 10
-        ):
+        if share > self._share:
+            # Timed from the first result, which leaves out queueing and compiling.
+            self._first = self._first or (now, share)
+            if share > self._first[1]:
+                rate = (share - self._first[1]) / (now - self._first[0])
+                self._end = now + (1 - share) / rate
+            self._share = share
+        left = f", about {show_seconds(self._end - now)} left" if self._end > now else ""
+        self._bar.update(self._task, total=1, completed=self._share, text=state["text"] + left)
+        interval = max(LINE_INTERVAL, (now - self._began) / 5)
+        if self._bar.disable and now - self._last_line > interval:
             self._last_line = now
-            remaining = self._bar.tasks[0].time_remaining
-            left = f", about {show_seconds(remaining)} left" if remaining else ""
-            say(f"{self._stage:<11} {share:4.0%}: {state['text']}{left}")
+            say(f"{self._stage:<11} {self._share:4.0%}: {state['text']}{left}")
 
     def _restart(self, stage: str) -> None:
-        self._bar.remove_task(self._task)
-        self._task = self._bar.add_task(stage, total=None, text="")
-        self._stage = stage
+        self._bar.reset(self._task, description=stage, text="")
+        self._stage, self._share, self._end = stage, 0.0, 0.0
+        self._first: tuple[float, float] | None = None
         self._began = self._last_line = time.monotonic()

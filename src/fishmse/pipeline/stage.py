@@ -54,14 +54,15 @@ class Stage:
         tasks = ((spec.name, chunk) for spec, chunk in missing if spec not in failures)
         costs = {spec.name: spec.chunk_lengths.get("mp", 0) + 8 for spec in wanted}
         specs = {spec.name: spec for spec in wanted}
-        whole, spent, done = sum(costs[spec.name] for spec, _ in missing), 0, 0
+        whole, spent = sum(costs[spec.name] for spec, _ in missing), 0
 
         def show(waiting: str) -> None:
-            text = waiting or f"{done:,} of {len(missing):,} chunks"
+            of = f" of {len(missing):,}" if share == (0, 1) else ""
+            text = waiting or f"{self.computed[self.name]:,}{of} chunks"
             self.reporter.progress(share[0] + (share[1] - share[0]) * spent / whole, 1, text)
 
         for (store, _), outcome in self._run(worker.ensure_chunk, tasks, len(missing), show):
-            spent, done = spent + costs[store], done + 1
+            spent += costs[store]
             if isinstance(outcome, BaseException):
                 failures.setdefault(specs[store], outcome)
         if failures:

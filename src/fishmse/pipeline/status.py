@@ -162,10 +162,8 @@ def _changes(spec: Spec, before: dict[str, Any]) -> Iterator[str]:
 def _flatten(settings: Any, prefix: str = "") -> dict[str, Any]:
     if isinstance(settings, list) and settings and isinstance(settings[0], dict):
         settings = dict(enumerate(settings))
-    if (
-        not isinstance(settings, dict)
-        or (prefix.startswith("model.priors.")
-        and prefix.count(".") > 2)
+    if not isinstance(settings, dict) or (
+        prefix.startswith("model.priors.") and prefix.count(".") > 2
     ):
         return {prefix.removesuffix("."): settings}
     return {

@@ -11,6 +11,7 @@ from typing import Any
 from fishmse.arrays import Array
 from fishmse.digests import sources_unchanged
 from fishmse.errors import FishmseError
+from fishmse.memory import keep_freed_memory
 from fishmse.pipeline.folder import Folder
 from fishmse.pipeline.plan import Chunk, Plan, Spec
 from fishmse.pipeline.request import Request
@@ -56,6 +57,7 @@ class Ticket:
 
 @lru_cache(maxsize=2)
 def _workspace(path: str, run: str) -> Workspace:
+    keep_freed_memory()
     folder = Folder(Path(path))
     request = Request.read(folder, run)
     plan = Plan(request.experiment)

@@ -60,6 +60,10 @@ class History:
         """(..., member)"""
         return self._unpack(self.batch.record.rate[:, :, :, members])
 
+    def rates_above(self, limit: float) -> Array:
+        """(set,) how many harvest rates, over all fisheries and quarters."""
+        return self._unpack((self.batch.record.rate > limit).sum(axis=(1, 2, 3, 4)))
+
     def _survivors(self, year: Array, quarter: Array, region: Array) -> Array:
         step = self.batch.record.survivor_step[year, quarter]
         if (step < 0).any():

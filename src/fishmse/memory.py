@@ -1,0 +1,15 @@
+"""A setting of the C library's allocator that suits batches of NumPy temporaries."""
+
+import ctypes
+from contextlib import suppress
+
+TRIM_THRESHOLD, TOP_PAD, MMAP_THRESHOLD = -1, -2, -3  # from glibc's malloc.h
+
+
+def keep_freed_memory() -> None:
+    """glibc hands large arrays back to the system, which then has to zero each page again."""
+    with suppress(OSError, AttributeError):  # any other C library
+        mallopt = ctypes.CDLL("libc.so.6").mallopt
+        mallopt(MMAP_THRESHOLD, 32 << 20)
+        mallopt(TRIM_THRESHOLD, 256 << 20)
+        mallopt(TOP_PAD, 64 << 20)

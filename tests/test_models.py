@@ -1,0 +1,222 @@
+"""The operating models, against the plain baseline and against what must hold in theory."""
+
+import baseline
+import numpy as np
+import pytest
+from scipy import optimize
+from support import Rig, age_rig
+
+import fishmse
+from fishmse.models.quarterly import recruitment
+
+QUIET = {"model__priors__recruit_sd": 0}
+both = pytest.mark.parametrize("make", [Rig, age_rig], ids=["size", "age"])
+
+
+@pytest.fixture(scope="module")
+def rig():
+    return Rig(years=5)
+
+
+def plain_history(rig, replicate):
+    p = {name: values[replicate] for name, values in rig.model.samples(rig.block).items()}
+    rates, numbers = baseline.set_up(rig.study.model, p)
+    for year, catches in zip(rig.study.model.years, rig.inputs.catches, strict=True):
+        multiplier = np.exp(p.get(f"recruit_deviations[{year}]", 0.0))
+        for catch in catches:
+            baseline.quarter(numbers, rates, multiplier, baseline.CATCH, 1.0, catch)
+    return rates, numbers
+
+
+@pytest.mark.parametrize("replicate", range(3))
+def test_size_model_matches_the_plain_one_on_random_draws(rig, replicate):
+    rates, start = plain_history(rig, replicate)
+    scale = start.sum(axis=1).max()
+    np.testing.assert_allclose(
+        rig.block["numbers"][replicate], start.sum(axis=1), 1e-7, 1e-9 * scale
+    )
+    given = rig.study.model.future.catch_shares
+    shares = np.reshape([given.get(f, 0) for f in rig.study.model.fisheries], (4, 4)) / 0.999 / 4
+    recent = rig.block["recent_rate"][replicate]
+    # The larger levels make rates reach their cap, and gears compete for whole classes.
+    for kind, name, control, pattern, levels in [
+        ("constant_catch", "catch", baseline.CATCH, shares, [3e5, 3e7]),
+        ("constant_effort", "effort", baseline.EFFORT, recent, [0.7, 30.0]),
+        ("constant_f", "f", baseline.F, recent, [0.2, 3.0]),
+    ]:
+        ours = rig.run(kind, **{name: levels})
+        for mp, level in enumerate(levels):
+            numbers, multipliers = start.copy(), rig.block["recruitment"][replicate]
+            quarters = [
+                baseline.quarter(numbers, rates, m, control, level, pattern) for m in multipliers
+            ]
+            spawners, vulnerable, catch = (np.array(part) for part in zip(*quarters, strict=True))
+            rate = catch.sum(axis=(1, 2)) / (vulnerable * rates.main).sum(axis=(1, 2))
+            plain = {
+                "status": spawners.reshape(5, 4).mean(axis=1) / rates.b0,
+                "f": -np.log(1 - np.minimum(0.99, rate)).reshape(5, 4).mean(axis=1),
+                "catch": catch.reshape(5, -1).sum(axis=1),
+                "catch_GN": catch[:, :, 2].reshape(5, -1).sum(axis=1),
+            }
+            for measure, values in plain.items():
+                np.testing.assert_allclose(
+                    ours[measure][:, replicate, mp], values, 1e-6, err_msg=measure
+                )
+
+
+def test_numbers_at_age_match_the_plain_model(rig):
+    samples = {name: values[:1] for name, values in rig.samples.items()}
+    ours, plain = rig.model.numbers_at_age(rig.model.history(samples)), plain_history(rig, 0)[1]
+    np.testing.assert_allclose(ours, plain, rtol=1e-6, atol=1e-9 * plain.max())
+
+
+def test_zero_catch_equals_the_unfished_run():
+    rig = Rig(**QUIET, model__priors__recruit_deviations=0, years=150)
+    rig.model.catches = np.zeros_like(rig.model.catches)
+    np.testing.assert_allclose(rig.model.history(rig.samples).status(), 1, rtol=1e-10)
+    closed = [rig.run(f"constant_{name}", **{name: 0}) for name in ("catch", "effort", "f")]
+    for run in closed:
+        np.testing.assert_array_equal(run["status"], closed[0]["status"])
+        assert not run["catch"].any() and not run["f"].any()
+    np.testing.assert_allclose(closed[0]["status"][-1], 1, rtol=1e-8)
+
+
+@both
+def test_a_feasible_limit_is_caught_exactly(make):
+    run = make(model__priors__b0=2e7).run("constant_catch", catch=123_456)
+    np.testing.assert_allclose(run["catch"], 123_456, rtol=1e-13)
+    np.testing.assert_allclose(run["catch_PL"], 123_456 * 0.222 / 0.999, rtol=1e-13)
+
+
+def test_last_catches_are_repeated_by_fishery():
+    rig = Rig(model__priors__b0=2e7)
+    np.testing.assert_allclose(
+        rig.run("last_catch")["catch_OT"], rig.inputs.catches[-1, ..., 3].sum()
+    )
+
+
+@both
+@pytest.mark.parametrize("pattern", ["recent", "main"])
+def test_fishing_at_fmsy_settles_at_msy(make, pattern):
+    rig = make(
+        replicates=8, **QUIET, years=300, model__priors__b0=8e6, model__future__f_pattern=pattern
+    )
+    run = rig.run("constant_f", f=[0.95, 1, 1.05], basis="msy")
+    inside = ~rig.block["msy_on_bound"]
+    assert inside.sum() >= 3
+    block = {name: values[inside] for name, values in rig.block.items()}
+    status, f, catch = (run[name][-1, inside] for name in ("status", "f", "catch"))
+    np.testing.assert_allclose(f[:, 1], block["f_msy"], rtol=1e-9)
+    np.testing.assert_allclose(status[:, 1] * block["b0"], block["b_msy"], rtol=1e-5)
+    np.testing.assert_allclose(catch[:, 1], block["msy"], rtol=1e-5)
+    assert (catch.argmax(axis=1) == 1).all()
+
+
+def test_yield_curve_and_level_match_a_long_plain_run(rig):
+    p = {name: values[0] for name, values in rig.model.samples(rig.block).items()}
+    rates, numbers = baseline.set_up(rig.study.model, p)
+
+    def settle(rate):
+        for _ in range(300):
+            spawners, _, catch = baseline.quarter(
+                numbers, rates, 1.0, baseline.F, -np.log(1 - rate), rig.block["recent_rate"][0]
+            )
+        return spawners / rates.b0, catch.sum()
+
+    assert settle(rig.block["u_level"][0])[0] == pytest.approx(0.4, rel=1e-6)
+    status, catch = settle(rig.block["curve_rate"][0, 6])
+    h = rates.steepness
+    recruits = rates.recruits.sum() * 4 * h * status / ((5 * h - 1) * status + 1 - h)
+    assert rig.block["curve_status"][0, 6] == pytest.approx(status, rel=1e-6)
+    assert rig.block["curve_catch"][0, 6] == pytest.approx(4 * catch, rel=1e-6)
+    assert rig.block["curve_yield_per_recruit"][0, 6] == pytest.approx(
+        1000 * catch / recruits, rel=1e-6
+    )
+
+
+@both
+def test_an_unproductive_stock_has_its_peak_found(make):
+    unproductive = {"steepness": 0.22, "b0": 1e8, "movement": 0, "recruit_sd": 0}
+    overrides = {f"model.priors.{name}": value for name, value in unproductive.items()}
+    alike = {"model.future.f_pattern": "main", "model.reference_points.min_rate": 1e-4}
+    rig = make(**overrides | alike | {"model.priors.selectivity": [0, 0, 1, 1, 1, 1, 1]})
+    assert not rig.block["msy_on_bound"].any()
+    assert (rig.block["msy"] >= rig.block["curve_catch"].max(axis=1)).all()
+    # With steepness near 0.2 the yield curve tends to a parabola, which peaks at half of B0.
+    np.testing.assert_allclose(rig.block["b_msy"] / rig.block["b0"], 0.49, atol=0.03)
+
+
+def test_an_optimum_on_its_bound_is_flagged():
+    only_old = [0, 0, 0, 0, 0, 1, 1]
+    rig = Rig(
+        model__priors__selectivity=only_old,
+        model__priors__steepness=1,
+        model__future__f_pattern="main",
+    )
+    assert rig.block["msy_on_bound"].all() and rig.block["level_on_bound"].all()
+    np.testing.assert_allclose(rig.block["u_msy"], 0.99)
+
+
+@both
+def test_a_limit_far_beyond_the_stock_takes_no_more_than_is_there(make):
+    rig = make(years=60)
+    run = rig.run("constant_catch", catch=[1e9, 1e300])
+    assert all(
+        np.isfinite(run[name]).all() and (run[name] >= 0).all() for name in ("status", "f", "catch")
+    )
+    future = rig.model.project(rig.block, 1, fishmse.models.base.Control.CATCH, [], keep=True)
+    future.advance(np.full((3, 1), 1e9), np.full((3, 1), True))
+    record = future.batch.record
+    assert (record.catch <= record.vulnerable).all() and (future.batch.numbers >= 0).all()
+    assert record.catch.sum() < 0.9 * record.vulnerable.sum()  # gears shared the same fish
+
+
+@both
+def test_an_evaluation_does_not_depend_on_its_batch(make):
+    """Shared and separate coefficients, spare lanes and overfishing neighbours change no bit."""
+    rig, alone = make(replicates=5, years=10), make(replicates=1, years=10)
+    one = alone.run("irate", multiplier=0.9, implementation_error=0.2)
+    for others in ([50], [50, *np.arange(1, 20) / 7]):
+        many = rig.run(
+            "irate", multiplier=[*map(float, others), 0.9], implementation_error=[0, 0.2]
+        )
+        for name, values in one.items():
+            np.testing.assert_array_equal(many[name][:, :1, -1:], values, err_msg=name)
+
+
+@pytest.mark.parametrize("draws", ["yearly", "quarterly"])
+def test_recruitment_has_its_mean_spread_and_autocorrelation(draws):
+    settings = Rig(replicates=1, model__recruitment_draws=draws).study.model
+    samples = {
+        "b0": np.ones(4000),
+        "recruit_sd": np.full(4000, 0.6),
+        "recruit_autocorrelation": np.full(4000, 0.5),
+    }
+    multiplier = recruitment.in_future(
+        settings, samples, np.random.default_rng(1).normal(size=(4000, 80))
+    )
+    logs = np.log(multiplier[:, :: 4 if draws == "yearly" else 1][:, 20:])
+    assert np.exp(logs).mean() == pytest.approx(1, abs=0.01)
+    assert logs.std() == pytest.approx(0.6, abs=0.005)
+    assert np.corrcoef(logs[:, 1:].ravel(), logs[:, :-1].ravel())[0, 1] == pytest.approx(
+        0.5, abs=0.01
+    )
+
+
+def test_a_regime_scales_only_its_years(rig):
+    poor = Rig(years=5, model__future__recruitment=[{"years": [2014, 2015], "multiplier": 0.5}])
+    ratio = poor.block["recruitment"] / rig.block["recruitment"]
+    np.testing.assert_array_equal(ratio[0], np.repeat([1, 0.5, 0.5, 1, 1], 4))
+
+
+def test_one_replicate_can_be_inspected():
+    stock = fishmse.inspect_replicate("example", 3)
+    np.testing.assert_allclose(stock.numbers_at_age.sum("age"), stock.numbers, rtol=1e-6, atol=1)
+    share = stock.parameters.sel(parameter="spawning[2]").item()
+    np.testing.assert_allclose((stock.spawning_biomass / stock.spawners).sel(quarter=2), share)
+    # Until fishing bites, mean length follows von Bertalanffy's curve from the recruits' 20 cm.
+    k, linf = (stock.parameters.sel(parameter=f"growth_{name}").item() for name in ("k", "linf"))
+    age = optimize.brentq(
+        lambda t: linf - (linf - 20) * np.exp(-k * t) - stock.length_at_age[3].item(), 0, 9
+    )
+    assert age == pytest.approx(1, abs=0.1)

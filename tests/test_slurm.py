@@ -1,0 +1,159 @@
+"""Against a real SLURM. tests/slurm-test-cluster.sh starts one on loopback."""
+
+import os
+import re
+import signal
+import stat
+import subprocess
+import sys
+
+import pytest
+from distributed import Client, Security
+from runs import assert_same_bits, cli, command, commits, computed, cube, record, run_here, wait_for
+from support import ROOT
+
+import fishmse
+
+pytestmark = [pytest.mark.slurm, pytest.mark.slow]
+WINDOW = ["--set", "statistics.windows={early: [1, 3]}"]
+LONGER = ["--set", "replicates=600", "--until", "replicates"]
+
+
+def slurm_profile(study, **settings):
+    settings = {
+        "kind": "slurm",
+        "interface": "lo",
+        "workers": 1,
+        "cores": 1,
+        "memory": "1GB",
+        "partition": "test",
+    } | settings
+    text = "".join(f"{key}: {value}\n" for key, value in settings.items())
+    (study.parent / "profiles/slurm/cluster.yaml").write_text(text)
+
+
+def jobs(out, states="PENDING,RUNNING", name=""):
+    """Those that work in this results folder."""
+    said = subprocess.run(
+        ["squeue", "-h", "-t", states, "-o", "%i|%j|%Z"], capture_output=True, text=True, check=True
+    )
+    rows = [line.split("|") for line in said.stdout.splitlines()]
+    return [job for job, called, folder in rows if folder == str(out) and name in called]
+
+
+def start(study, out, *options):
+    arguments = command("run", study, "--out", out, *options)
+    return subprocess.Popen(
+        arguments,
+        stderr=subprocess.PIPE,
+        stdout=subprocess.DEVNULL,
+        text=True,
+        start_new_session=True,
+    )
+
+
+def test_submit_survives_scancel_and_gives_the_local_bits(study, expected):
+    out = study.parent / "out"
+    slurm_profile(study, cores=2, prologue='["echo from the prologue"]')
+    said = cli("submit", study, "--out", out).stdout
+    job = re.search(r"Submitted job (\d+)", said)[1]
+    assert re.search(
+        f"already has a run in the queue: SLURM job {job}|SLURM job {job}, since",
+        cli("submit", study, "--out", out, status=1).stderr,
+    )
+    wait_for(lambda: commits(out, "evaluate"))
+    subprocess.run(["scancel", job], check=True)
+    wait_for(lambda: not jobs(out, "PENDING,RUNNING,COMPLETING"), 60)
+    kept, again = commits(out), fishmse.submit(study, out=out)
+    wait_for(lambda: not jobs(out), 300)
+    assert (
+        "from the prologue" in again.log.read_text() and "Results are in" in again.log.read_text()
+    )
+    assert kept.items() <= commits(out).items() and record(out)["complete"]
+    assert any("from the prologue" in log.read_text() for log in out.glob("logs/workers/*.log"))
+    assert_same_bits(cube(out), expected)
+
+
+def test_a_lost_worker_is_replaced_and_strangers_are_refused(finished):
+    study, out = finished
+    slurm_profile(study, interface="null")  # by host name, which the test cluster maps to loopback
+    process = start(study, out, "--profile", "slurm", *LONGER)
+    wait_for(lambda: len(commits(out, "replicates")) > 2)
+    (worker,) = jobs(out)
+    secrets = [out / ".run/tls", *(out / ".run/tls").iterdir()]
+    assert len(secrets) == 3 and all(
+        stat.S_IMODE(path.stat().st_mode) & 0o077 == 0 for path in secrets
+    )
+    address = re.search(
+        r"Registered to:\s+(tls://127\.0\.0\.1:\d+)",
+        (out / f"logs/workers/{worker}.log").read_text(),
+    )[1]
+    subprocess.run(["scancel", worker], check=True)
+    with pytest.raises((OSError, RuntimeError)):
+        Client(address, security=Security.temporary(), timeout=1, set_as_default=False)
+    assert process.wait(timeout=200) == 0, process.stderr.read()
+    assert (
+        len(commits(out, "replicates")) == 12 and not jobs(out) and not (out / ".run/tls").exists()
+    )
+    assert max(int(log.stem) for log in out.glob("logs/workers/*.log")) > int(worker)
+
+
+def test_running_and_queued_workers_leave_when_the_driver_is_killed(finished):
+    study, out = finished
+    slurm_profile(study, workers=3, directives='["--exclusive"]')  # there are two nodes
+    process = start(study, out, "--profile", "slurm", *LONGER)
+    wait_for(lambda: jobs(out, "RUNNING") and jobs(out, "PENDING"))
+    os.killpg(process.pid, signal.SIGKILL)
+    process.wait()
+    assert wait_for(lambda: not jobs(out), 20)
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"partition": "nowhere"}, "sbatch was refused.*invalid partition"),
+        ({"prologue": '["echo no such module; exit 3"]'}, "never connected.*no such module"),
+        ({"prologue": '["sleep 600"]', "connect_timeout": 1}, "did not connect within 1 s"),
+    ],
+    ids=["refused", "dies", "hangs"],
+)
+def test_workers_that_never_come_end_in_an_error(finished, settings, message):
+    study, out = finished
+    slurm_profile(study, **settings)
+    with pytest.raises(fishmse.FishmseError, match=f"(?s){message}"):
+        run_here(study, out, profile="slurm", overrides={"statistics.window": [1, 2]})
+    assert wait_for(lambda: not jobs(out), 20)
+
+
+def test_snakemake_with_the_slurm_profile(finished, expected):
+    study, out = finished
+    slurm_profile(study)
+    given = [
+        "--profile",
+        study.parent / "profiles/slurm",
+        "--configfile",
+        study,
+        "--config",
+        f"out={out}",
+        "replicates=50",
+    ]
+    subprocess.run([sys.executable, "-m", "snakemake", *given], cwd=ROOT, check=True, timeout=300)
+    assert list(out.glob("logs/workers/*.log"))
+    assert_same_bits(cube(out), expected.isel(replicate=slice(50)))
+
+
+def test_slurm_node_cancels_a_dead_runs_job_and_cannot_be_submitted(finished, expected):
+    study, out = finished
+    assert "cannot be submitted" in cli("submit", study, "--profile", "slurm-node", status=2).stderr
+    config = study.parent / "profiles/slurm-node/config.yaml"
+    working = config.read_text().replace("cores: 4", "cores: 2")
+    config.write_text(working + "precommand: sleep 600\n")
+    process = start(study, out, "--profile", "slurm-node", *WINDOW)
+    (orphan,) = wait_for(lambda: jobs(out, "RUNNING"))
+    os.killpg(process.pid, signal.SIGKILL)
+    process.wait()
+    assert jobs(out) == [orphan]
+    config.write_text(working)
+    cli("run", study, "--out", out, "--profile", "slurm-node", *WINDOW)
+    assert not jobs(out) and computed(out) == {"summarise": 6}
+    assert_same_bits(cube(out)[list(expected.data_vars)], expected)
