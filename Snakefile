@@ -15,6 +15,7 @@ rule all:
 include: "workflow/rules/data.smk"
 include: "workflow/rules/operating_model.smk"
 include: "workflow/rules/procedures.smk"
+include: "workflow/rules/report.smk"
 
 
 onstart:

@@ -120,3 +120,10 @@ procedures:
     target: [0.2, 0.25, 0.3]
     buffer: [0.01, 0.02, 0.05]
     max_change: 0.4
+
+report:
+  objectives:  # on means over the reference set; an MP must meet them all
+    above_20: {min: 0.9}
+    kobe_green: {min: 0.6}
+    mapc: {max: 0.3}
+  rank_by: mean_catch

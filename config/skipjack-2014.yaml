@@ -123,3 +123,10 @@ procedures:
     max_change: 0.4
   frange_example:
     {class: frange, frequency: 3, precision: 0.1, target: 0.25, buffer: 0.05, max_change: 0.3}
+
+report:
+  objectives:  # on means over the reference set; an MP must meet them all
+    above_20: {min: 0.9}
+    kobe_green: {min: 0.6}
+    mapc: {max: 0.3}
+  rank_by: mean_catch

@@ -119,3 +119,32 @@ procedures:
     target: [0.2, 0.25, 0.3]
     buffer: [0.01, 0.02, 0.05]
     max_change: 0.4
+
+report:
+  objectives:  # on means over the reference set; an MP must meet them all
+    above_20: {min: 0.9}
+    kobe_green: {min: 0.6}
+    mapc: {max: 0.3}
+  rank_by: mean_catch
+
+scenarios:
+  base:
+  hyperstable:
+    role: robustness
+    set: {observation.indices.western_ps.beta: 0.5, observation.indices.maldives_pl.beta: 0.5}
+  creep:
+    role: robustness
+    set: {observation.indices.western_ps.creep: 0.02, observation.indices.maldives_pl.creep: 0.02}
+  optimistic_assessment:
+    role: robustness
+    set: {observation.assessment_bias: {biomass: 1.25, f: 0.8}}
+  overcatch:  # catches ran 19-35% over the limit in 2018-2023
+    role: robustness
+    set: {model.future.overcatch: 1.27}
+  poor_recruitment:
+    role: robustness
+    set: {model.future.recruitment: [{years: [2018, 2022], multiplier: 0.5}]}
+  autocorrelated:
+    role: robustness
+    set: {model.priors.recruit_autocorrelation: 0.6}
+  # sensitivity: {sensitivity: true}  # 22 more: both ends of each range in model.sensitivity

@@ -106,3 +106,11 @@ scenarios:
     set: {model.reference_points.recruitment: last_year}
   corrected:
     set: {model.reference_points.recruitment: mean}
+
+report:
+  objectives:  # on means over the reference set; an MP must meet them all
+    above_20: {min: 0.9}
+    kobe_green: {min: 0.6}
+    mapc: {max: 0.3}
+  rank_by: mean_catch
+  show: [reference, adopted]

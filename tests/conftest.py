@@ -24,7 +24,7 @@ def pytest_collection_modifyitems(items):
 def undisturbed(tmp_path_factory):
     """A tiny study and, in `out` beside it, its results."""
     study = runs.tiny_study(tmp_path_factory.mktemp("undisturbed"))
-    runs.run_here(study, study.parent / "out")
+    runs.run_here(study, study.parent / "out", until=None)
     return study
 
 

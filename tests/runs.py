@@ -52,7 +52,7 @@ def run_here(study, out, **options) -> dict[str, int]:
                     job.perform(name, folder, int(command[-1]))
 
     with mock.patch.object(driver, "_follow", stages):
-        fishmse.run(study, out=out, **{"cores": 2} | options)
+        fishmse.run(study, out=out, **{"cores": 2, "until": "summarise"} | options)
     return computed(out)
 
 

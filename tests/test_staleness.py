@@ -15,7 +15,7 @@ from fishmse.resources import PACKAGE, ROOT
 
 
 def test_changes_of_form_recompute_nothing(finished, tmp_path, expected):
-    study, out = finished
+    study = finished[0]
     edit(study, "effort: 1}", "effort: 1.0}  # a comment")
     edit(
         study,

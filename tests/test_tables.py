@@ -190,7 +190,7 @@ def test_annual_catches_are_spread_over_quarters(read):
     ids=lambda value: value[:40] if isinstance(value, str) and "\n" not in value else "",
 )
 def test_what_is_wrong_or_ambiguous_is_named(read, content, message):
-    with pytest.raises(InputError, match="table.csv") as caught:
+    with pytest.raises(InputError, match=r"table\.csv") as caught:
         read(content)
     assert message in str(caught.value)
 

@@ -10,6 +10,8 @@ from fishmse.errors import FishmseError, InputError
 
 if TYPE_CHECKING:
     from fishmse.api import check, clean, run, status, submit
+    from fishmse.decisions import choose, plot
+    from fishmse.exchange import export
     from fishmse.notebook import inspect_replicate, simulate
     from fishmse.results import open_diagnostics, open_results, open_trajectories
     from fishmse.starter import init
@@ -18,12 +20,15 @@ __all__ = [
     "FishmseError",
     "InputError",
     "check",
+    "choose",
     "clean",
+    "export",
     "init",
     "inspect_replicate",
     "open_diagnostics",
     "open_results",
     "open_trajectories",
+    "plot",
     "run",
     "simulate",
     "status",
@@ -33,6 +38,8 @@ __all__ = [
 # Imported on first use, so that `--help` is quick.
 _HOMES = {
     "api": ("check", "clean", "run", "status", "submit"),
+    "decisions": ("choose", "plot"),
+    "exchange": ("export",),
     "notebook": ("inspect_replicate", "simulate"),
     "results": ("open_diagnostics", "open_results", "open_trajectories"),
     "starter": ("init",),

@@ -145,6 +145,11 @@ def check(
     whole, free = space.estimate(prepared.plan), space.free_bytes(folder)
     lines = [_size(experiment)]
     lines += [f"  {entry.name}: {len(entry):,} × {entry.kind}" for entry in experiment.entries]
+    for scenario in experiment.scenarios if len(experiment.scenarios) > 1 else ():
+        weight = scenario.variant.weight
+        role = f"reference set, weight {weight:.3g}" if weight else "robustness set"
+        again = ", conditioned again" if prepared.plan.conditioned_again(scenario) else ""
+        lines.append(f"  scenario {scenario.name}: {role}{again}")
     lines += [f"note: {note}" for note in prepared.notes]
     lines += [
         f"Disk: about {space.show_bytes(whole.bytes)}; {space.show_bytes(free)} is free for {folder.path}"

@@ -66,7 +66,25 @@ def build_parser() -> argparse.ArgumentParser:
     status.add_argument("--verify", action="store_true", help="also test every checksum")
     clean = command("clean", _clean, "list unused stores, and remove them on confirmation")
     clean.add_argument("--yes", "-y", action="store_true", help="do not ask")
-    for sub in (status, clean):
+    export = command("export", _export, "write results in another program's format")
+    export.add_argument("--format", required=True, choices=("csv", "netcdf", "slick", "flr"))
+    export.add_argument("--to", metavar="FILE", help="default: in DIR/export")
+    export.add_argument(
+        "--mp",
+        action="append",
+        metavar="LABEL",
+        help=(
+            "an MP or an entry; may be repeated (default: all; for slick and flr, those that "
+            "the report features)"
+        ),
+    )
+    export.add_argument(
+        "--replicates",
+        type=int,
+        metavar="N",
+        help="only the first N (default: all; for slick, 100)",
+    )
+    for sub in (status, clean, export):
         sub.add_argument("folder", metavar="DIR", help="a results folder")
 
     init = command(
@@ -95,10 +113,11 @@ def _run(arguments: argparse.Namespace) -> None:
     folder = fishmse.run(**_study(arguments, *EXECUTION, "dry_run"))
     if not arguments.dry_run:
         if arguments.until is None:
-            from fishmse.leaders import leaders
+            from fishmse.pipeline.folder import Folder
 
-            print(f"\n{leaders(folder)}\n")
-        print(f"Results are in {_short(folder)}")
+            print(f"\n{Folder(folder).closing_text()}\n")
+        report = ": start with report.html" if (folder / "report.html").exists() else ""
+        print(f"Results are in {_short(folder)}{report}")
 
 
 def _submit(arguments: argparse.Namespace) -> None:
@@ -137,6 +156,11 @@ def _clean(arguments: argparse.Namespace) -> None:
 
     if not fishmse.clean(arguments.folder, confirm=confirm):
         print("Every store is in use.")
+
+
+def _export(arguments: argparse.Namespace) -> None:
+    chosen = {"to": arguments.to, "mps": arguments.mp, "replicates": arguments.replicates}
+    print(f"Wrote {fishmse.export(arguments.folder, arguments.format, **chosen)}")
 
 
 def _init(arguments: argparse.Namespace) -> None:

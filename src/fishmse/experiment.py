@@ -7,19 +7,35 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
-from fishmse import limits
+import numpy as np
+
+from fishmse import limits, usercode
 from fishmse.analysis.statistics import Catalogue
+from fishmse.analysis.summary import SUFFIXES
 from fishmse.data.files import InputFile, locate
 from fishmse.data.inputs import read_inputs
 from fishmse.digests import digest
 from fishmse.errors import InputError, suggest
-from fishmse.procedures.entries import Entry, parse_entry
+from fishmse.loop import measures
+from fishmse.procedures.entries import Entry, parse_entry, tuned_entry
 from fishmse.resources import built_in_studies
-from fishmse.study.base import SettingError
+from fishmse.study.base import SettingError, require_known
+from fishmse.study.decisions import Goal, Report
 from fishmse.study.document import Document
 from fishmse.study.scenarios import Variant, expand
 from fishmse.study.settings import Study
 
+COORDINATES = (
+    "scenario",
+    "role",
+    "weight",
+    "conditioned_again",
+    "replicate",
+    "mp",
+    "entry",
+    "class",
+    "data",
+)
 PathLike = str | os.PathLike[str]
 
 
@@ -61,14 +77,24 @@ class Experiment:
         if "name" not in document.values:
             document = document.override({"name": path.stem}, "the file's name")
         with document.errors():
+            document = _locate_code(document, Study.model_validate(document.values), path.parent)
             study = Study.model_validate(document.values)
             variants = expand(study.scenarios, study.model.sensitivity)
         entries = []
         for name, given in study.procedures.items():
             with document.errors("procedures", name):
                 entries.append(parse_entry(name, given))
+        for name, goal in study.tuning.entries.items():
+            with document.errors("tuning", "entries", name):
+                require_known([name], list(study.procedures), "entry")
+                if f"{name}_tuned" in study.procedures:
+                    raise SettingError(
+                        f"would add {name}_tuned, but there is an entry of that name"
+                    )
+                entries.append(tuned_entry(name, study.procedures[name], goal))
         with document.errors():
             _check_names(study, entries)
+            _check_decisions(study, entries)
         scenarios = []
         for variant in variants:
             merged = document.override(
@@ -119,6 +145,7 @@ class Experiment:
             if reading not in seen and all(f.is_ready() for f in scenario.files if f.url):
                 notes += read_inputs(study, scenario.files).notes
             seen.add(reading)
+        _try_statistics(self.study)
         return list(dict.fromkeys(notes))
 
     def to_json(self) -> dict[str, Any]:
@@ -133,7 +160,9 @@ class Experiment:
                 }
                 for scenario in self.scenarios
             ],
-            "entries": [asdict(entry) for entry in self.entries],
+            "entries": [
+                vars(e) | {"goal": e.goal and e.goal.model_dump(mode="json")} for e in self.entries
+            ],
         }
 
     @classmethod
@@ -147,7 +176,8 @@ class Experiment:
             for scenario in saved["scenarios"]
         ]
         entries = [
-            Entry(**entry | {"listed": tuple(entry["listed"])}) for entry in saved["entries"]
+            Entry(**e | {"listed": tuple(e["listed"]), "goal": e["goal"] and Goal(**e["goal"])})
+            for e in saved["entries"]
         ]
         return cls(Study.model_validate(saved["study"]), tuple(scenarios), tuple(entries))
 
@@ -175,9 +205,61 @@ def _check_names(study: Study, entries: list[Entry]) -> None:
                 raise SettingError(
                     f"has the label of an MP of {other.name}", "procedures", entry.name
                 )
-    names = Counter(name.casefold() for name in Catalogue(study).names)
+    # They share a cube, and the columns of summary.csv, with the coordinates.
+    columns = [
+        name + suffix for name in Catalogue(study).names for suffix in (*SUFFIXES, "_difference")
+    ]
+    columns += {*COORDINATES, *(parameter for entry in entries for parameter in entry.grid)}
+    names = Counter(name.casefold() for name in columns)
     if twice := [name for name, count in names.items() if count > 1]:
         raise SettingError(f"two would be named {twice[0]}; rename one", "statistics")
+
+
+def _locate_code(document: Document, study: Study, folder: Path) -> Document:
+    """Makes the paths of the user's Python files absolute."""
+    for name, statistic in study.statistics.custom.items():
+        file, function = usercode.split(statistic.function)
+        if not (folder / file).is_file():
+            raise SettingError(f"there is no file {folder / file}", "statistics", "custom", name)
+        located = f"{os.path.abspath(folder / file)}:{function}"
+        document = document.override(
+            {f"statistics.custom.{name}.function": located}, document.source
+        )
+    return document
+
+
+def _try_statistics(study: Study) -> None:
+    """Runs the user's own on made-up series, so that a slip in one shows before the long work."""
+    series = np.linspace(0.1, 1, study.years * 6, dtype=np.float32).reshape(study.years, 2, 3)
+    block = dict.fromkeys(("b0", "b_msy", "f_msy", "b_target", "f_target"), np.ones(2))
+    for name in study.statistics.custom:
+        Catalogue(study).compute(
+            dict.fromkeys(measures(study), series), block | {"history_catch": np.ones((2, 1))}, name
+        )
+
+
+def _check_decisions(study: Study, entries: list[Entry]) -> None:
+    directions = {name: s.direction for name, s in Catalogue(study).statistics.items()}
+    for name, goal in study.tuning.entries.items():
+        require_known(
+            [goal.statistic], list(directions), "statistic", "tuning", "entries", name, "statistic"
+        )
+    named = study.report.reference or study.report.show
+    check_report(
+        study.report, directions, [label for e in entries for label in e.labels()] if named else []
+    )
+
+
+def check_report(report: Report, directions: Mapping[str, str], labels: list[str]) -> None:
+    for key in ("objectives", "rank_by", "trade_off"):
+        names = [report.rank_by] if key == "rank_by" else getattr(report, key)
+        require_known(names, list(directions), "statistic", "report", key)
+        if key != "objectives" and (neutral := [n for n in names if directions[n] == "neither"]):
+            raise SettingError(
+                f"{neutral[0]} is neither better nor worse for being high", "report", key
+            )
+    require_known(filter(None, [report.reference]), labels, "MP", "report", "reference")
+    require_known(report.show, labels, "MP", "report", "show")
 
 
 def _check_scenario(base: Study, study: Study, entries: list[Entry]) -> None:

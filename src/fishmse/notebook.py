@@ -45,7 +45,7 @@ def simulate(
     """
     settings = {**(overrides or {}), "replicates": replicates}
     if isinstance(mp, Mapping):
-        settings["procedures"] = {str(mp.get("class", "mp")): mp}
+        settings |= {"procedures": {str(mp.get("class", "mp")): mp}, "tuning": {}, "report": {}}
     work, source = _open(study, data, settings, scenario)
     entries = work.plan.experiment.entries
     named = {label: (e, i) for e in entries for i, label in enumerate(e.labels())}
@@ -53,16 +53,18 @@ def simulate(
     if isinstance(mp, str) and mp not in known:
         raise InputError(f"unknown entry or MP '{mp}'; {suggest(mp, known)}")
     entry, number = known[mp if isinstance(mp, str) else entries[0].name]
-    loop = work.loop(work.plan.specs["evaluate"][source.scenario.name, entry.name])
-    entry = entry if number is None else entry.only(number)
+    spec = work.plan.specs["evaluate"][source.scenario.name, entry.name]
+    chosen = slice(None) if number is None else slice(number, number + 1)
+    mps = [one for block, part in spec.chunks() if block == 0 for one in work.mps(spec, part)][
+        chosen
+    ]
+    loop = work.loop(spec)
 
     described, catalogue, parts = measures(loop.study), Catalogue(loop.study), []
-    for (block_number,) in source.chunks(replicates):
+    for (block_number,) in source.chunks():
         count = replicates - block_number * REPLICATE_BLOCK
         block = {name: values[:count] for name, values in work.block(source, block_number).items()}
-        annual = dict(
-            zip(described, loop.evaluate(block, entry.procedure, entry.mps()), strict=True)
-        )
+        annual = dict(zip(described, loop.evaluate(block, entry.procedure, mps), strict=True))
         variables: dict[str, Any] = {
             name: (
                 ("replicate", "mp", "year"),
@@ -76,7 +78,9 @@ def simulate(
             key = f"geomean_{name}" if name in described else name
             variables[key] = (("replicate", "mp"), values, catalogue.attributes(name))
         parts.append(xr.Dataset(variables, {"replicate": block["replicate"]}))
-    coordinates = {n: ("mp", v) for n, v in mp_coordinates([entry]).items() if n not in parts[0]}
+    coordinates = {
+        n: ("mp", v[chosen]) for n, v in mp_coordinates(work, [entry]).items() if n not in parts[0]
+    }
     joined = xr.concat(parts, "replicate").assign_coords(
         year=list(loop.study.projection), **coordinates
     )

@@ -17,34 +17,58 @@ def open_results(folder: PathLike) -> xr.Dataset:
     path = Folder.existing(Path(folder).expanduser()).cube
     if not (path / "zarr.json").is_file():
         raise InputError(f"{folder}: has no published results; `fishmse status` says what remains")
-    cube: xr.Dataset = xr.open_zarr(path)
+    cube: xr.Dataset = xr.open_zarr(path, chunks=None)
     if cube.attrs["format_version"] > FORMAT:
         raise InputError(
             f"{path}: has format {cube.attrs['format_version']}, not {FORMAT}; upgrade fishmse"
         )
     for name, variable in cube.data_vars.items():
-        # zarr would read a missing chunk as NaN, which means skip
-        expected = math.prod(map(len, variable.chunks or ()))
+        # zarr would read a missing chunk as NaN, which would pass for an undefined statistic
+        expected = math.prod(
+            -(-n // c) for n, c in zip(variable.shape, variable.encoding["chunks"], strict=True)
+        )
         if sum(1 for _ in (path / str(name) / "c").glob("*/*/0")) < expected:
             raise FishmseError(
                 f"{path / str(name)}: has lost a chunk; run the study again to mend it"
             )
-    return cube
+    return _with_plain_text(cube)
 
 
 def open_diagnostics(folder: PathLike, *, scenario: str | None = None) -> xr.Dataset:
     """A scenario's parameters, reference points, history, rejections, convergence and fits."""
-    number = _position(open_results(folder), "scenario", scenario)
-    path = Folder(Path(folder).expanduser()).diagnostics
+    return diagnostics_of(open_results(folder), folder, scenario)
+
+
+def diagnostics_of(cube: xr.Dataset, folder: PathLike, scenario: str | None) -> xr.Dataset:
+    path, number = (
+        Folder(Path(folder).expanduser()).diagnostics,
+        _position(cube, "scenario", scenario),
+    )
     diagnostics: xr.Dataset = xr.open_zarr(path, group=str(number), chunks=None).load()
-    return diagnostics
+    return _with_plain_text(diagnostics)
+
+
+def _with_plain_text(dataset: xr.Dataset) -> xr.Dataset:
+    """Loads the coordinates, and turns NumPy's StringDType, which much of xarray rejects, to objects."""
+    for name, variable in list(dataset.variables.items()):
+        if variable.dtype.kind == "T":
+            dataset[name] = (variable.dims, variable.values.astype(object))
+        elif name in dataset.coords:
+            variable.load()
+    return dataset
 
 
 def open_trajectories(
     folder: PathLike, mp: str | list[str], *, scenario: str | None = None
 ) -> xr.Dataset:
     """The annual measures behind the cube, over (replicate, mp, year), for the labelled MPs."""
-    cube, results = open_results(folder), Folder(Path(folder).expanduser())
+    return trajectories_of(open_results(folder), folder, mp, scenario)
+
+
+def trajectories_of(
+    cube: xr.Dataset, folder: PathLike, mp: str | list[str], scenario: str | None
+) -> xr.Dataset:
+    results = Folder(Path(folder).expanduser())
     name = cube.scenario.values[_position(cube, "scenario", scenario)]
     labels, entries = [mp] if isinstance(mp, str) else mp, cube.entry.values
     wanted: dict[tuple[str, int], dict[str, int]] = {}  # by store and part: where each label is

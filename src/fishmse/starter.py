@@ -1,9 +1,11 @@
 """An editable copy of a study."""
 
 import json
+import os
 import shutil
 from pathlib import Path
 
+from fishmse import usercode
 from fishmse.errors import InputError
 from fishmse.experiment import Experiment, PathLike, find_study
 from fishmse.resources import PROFILES
@@ -25,6 +27,14 @@ def init(folder: PathLike, *, source: PathLike = "example", data: PathLike | Non
             )
         if not file.url and not name.is_absolute():
             copies[target / name] = Path(file.path)
+    home = Path(os.path.abspath(find_study(source))).parent
+    for statistic in experiment.study.statistics.custom.values():
+        own = [
+            p
+            for p in usercode.sources(usercode.split(statistic.function)[0])
+            if p.is_relative_to(home)
+        ]
+        copies |= {target / path.relative_to(home): path for path in own}
     for path in PROFILES.glob("*/*.yaml"):
         if path.parent.name != "default":
             copies[target / "profiles" / path.relative_to(PROFILES)] = path

@@ -1,3 +1,18 @@
+if "tune" in study.markers:
+
+    rule tune:
+        """Find the parameter values at which MPs meet their targets."""
+        input:
+            ancient(study.before("tune")),
+        output:
+            study.marker("tune"),
+        log:
+            study.log("tune"),
+        threads: study.threads
+        shell:
+            study.command("tune")
+
+
 rule evaluate:
     """Run every procedure on every replicate of every scenario."""
     input:

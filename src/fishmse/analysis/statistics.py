@@ -7,11 +7,13 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
+from fishmse import usercode
 from fishmse.arrays import Array, mean, total
+from fishmse.errors import InputError
 from fishmse.models.base import Block
 
 if TYPE_CHECKING:
-    from fishmse.study.settings import Study
+    from fishmse.study.settings import CustomStatistic, Study
 
 # Values this close (relatively) count as equal. Many procedures fish at exactly the target, and
 # rounding must not decide their quadrant.
@@ -33,7 +35,9 @@ class Window:
         self._first, self._stop = steps[0], steps[1] + 1
 
     def __getitem__(self, measure: str) -> Array:
-        return self._measures[measure][self._first : self._stop]
+        values = self._measures[measure][self._first : self._stop]
+        values.flags.writeable = False  # other statistics read the same memory
+        return values
 
     def reference(self, name: str) -> Array:
         """b0, b_msy, f_msy, b_target or f_target, as (replicate, 1)."""
@@ -230,17 +234,47 @@ def group_abundance(name: str) -> Statistic:
     )
 
 
+def _custom(name: str, settings: "CustomStatistic", digest: str | None) -> Statistic:
+    def compute(window: Window) -> Array:
+        function, path = (
+            usercode.load(settings.function, digest),
+            usercode.split(settings.function)[0],
+        )
+        try:
+            values = np.asarray(function(window), dtype=float)
+        except Exception as error:
+            raise InputError(f"statistic {name}: {usercode.explain(error, path)}") from error
+        if values.shape != window["catch"].shape[1:]:
+            raise InputError(
+                f"{path}: statistic {name} should give one value for each replicate and MP, by "
+                f"reducing axis 0 (the year), but gives the shape {values.shape}"
+            )
+        return np.where(np.isfinite(values), values, np.nan)
+
+    return Statistic(
+        "custom", settings.description or name, settings.units, settings.direction, compute
+    )
+
+
 class Catalogue:
     """A study's statistics: each of them in each window."""
 
-    def __init__(self, study: "Study") -> None:
+    def __init__(self, study: "Study", code: Mapping[str, str] | None = None) -> None:
+        """`code` holds the digest that each of the user's own statistics must still have."""
         self._baseline, self._windows = study.statistics.baseline_catch, study.windows()
         self._each = [
             *STATISTICS.items(),
             *((f"mean_catch_{gear}", gear_catch(gear)) for gear in study.model.gears),
             *((f"abundance_{n}", group_abundance(n)) for n in sorted(study.statistics.abundance)),
+            *(
+                (n, _custom(n, s, (code or {}).get(n)))
+                for n, s in sorted(study.statistics.custom.items())
+            ),
         ]
         self.names = [name + suffix for suffix in self._windows for name, _ in self._each]
+        self.parts = {
+            name + suffix: (name, suffix) for suffix in self._windows for name, _ in self._each
+        }
         self.years = {
             name + suffix: (study.projection[first], study.projection[last])
             for suffix, (first, last) in self._windows.items()
@@ -258,6 +292,7 @@ class Catalogue:
         described = {key: getattr(statistic, key) for key in ("description", "units", "direction")}
         return described | {
             "objective": statistic.objective,
+            "window": self.parts[name][1][1:],
             "first_year": first,
             "last_year": last,
         }

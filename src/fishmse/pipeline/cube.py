@@ -18,6 +18,7 @@ from fishmse.spreadsheets import write_csv
 
 if TYPE_CHECKING:
     from fishmse.experiment import Experiment, Scenario
+    from fishmse.pipeline.plan import Plan
     from fishmse.pipeline.workspace import Workspace
 
 SLAB_VALUES = 10_000_000  # bounds a task's memory, however many replicates there are
@@ -29,21 +30,39 @@ def slab_width(experiment: "Experiment") -> int:
     return max(1, min(experiment.mps, 256, SLAB_VALUES // per_mp))
 
 
-def mp_coordinates(entries: Sequence[Entry]) -> dict[str, Array]:
+def mp_coordinates(work: "Workspace", entries: Sequence[Entry]) -> dict[str, Array]:
     """Each MP's label, entry, class and parameters. One that it lacks is NaN, or empty text."""
-    mps = [mp for entry in entries for mp in entry.mps()]
+    mps = [mp for entry in entries for mp in _described(work, entry)]
     coordinates = {
         "mp": text([label for entry in entries for label in entry.labels()]),
         "entry": text([entry.name for entry in entries for _ in range(len(entry))]),
         "class": text([entry.kind for entry in entries for _ in range(len(entry))]),
     }
-    for name in sorted({name for entry in entries for name in entry.grid}):
+    for name in sorted({name for mp in mps for name in mp}):
         values = [mp.get(name) for mp in mps]
         if all(value is None or type(value) in (int, float) for value in values):
             coordinates[name] = np.array(values, dtype=float)
         else:
             coordinates[name] = text(["" if value is None else show(value) for value in values])
     return coordinates
+
+
+def _described(work: "Workspace", entry: Entry) -> list[dict[str, Any]]:
+    mps, goal = entry.mps(), entry.goal
+    if goal:
+        found = work.tuned(work.plan.specs["tune"]["", entry.name], 0, len(entry))
+        for number, mp in enumerate(mps):
+            mp |= {
+                f"tuning_{n}": float(found[n][number]) for n in ("achieved", "lowest", "highest")
+            }
+            miss = abs(mp["tuning_achieved"] - mp["tuning_target"])
+            tolerance = goal.tolerance or 0.01 * abs(mp["tuning_target"])
+            mp |= {
+                "tuning_reached": int(miss <= tolerance),
+                goal.parameter: float(found["value"][number]),
+            }
+            mp |= {"tuning_parameter": goal.parameter, "tuning_statistic": goal.statistic}
+    return mps
 
 
 def text(values: Sequence[str]) -> Array:
@@ -59,7 +78,7 @@ def save(dataset: xr.Dataset | xr.DataTree, path: Path, **options: Any) -> None:
 
 def create(
     path: Path,
-    experiment: "Experiment",
+    plan: "Plan",
     scenarios: Sequence["Scenario"],
     coordinates: dict[str, Array],
     attributes: dict[str, Any],
@@ -67,6 +86,7 @@ def create(
     """Writes all but the statistics' values."""
     import dask.array
 
+    experiment = plan.experiment
     study, catalogue = experiment.study, Catalogue(experiment.study)
     shape = (len(scenarios), experiment.mps, study.replicates)
     chunks = (1, slab_width(experiment), study.replicates)
@@ -81,6 +101,7 @@ def create(
             "scenario": text([scenario.name for scenario in scenarios]),
             "role": ("scenario", text(roles)),
             "weight": ("scenario", [scenario.variant.weight for scenario in scenarios]),
+            "conditioned_again": ("scenario", [plan.conditioned_again(s) for s in scenarios]),
             "replicate": np.arange(study.replicates),
             **{name: ("mp", values) for name, values in coordinates.items()},
         },
@@ -107,7 +128,7 @@ def write_slab(work: "Workspace", path: str, scenario: str, position: int, start
     stop, first, parts = min(start + slab_width(experiment), experiment.mps), 0, []
     for entry in experiment.entries:
         spec = work.plan.specs["summarise"][scenario, entry.name]
-        width, chunks = spec.chunk_lengths["mp"], spec.chunks(replicates)
+        width, chunks = spec.chunk_lengths["mp"], spec.chunks()
         low, high = max(start - first, 0), min(stop - first, len(entry))
         for part in range(low // width, (high - 1) // width + 1) if low < high else ():
             within = slice(max(low - part * width, 0), high - part * width)

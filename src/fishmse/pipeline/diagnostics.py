@@ -9,6 +9,7 @@ from fishmse.analysis.summary import quantiles
 from fishmse.arrays import Array
 from fishmse.conditioning.likelihood import Likelihood
 from fishmse.conditioning.mcmc import Schedule
+from fishmse.observation.observer import Observer
 from fishmse.pipeline.cube import text
 
 if TYPE_CHECKING:
@@ -25,6 +26,7 @@ PER_REPLICATE = (
     "f_msy",
     "b_level",
     "u_level",
+    "catch_level",
     "b_target",
     "f_target",
 )
@@ -36,10 +38,20 @@ def diagnose(work: "Workspace", scenario: str) -> xr.Dataset:
     spec = work.plan.specs["replicates"][scenario, ""]
     study, count = spec.scenario.study, work.plan.replicates
     loop, priors = work.loop(spec), study.model.parameters()
-    names = (*PER_REPLICATE, *FLAGS, *CURVES, "parameters", "history_biomass", "history_f")
-    blocks = [work.read(spec, chunk, names) for chunk in spec.chunks(count)]
+    names = (
+        *PER_REPLICATE,
+        *FLAGS,
+        *CURVES,
+        "parameters",
+        "history_biomass",
+        "history_f",
+        "history_catch",
+        "recruitment",
+    )
+    blocks = [work.read(spec, chunk, names) for chunk in spec.chunks()]
     values = {name: np.concatenate([block[name] for block in blocks])[:count] for name in names}
     values["history_status"] = values.pop("history_biomass") / values["b0"][:, None]
+    values["mean_recruitment"] = values.pop("recruitment").mean(axis=1)
     dims = loop.model.dimensions() | {"history_status": ("year",)}
     probability = (np.arange(PRIOR_POINTS) + 0.5) / PRIOR_POINTS
     variables: dict[str, Any] = {n: (("replicate", *dims.get(n, ())), v) for n, v in values.items()}
@@ -50,7 +62,7 @@ def diagnose(work: "Workspace", scenario: str) -> xr.Dataset:
     variables["reported_catch"] = ("year", loop.model.reported_catch)
     chains = study.conditioning.method == "mcmc"
     variables |= _convergence(work, spec) if chains else _rejections(work, spec, count)
-    variables |= _fits(work, spec, count)
+    variables |= _fits(work, spec, count) | _indices_seen(work, spec)
     coords = {
         "replicate": np.arange(count),
         "parameter": text(list(priors)),
@@ -152,6 +164,27 @@ def _fits(work: "Workspace", spec: "Spec", count: int) -> dict[str, Any]:
         spread = quantiles(np.moveaxis(means, 0, -1), PERCENTS)
         fits["composition_predicted"] = (("fishery", "length", "percent"), spread)
     return fits
+
+
+def _indices_seen(work: "Workspace", spec: "Spec") -> dict[str, Any]:
+    """History's indices as a procedure is given them, in the first replicate."""
+    loop = work.loop(spec, ["indices"])
+    if not loop.study.observation.indices:
+        return {}
+    first = {name: values[:1] for name, values in work.block(spec, 0).items()}
+    observer = Observer(
+        loop.study, loop.model, loop.inputs.indices, first, loop.streams, ["indices"], 1
+    )
+    data = observer.data(np.zeros(1))
+    return {
+        "index": ("index", text(list(data.indices))),
+        "index_seen": (("index", "year"), [series[:, 0, 0] for series in data.indices.values()]),
+        "index_simulated": ("index", [name not in loop.inputs.indices for name in data.indices]),
+        "reference_year": (
+            "year",
+            np.isin(range(data.history_years), range(data.history_years)[data.reference]),
+        ),
+    }
 
 
 def concerns(diagnostics: xr.Dataset) -> list[str]:

@@ -10,7 +10,17 @@ from fishmse.errors import InputError
 from fishmse.pipeline.files import files_below, fingerprint, matches, read_json, write_json
 from fishmse.pipeline.store import FORMAT, Chunk, Store
 
-OURS = ("performance.zarr", "diagnostics.zarr", "summary.csv", "run.json", "store", "done", "logs")
+REPORT = ("report.html", "decisions.csv", "drivers.csv", "figures")
+OURS = (
+    "performance.zarr",
+    "diagnostics.zarr",
+    "summary.csv",
+    "run.json",
+    "store",
+    "done",
+    "logs",
+    *REPORT,
+)
 
 
 class Folder:
@@ -76,6 +86,19 @@ class Folder:
     def unmark(self, stage: str) -> None:
         for path in self.done.glob(f"{stage}-*"):
             path.unlink(missing_ok=True)
+
+    def withdraw_report(self) -> None:
+        """A report must never stand beside a cube that it does not describe."""
+        for path in self.done.glob("report-*.json"):
+            for name in (self.marker(path.name) or {"files": ()})["files"]:
+                if Path(name).parts[0] in REPORT and ".." not in Path(name).parts:
+                    (self.path / name).unlink(missing_ok=True)
+        self.unmark("report")
+
+    def closing_text(self) -> str:
+        """The report's answer, in a few lines."""
+        markers = (self.marker(path.name) for path in self.done.glob("report-*.json"))
+        return next((marker["closing_text"] for marker in markers if marker), "")
 
     def is_done(self, name: str) -> bool:
         """Is the marker there, and all that it names, at the right size?"""

@@ -1,7 +1,9 @@
 """Builds the cube, the summary and the diagnostics aside, and only then replaces the old ones."""
 
+from dataclasses import asdict
 from pathlib import Path
 
+import numpy as np
 import xarray as xr
 
 from fishmse.pipeline import cube, diagnostics
@@ -39,15 +41,30 @@ def publish(stage: Stage) -> list[Path]:
         "marker": plan.markers["summarise"],
         "stores": stores,
         "infeasible_scenarios": infeasible,
+        "scenarios": {scenario.name: asdict(scenario.variant) for scenario in scenarios},
+        "tuning_replicates": experiment.study.tuning.replicates,
     }
-    coordinates, path = cube.mp_coordinates(experiment.entries), folder.staging(folder.cube)
-    cube.create(path, experiment, scenarios, coordinates, attributes)
+    coordinates, path = (
+        cube.mp_coordinates(stage.work, experiment.entries),
+        folder.staging(folder.cube),
+    )
+    cube.create(path, plan, scenarios, coordinates, attributes)
     starts = range(0, experiment.mps, cube.slab_width(experiment))
     tasks = [(str(path), s.name, i, start) for i, s in enumerate(scenarios) for start in starts]
     slabs = stage.map(cube.write_slab, tasks, "joining the cube")
     cube.write_summary(folder.staging(folder.summary), experiment, scenarios, coordinates, slabs)
 
+    for number in np.flatnonzero(coordinates.get("tuning_reached", np.ones(0)) == 0)[:10]:
+        mp = {name.removeprefix("tuning_"): values[number] for name, values in coordinates.items()}
+        stage.reporter.send(
+            "warning",
+            f"{mp['mp']} cannot reach its target: over the range searched, {mp['statistic']} runs from "
+            f"{mp['lowest']:.3g} to {mp['highest']:.3g}. It is evaluated where it comes nearest, "
+            f"with {mp['achieved']:.3g}",
+        )
+
     folder.unmark("summarise")
+    folder.withdraw_report()
     published = [folder.cube, folder.diagnostics, folder.summary]
     for target in published:
         folder.publish(target)

@@ -5,6 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from fishmse.analysis.statistics import Catalogue
+from fishmse.analysis.tuning import ROUNDS, TRIALS
 from fishmse.errors import FishmseError
 from fishmse.loop import measures
 from fishmse.pipeline.folder import Folder
@@ -14,8 +15,9 @@ from fishmse.pipeline.plan import STAGES, Plan, Spec, whole_blocks
 COMPRESSED = 0.7
 SECONDS_PER_CELL = 3e-9  # for one region and class over one quarter, summaries included
 SECONDS_PER_CHUNK = 0.02
-SECONDS_PER_STAGE = 3
+SECONDS_PER_STAGE = 6
 DRAWS_PER_SAMPLE = 12
+REPORT_BYTES = 8e6
 RESERVE = 200_000  # bytes set aside, so that a full disk can still be reported
 
 
@@ -32,13 +34,13 @@ def estimate(plan: Plan, folder: Folder | None = None) -> Estimate:
     """Of what remains to be done in `folder`, or of the whole run."""
     size = seconds = 0.0
     for stage in STAGES:
-        if folder and folder.marker(plan.markers[stage]):
+        if stage not in plan.markers or (folder and folder.marker(plan.markers[stage])):
             continue
         for spec in plan.stores(stage):
-            chunks = spec.chunks(plan.replicates)
+            chunks = spec.chunks()
             stored = set(folder.store(spec.name).committed()) if folder else set()
             left = 1 - len(stored.intersection(chunks)) / len(chunks)
-            whole = _whole_store(spec, whole_blocks(plan.replicates))
+            whole = _whole_store(spec, whole_blocks(spec.replicates))
             size += left * whole.bytes
             seconds += left * (whole.core_seconds + SECONDS_PER_CHUNK * len(chunks))
         if stage == "summarise":  # the new cube is built beside the old
@@ -47,7 +49,8 @@ def estimate(plan: Plan, folder: Folder | None = None) -> Estimate:
                 len(experiment.scenarios) * experiment.mps * len(Catalogue(experiment.study).names)
             )
             size += cells * (4 * COMPRESSED * plan.replicates + 80)
-    return Estimate(size, seconds)
+    report = 0 if folder and folder.marker(plan.markers["report"]) else REPORT_BYTES
+    return Estimate(size + report, seconds)
 
 
 def _whole_store(spec: Spec, replicates: int) -> Estimate:
@@ -59,7 +62,7 @@ def _whole_store(spec: Spec, replicates: int) -> Estimate:
         runs = conditioning.mcmc.ensembles * conditioning.mcmc.chains * conditioning.mcmc.length
         return Estimate(
             16 * len(model.parameters()) * runs / conditioning.mcmc.thin,
-            8 * quarter * history * runs,
+            12 * quarter * history * runs,
         )
     if spec.stage == "condition":
         draws = replicates * (DRAWS_PER_SAMPLE if conditioning.criteria_in_force else 1)
@@ -67,6 +70,10 @@ def _whole_store(spec: Spec, replicates: int) -> Estimate:
     if spec.entry is None:
         return Estimate(8 * history * (len(model.fisheries) + 3) * replicates, 0.005 * replicates)
     evaluations = replicates * len(spec.entry)
+    if spec.stage == "tune":
+        return Estimate(
+            0, quarter * 4 * study.years * evaluations * len(spec.trials) * TRIALS * ROUNDS
+        )
     if spec.stage == "summarise":
         return Estimate(4 * COMPRESSED * len(Catalogue(study).names) * evaluations, 0)
     values = len(measures(study)) * study.years * evaluations

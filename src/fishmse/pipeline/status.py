@@ -99,7 +99,10 @@ def _stage(folder: Folder, plan: Plan, name: str, infeasible: dict[str, str]) ->
         if lost := folder.damaged_files(last, thorough=False):
             status.reasons.append(f"{lost[0]} is missing or damaged")
         if not status.reasons and status.stored == (status.needed or status.stored):
-            status.reasons.append("no chunk to compute, but what it gathers has changed")
+            gathers = "no chunk to compute, but what it gathers has changed"
+            status.reasons.append(
+                "the results or the report's settings changed" if name == "report" else gathers
+            )
     elif status.stored:
         status.state = "partial"
     return status
@@ -113,7 +116,7 @@ def _count(
     causes: dict[str, list[str]] = {}
     for spec in specs:
         store = folder.store(spec.name)
-        chunks = store.committed() if spec.stage == "condition" else spec.chunks(plan.replicates)
+        chunks = store.committed() if spec.stage == "condition" else spec.chunks()
         stored = sum(store.has(chunk, thorough=False) for chunk in chunks)
         status.stored += stored
         if spec.stage != "condition":
@@ -151,6 +154,11 @@ def _changes(spec: Spec, before: dict[str, Any]) -> Iterator[str]:
         if checksums != before["files"].get(role, checksums):
             paths = [file.path for file in spec.scenario.files if file.role == role]
             yield f"{', '.join(paths) or f'data.{role}'} changed"
+    for name, code in now.get("user_code", {}).items():
+        if before["user_code"].get(name, code) != code:
+            yield f"the code of {spec.scenario.study.statistics.custom[name].function} changed"
+    if now.get("trials") != before.get("trials"):
+        yield "what it evaluates in the reference set changed"
     edited = [m for m, code in now["code"].items() if before["code"].get(m, code) != code]
     yield from (f"the source of {module} changed" for module in edited)
     for name in sorted(

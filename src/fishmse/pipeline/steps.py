@@ -34,12 +34,12 @@ def condition(stage: Stage) -> Result:
 
 def _draw(stage: Stage, specs: list[Spec]) -> dict[str, str]:
     """Draws in waves, each sized by the share accepted so far, until every scenario has enough."""
-    needed, infeasible = whole_blocks(stage.plan.replicates), {}
+    infeasible = {}
     blocks = dict.fromkeys(specs, 0)
     while blocks:
-        wanted, found = {}, 0
+        wanted, found = {}, 0.0
         for spec, count in blocks.items():
-            tally = stage.work.tally(spec, needed, count)
+            tally = stage.work.tally(spec, whole_blocks(spec.replicates), count)
             try:
                 tally.check_progress(spec.scenario.study)
             except NoFeasibleDraw as error:
@@ -54,9 +54,9 @@ def _draw(stage: Stage, specs: list[Spec]) -> dict[str, str]:
                 # Blocks that are already stored come first, in case they suffice.
                 stored = stage.folder.store(spec.name).has((count,), thorough=False)
                 wanted[spec] = count + 1 if stored else tally.blocks_wanted()
-                found += len(tally.accepted)
+                found += len(tally.accepted) / tally.needed
         blocks = wanted
-        start = 1 - (len(blocks) - found / needed) / max(1, len(specs))
+        start = 1 - (len(blocks) - found) / max(1, len(specs))
         chunks = {spec: [(n,) for n in range(count)] for spec, count in blocks.items()}
         stage.fill(chunks, (start, start + (1 - start) * (0.8 if found else 0.1)))
     return infeasible
@@ -77,7 +77,7 @@ def _run_chains(stage: Stage, specs: list[Spec]) -> None:
 
 def fill_stage(stage: Stage) -> Result:
     specs = stage.plan.stores(stage.name, without=stage.infeasible)
-    stage.fill({spec: spec.chunks(stage.plan.replicates) for spec in specs})
+    stage.fill({spec: spec.chunks() for spec in specs})
     _finalise(stage, specs)
     return [], {}
 
@@ -87,6 +87,34 @@ def summarise(stage: Stage) -> Result:
 
     fill_stage(stage)
     return publish(stage), {}
+
+
+def report(stage: Stage) -> Result:
+    from fishmse.report.publish import publish
+
+    # The cube may have been damaged since an earlier run published it.
+    marker = stage.folder.marker(stage.plan.markers["summarise"])
+    if marker is None or stage.folder.damaged_files(marker, thorough=True):
+        _publish_again(stage)
+    plan = stage.plan
+
+    def mend(scenario: str, entries: set[str]) -> None:
+        specs = [plan.specs["evaluate"][scenario, entry] for entry in entries]
+        stage.fill({spec: spec.chunks() for spec in specs})
+        _finalise(stage, specs)
+        stage.stores.clear()
+        stage.reused = 0
+
+    return publish(stage.folder, plan.experiment.study.report, stage.reporter.progress, mend)
+
+
+def _publish_again(stage: Stage) -> None:
+    from fishmse.pipeline.publish import publish
+
+    name = stage.plan.markers["summarise"]
+    stores = {s.name: s.chunks() for s in stage.plan.stores("summarise", without=stage.infeasible)}
+    stage.folder.mark_done(name, stores, publish(stage), replicates=stage.plan.replicates)
+    stage.reporter.send("warning", "the published results were damaged, and have been rebuilt")
 
 
 def _finalise(stage: Stage, specs: list[Spec]) -> None:
@@ -112,6 +140,8 @@ STEPS = {
     "download": download,
     "condition": condition,
     "replicates": fill_stage,
+    "tune": fill_stage,
     "evaluate": fill_stage,
     "summarise": summarise,
+    "report": report,
 }

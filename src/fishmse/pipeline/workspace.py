@@ -73,12 +73,12 @@ class Workspace:
 
     def loop(self, spec: Spec, roles: Sequence[str] = ()) -> ClosedLoop:
         """It has read only the tables that are in the store's recipe, and those in `roles`."""
-        return self._loop(spec.scenario.name, (*spec.recipe["files"], *roles))
+        return self._loop(spec.scenario.name, spec.branch, (*spec.recipe["files"], *roles))
 
-    def _make_loop(self, name: str, roles: tuple[str, ...]) -> ClosedLoop:
+    def _make_loop(self, name: str, branch: str, roles: tuple[str, ...]) -> ClosedLoop:
         scenario = self.plan.experiment.scenario(name)
         study, inputs = scenario.study, read_inputs(scenario.study, scenario.files, roles)
-        return ClosedLoop(study, inputs, build(study, inputs), Streams(study.seed))
+        return ClosedLoop(study, inputs, build(study, inputs), Streams(study.seed, branch))
 
     def conditioned_model(self, spec: Spec) -> "Quarterly":
         return cast("Quarterly", self.loop(spec).model)
@@ -92,7 +92,19 @@ class Workspace:
 
     def mps(self, spec: Spec, part: int) -> list[dict[str, Any]]:
         assert spec.entry is not None
-        return spec.entry.mps(part * MP_BLOCK, (part + 1) * MP_BLOCK)
+        mps, goal = spec.entry.mps(part * MP_BLOCK, (part + 1) * MP_BLOCK), spec.entry.goal
+        if goal:
+            values = self.tuned(spec.upstream["tune"], part * MP_BLOCK, len(mps))["value"]
+            for mp, value in zip(mps, values.tolist(), strict=True):
+                mp[goal.parameter] = value
+                del mp["tuning_target"]
+        return mps
+
+    def tuned(self, tune: Spec, start: int, count: int) -> dict[str, Array]:
+        """The results of tuning `count` MPs, from one that begins a chunk."""
+        width = tune.chunk_lengths["mp"]
+        parts = [self.read(tune, (first // width,)) for first in range(start, start + count, width)]
+        return {name: np.concatenate([part[name] for part in parts])[:count] for name in parts[0]}
 
     def tally(self, condition: Spec, needed: int, blocks: int | None = None) -> Tally:
         """The verdicts of as many blocks of draws as hold `needed` samples, or of just `blocks`."""

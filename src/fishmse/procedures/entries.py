@@ -4,7 +4,7 @@ import itertools
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from fishmse.errors import suggest
 from fishmse.procedures.base import Procedure
 from fishmse.procedures.registry import built_in
 from fishmse.study.base import SettingError
+from fishmse.study.decisions import Goal
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,8 @@ class Entry:
     kind: str
     grid: dict[str, list[Any]]  # every parameter of the class, with one or more values
     listed: tuple[str, ...] = ()  # those that were given as lists, which labels show
+    # In a tuned entry, the goal's parameter is None in the grid, and `tuning_target` ends it.
+    goal: Goal | None = None
 
     @property
     def procedure(self) -> Procedure:
@@ -45,12 +48,11 @@ class Entry:
     def labels(self) -> list[str]:
         if not self.listed:
             return [self.name]
-        parts = [[f"{name}={show(value)}" for value in self.grid[name]] for name in self.listed]
+        shown = {"tuning_target": self.goal.statistic} if self.goal else {}
+        parts = [
+            [f"{shown.get(n, n)}={show(value)}" for value in self.grid[n]] for n in self.listed
+        ]
         return [f"{self.name}({', '.join(row)})" for row in itertools.product(*parts)]
-
-    def only(self, number: int) -> "Entry":
-        """One of its MPs, with the same label."""
-        return replace(self, grid={k: [v] for k, v in self.mps(number, number + 1)[0].items()})
 
 
 def show(value: Any) -> str:
@@ -93,6 +95,22 @@ def parse_entry(name: str, given: Mapping[str, Any]) -> Entry:
             message = f"{lower}={show(low)} is above {upper}={show(high)}{corner}"
             raise SettingError(message, lower if lower in given else upper)
     return Entry(name, kind, grid, listed)
+
+
+def tuned_entry(name: str, given: Mapping[str, Any], goal: Goal) -> Entry:
+    """Raises SettingError, with a place below the goal."""
+    fields = built_in()[given["class"]].settings.model_fields
+    if goal.parameter not in fields:
+        raise SettingError(f"unknown parameter; {suggest(goal.parameter, fields)}", "parameter")
+    try:
+        ends = parse_entry(name, {**given, goal.parameter: list(goal.range)})
+    except SettingError as error:
+        raise SettingError(f"{goal.parameter}: {error}", "range") from None
+    if not isinstance(ends.grid[goal.parameter][0], float):
+        raise SettingError("only a parameter that takes fractions can be tuned", "parameter")
+    grid = ends.grid | {goal.parameter: [None], "tuning_target": list(goal.target)}
+    listed = (*(key for key in ends.listed if key != goal.parameter), "tuning_target")
+    return Entry(f"{name}_tuned", ends.kind, grid, listed, goal)
 
 
 def _validate(adapter: TypeAdapter[Any], value: Any, key: str) -> Any:

@@ -85,7 +85,9 @@ Whole = Annotated[int, _NO_FLAG]
 Count = Annotated[int, Field(ge=1), _NO_FLAG]
 Quarter = Annotated[int, Field(ge=1, le=4), _NO_FLAG]
 Range = Annotated[tuple[Number, Number], AfterValidator(_ordered)]
-Years = Annotated[tuple[Whole, Whole], BeforeValidator(_one_year), AfterValidator(_ordered)]
+Years = Annotated[
+    tuple[Whole, Whole], BeforeValidator(_one_year, tuple[int, int] | int), AfterValidator(_ordered)
+]
 Name = Annotated[
     str, Field(max_length=200), BeforeValidator(_flag_as_text), AfterValidator(_printable)
 ]

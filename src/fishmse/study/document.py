@@ -78,6 +78,14 @@ class Document:
             if isinstance(last, int):
                 return self.describe(tuple(place), "has too few values")
             return self.describe((*place, last), "is required")
+        if error["type"].startswith("union_tag"):
+            key, known = (
+                error["ctx"]["discriminator"].split("'")[-2],
+                error["ctx"].get("expected_tags"),
+            )
+            return self.describe(
+                (*place, key), f"should be one of {known}" if known else "is required"
+            )
         if isinstance(cause, Exception):
             return self.describe((*place, *getattr(cause, "place", ())), str(cause))
         message = re.sub(r"^Input | or instance of \w+| after validation", "", error["msg"])

@@ -23,6 +23,7 @@ from fishmse.study.base import (
     require_within,
 )
 from fishmse.study.conditioning import Conditioning
+from fishmse.study.decisions import Report, Tuning
 from fishmse.study.quarterly import AgeModel, SizeModel
 from fishmse.study.scenarios import ScenarioSettings
 
@@ -77,6 +78,15 @@ class Observation(Settings):
     )
 
 
+class CustomStatistic(Settings):
+    function: Annotated[str, Field(pattern=r"^.+\.py:\w+$")] = Field(
+        description="FILE.py:NAME, with the file relative to the study."
+    )
+    direction: Literal["higher", "lower", "neither"] = Field(description="Which is better.")
+    description: str | None = Field(None, description="Default: its name.")
+    units: str = Field("1", description="1 for a plain number.")
+
+
 class Statistics(Settings):
     window: Years | None = Field(
         None, description="Calendar years, or years of the projection from 1. Default: all."
@@ -89,6 +99,9 @@ class Statistics(Settings):
     )
     abundance: dict[Identifier, Names] = Field(
         {}, description="Named groups of fisheries whose vulnerable biomass is recorded."
+    )
+    custom: dict[Identifier, CustomStatistic] = Field(
+        {}, description="Statistics of your own. A study that has any runs their code."
     )
 
 
@@ -114,6 +127,8 @@ class Study(Settings):
         description="Named entries, each a `class` and its parameters. A list makes a grid."
     )
     statistics: Statistics = Field(Statistics(), description="How performance is measured.")
+    tuning: Tuning = Field(Tuning(), description="Entries to tune to a target.")
+    report: Report = Field(Report(), description="Objectives, and what the report shows.")
 
     @property
     def projection(self) -> range:

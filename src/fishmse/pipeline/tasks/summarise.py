@@ -17,5 +17,7 @@ def compute(work: "Workspace", spec: "Spec", chunk: "Chunk") -> "Pieces":
     study = spec.scenario.study
     annual = work.read(spec.upstream["evaluate"], chunk)["measures"]
     block = work.block(spec.upstream["replicates"], chunk[0])
-    statistics = Catalogue(study).compute(dict(zip(measures(study), annual, strict=True)), block)
+    statistics = Catalogue(study, spec.recipe["user_code"]).compute(
+        dict(zip(measures(study), annual, strict=True)), block
+    )
     return {"statistics": (("statistic", "replicate", "mp"), np.stack(list(statistics.values())))}

@@ -1,0 +1,176 @@
+"""From a cube to a choice: objectives, the Pareto set, paired differences and drivers."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import xarray as xr
+
+from fishmse.analysis.summary import mean_and_error
+from fishmse.arrays import Array
+
+if TYPE_CHECKING:
+    from fishmse.study.decisions import Objective, Report
+
+SEPARATED = 2.0  # standard errors
+SLACK = 1e-6  # relative; the cube is float32, and its rounding must not fail an MP on its bound
+SIGN = {"higher": 1, "lower": -1}
+
+
+def reference_set(cube: xr.Dataset, values: Array) -> Array:
+    """(scenario, ...) weighted within each replicate, which keeps the pairing between MPs."""
+    weights = cube.weight.values
+    result: Array = sum(w * values[i].astype(float) for i, w in enumerate(weights) if w)
+    return result
+
+
+def status_quo(cube: xr.Dataset) -> str | None:
+    if "effort" not in cube.coords:
+        return None
+    same = (cube["class"].values == "constant_effort") & (cube.effort.values == 1)
+    same &= cube.implementation_error.values == 0
+    return str(cube.mp.values[same][0]) if same.any() else None
+
+
+def choose(cube: xr.Dataset, settings: "Report") -> xr.Dataset:
+    """Means and errors for the reference set and for each scenario, and what follows from them."""
+    reference = settings.reference or status_quo(cube) or str(cube.mp.values[0])
+    choice = _means(cube, reference)
+    choice["passes"] = _passes(choice["mean"], settings.objectives)
+    choice["scenario_passes"] = _passes(choice["scenario_mean"], settings.objectives)
+    margin = SEPARATED * choice["error"].fillna(np.inf)
+    sure = _passes(choice["mean"], settings.objectives, margin)
+    choice["borderline"] = _passes(choice["mean"], settings.objectives, -margin) & ~sure
+
+    def merit(name: str) -> Array:
+        values = SIGN[cube[name].attrs["direction"]] * choice["mean"].sel(statistic=name).values
+        return np.nan_to_num(values, nan=-np.inf)
+
+    passes, merits = (
+        choice["passes"].values,
+        np.stack([merit(name) for name in settings.trade_off], 1),
+    )
+    pareto = np.zeros(len(passes), dtype=bool)
+    pareto[passes] = pareto_set(merits[passes])
+    choice["pareto"], choice["pareto_of_all"] = ("mp", pareto), ("mp", pareto_set(merits))
+    # Those that pass come first, by merit; then the others, by how little they miss.
+    order = np.lexsort(
+        (-merit(settings.rank_by), _shortfall(choice["mean"], settings.objectives) * ~passes)
+    )
+    choice["rank"] = ("mp", np.argsort(order) + 1)
+    leaders = [
+        str(mp)
+        for mp in cube.mp.values[order][: min(settings.leaders, passes.sum() or settings.leaders)]
+    ]
+    choice.attrs = {"reference": reference, "leaders": leaders, "rank_by": settings.rank_by}
+    return choice.merge(_separation(cube, settings.rank_by, leaders))
+
+
+def _means(cube: xr.Dataset, reference: str) -> xr.Dataset:
+    """Reads the cube one chunk at a time."""
+    names, (scenarios, mps, _) = list(cube.data_vars), cube["mean_catch"].shape
+    whole, each = np.empty((4, mps, len(names))), np.empty((2, scenarios, mps, len(names)))
+    width = cube["mean_catch"].encoding.get("chunks", (1, mps))[1]
+    position = cube.indexes["mp"].get_loc(reference)
+    for column, name in enumerate(names):
+        variable = cube[name].variable
+        baseline = reference_set(cube, variable[:, position].values)
+        for start in range(0, mps, width):
+            slab = slice(start, start + width)
+            values = variable[:, slab].values
+            weighted = reference_set(cube, values)
+            whole[:, slab, column] = [
+                *mean_and_error(weighted),
+                *mean_and_error(weighted - baseline),
+            ]
+            each[:, :, slab, column] = mean_and_error(values)
+    figures = ("mean", "error", "difference", "difference_error")
+    variables: dict[str, Any] = {
+        n: (("mp", "statistic"), v) for n, v in zip(figures, whole, strict=True)
+    }
+    for name, values in zip(figures, each, strict=False):
+        variables[f"scenario_{name}"] = (("scenario", "mp", "statistic"), values)
+    coords = {name: c.variable.load() for name, c in cube.coords.items() if name != "replicate"}
+    return xr.Dataset(variables, coords | {"statistic": names})
+
+
+def _passes(
+    means: xr.DataArray, objectives: dict[str, "Objective"], margin: Any = 0.0
+) -> xr.DataArray:
+    low, high = means - margin, means + margin
+    passes = xr.ones_like(means.isel(statistic=0, drop=True), dtype=bool)
+    for name, objective in objectives.items():
+        if objective.min is not None:
+            passes &= low.sel(statistic=name, drop=True) >= objective.min - SLACK * abs(
+                objective.min
+            )
+        if objective.max is not None:
+            passes &= high.sel(statistic=name, drop=True) <= objective.max + SLACK * abs(
+                objective.max
+            )
+    return passes
+
+
+def _shortfall(means: xr.DataArray, objectives: dict[str, "Objective"]) -> Array:
+    """The sum over objectives of the miss, as a share of the bound."""
+    missed = np.zeros(means.sizes["mp"])
+    for name, objective in objectives.items():
+        for sign, bound in ((1, objective.min), (-1, objective.max)):
+            if bound is not None:
+                missed += np.maximum(0, sign * (bound - means.sel(statistic=name).values)) / (
+                    abs(bound) or 1
+                )
+    return np.nan_to_num(missed, nan=1e300)
+
+
+def pareto_set(merits: Array) -> Array:
+    """Which rows no other row equals or beats in every column while beating them in one."""
+    best = np.zeros(len(merits), dtype=bool)
+    front = merits[:0]
+    for row in np.lexsort(-merits.T[::-1]):  # whatever beats a row comes before it
+        if not ((front >= merits[row]).all(axis=1) & (front > merits[row]).any(axis=1)).any():
+            best[row], front = True, np.vstack([front, merits[row]])
+    return best
+
+
+def _separation(cube: xr.Dataset, statistic: str, leaders: list[str]) -> xr.Dataset:
+    """How far each later leader is behind the first, replicate by replicate."""
+    values = reference_set(cube, cube[statistic].sel(mp=leaders).values)
+    gap, error = mean_and_error(SIGN[cube[statistic].attrs["direction"]] * (values[0] - values[1:]))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        needed = np.ceil(cube.sizes["replicate"] * (SEPARATED * error / gap) ** 2)
+    columns = {
+        "gap": gap,
+        "gap_error": error,
+        "separated": np.abs(gap) > SEPARATED * error,
+        "replicates_needed": np.where(gap == 0, np.inf, needed),
+    }
+    return xr.Dataset(
+        {name: ("runner_up", v) for name, v in columns.items()}, {"runner_up": leaders[1:]}
+    )
+
+
+def drivers(statistics: xr.Dataset, diagnostics: xr.Dataset) -> xr.DataArray:
+    """Rank correlations (parameter, statistic), over one MP's replicates in one scenario.
+
+    The attribute `noise` is the size that chance alone gives any of a statistic's, one time in 20.
+    """
+    from scipy import stats
+
+    uncertain = diagnostics["parameters"].to_pandas()
+    uncertain["future recruitment"] = diagnostics["mean_recruitment"].values
+    uncertain = uncertain.loc[:, uncertain.nunique() > 1]
+    found = np.full((uncertain.shape[1], len(statistics.data_vars)), np.nan)
+    for column, variable in enumerate(statistics.data_vars.values()):
+        values = variable.values
+        defined = ~np.isnan(values)
+        if len(set(values[defined])) > 1:
+            x, y = (
+                stats.rankdata(v[defined], axis=0) for v in (uncertain.to_numpy(), values[:, None])
+            )
+            x, y = x - x.mean(axis=0), y - y.mean()
+            found[:, column] = (x * y).sum(axis=0) / np.maximum(
+                np.sqrt((x * x).sum(axis=0) * (y * y).sum()), 1e-300
+            )
+    noise = stats.norm.isf(0.025 / max(1, len(found))) / np.sqrt(max(1, len(uncertain) - 1))
+    coords = {"parameter": list(uncertain.columns), "statistic": list(statistics.data_vars)}
+    return xr.DataArray(found, coords, attrs={"noise": float(noise)})

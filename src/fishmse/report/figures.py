@@ -1,0 +1,22 @@
+"""Every figure, by name and by the report's section."""
+
+from collections.abc import Callable
+
+from fishmse.report import comparisons, rules, series, stock
+from fishmse.report.source import View
+from fishmse.report.specs import Figure
+
+Builder = Callable[[View], Figure]
+SECTIONS: dict[str, list[Builder]] = {
+    "trade-offs": [comparisons.trade_offs],
+    "time": [series.ribbons, series.kobe, series.kobe_shares, series.trajectories],
+    "statistics": [comparisons.distributions, comparisons.abundance_correlations],
+    "robustness": [comparisons.scenarios, comparisons.drivers],
+    "tuning": [comparisons.tuning],
+    "rules": [rules.rule_shapes, rules.indices],
+    "model": [stock.history, stock.conditioning, stock.priors, stock.fits, stock.yield_curves],
+}
+FIGURES = {
+    b.__name__: b for builders in (*SECTIONS.values(), [comparisons.by_parameter]) for b in builders
+}
+ON_PAPER = ("trade_offs", "ribbons", "kobe", "kobe_shares", "scenarios")

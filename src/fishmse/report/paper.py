@@ -1,0 +1,121 @@
+"""Draws a figure with Matplotlib, for PNG and PDF."""
+
+import math
+import textwrap
+from typing import Any
+
+import matplotlib
+import matplotlib.figure
+import numpy as np
+
+from fishmse.report.source import View
+from fishmse.report.specs import INK, KOBE, Figure, Panel, Trace
+
+MARKERS = "osD^vP*X"
+STYLE: Any = {
+    "text.parse_math": False,  # a $ in a name is a $
+    "font.size": 8.5,
+    "axes.titlesize": 8.5,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "pdf.fonttype": 42,
+}
+
+
+def draw(figure: Figure, view: View) -> matplotlib.figure.Figure:
+    results, columns = view.results, min(figure.columns, len(figure.panels))
+    rows = math.ceil(len(figure.panels) / columns)
+    lines = textwrap.wrap(figure.caption, 150)
+    if any(p.notes or any(t.mp for t in p.traces) for p in figure.panels):
+        lines += [mp.title for mp in results.featured]
+    foot = 0.15 * len(lines) + 0.1
+    height = 2.9 * figure.height * rows + 0.4 + foot
+    with matplotlib.rc_context(STYLE):
+        canvas = matplotlib.figure.Figure((10, height))
+        canvas.set_layout_engine("constrained", rect=(0, foot / height, 1, 1 - foot / height))
+        title = f"{figure.title}: {results.settings.title or results.cube.attrs['study']}"
+        title += (
+            f", {view.name}" if len(results.scenarios) > 1 and figure.name != "scenarios" else ""
+        )
+        canvas.suptitle(title + " (ILLUSTRATIVE: made-up data)" * results.illustrative, fontsize=11)
+        legends = []
+        for number, panel in enumerate(figure.panels):
+            axes = canvas.add_subplot(rows, columns, number + 1)
+            handles = _panel(axes, panel, 135 // columns)
+            if handles and list(handles) not in legends:
+                legends.append(list(handles))
+                axes.legend(list(handles.values()), list(handles), fontsize=7.5, framealpha=0.8)
+        canvas.text(0.01, 0.05 / height, "\n".join(lines), fontsize=8, va="bottom")
+    return canvas
+
+
+def _panel(axes: Any, panel: Panel, width: int) -> dict[str, Any]:
+    if panel.quadrants:
+        spans = {"green": (1, 0), "yellow": (0, 0), "orange": (1, 1), "red": (0, 1)}
+        for name, (x, y) in spans.items():
+            axes.fill_between([x, 1 + 9 * x], y, 1 + 9 * y, color=KOBE[name], alpha=0.35, lw=0)
+    handles = {trace.name: _trace(axes, trace) for trace in panel.traces}
+    for draw_line, places in ((axes.axvline, panel.x_lines), (axes.axhline, panel.y_lines)):
+        for place in places:
+            draw_line(place, color=INK, lw=0.8, ls="--")
+    for number, (x, y, text) in enumerate(panel.notes):
+        angle = 0.6 + 2.4 * number  # the golden angle keeps neighbours' letters apart
+        offset = (17 * math.cos(angle), 17 * math.sin(angle))
+        arrow = {"arrowstyle": "-", "lw": 0.6, "shrinkA": 0, "shrinkB": 1}
+        axes.annotate(
+            text,
+            (x, y),
+            offset,
+            textcoords="offset points",
+            arrowprops=arrow,
+            ha="center",
+            va="center",
+            weight="bold",
+        )
+    axes.set(xlabel=panel.x_label, ylabel=panel.y_label, title=textwrap.fill(panel.title, width))
+    if panel.notes:
+        axes.margins(0.1)
+    axes.set(
+        **{key: span for key, span in (("xlim", panel.x_range), ("ylim", panel.y_range)) if span}
+    )
+    if panel.x_label == "Year":
+        axes.xaxis.get_major_locator().set_params(integer=True, nbins=6)
+    if (
+        panel.traces
+        and np.asarray(panel.traces[0].y).dtype.kind == "U"
+        and panel.traces[0].kind != "heat"
+    ):
+        axes.invert_yaxis()
+    handles.pop("", None)
+    return handles
+
+
+def _trace(axes: Any, t: Trace) -> Any:
+    style = {"color": t.colour, "alpha": t.opacity}
+    if t.kind == "line":
+        return axes.plot(t.x, t.y, lw=0.7 * t.size, ls="--" if t.dash else "-", **style)[0]
+    if t.kind == "points":
+        marker = MARKERS[t.symbol % len(MARKERS)]
+        return axes.plot(t.x, t.y, ls="", marker=marker, ms=0.8 * t.size, mew=0, **style)[0]
+    if t.kind == "band":
+        return axes.fill_between(t.x, t.y, t.top, lw=0, **style)
+    if t.kind == "bars":
+        return axes.barh(t.y, t.x, **style)
+    x, y = np.asarray(t.x), np.asarray(t.y)
+    if t.kind == "box":
+        axes.vlines(x, y[0], y[4], lw=1, **style)
+        axes.bar(x, y[3] - y[1], 0.6, y[1], color=t.colour, alpha=0.5)
+        axes.use_sticky_edges = False
+        return axes.plot(x, y[2], marker="_", ms=12, mew=2, **style)[0]
+    image = axes.imshow(t.top, cmap="RdBu", vmin=-1, vmax=1, aspect="auto")
+    axes.set_xticks(range(len(x)), x, rotation=30, ha="right")
+    axes.set_yticks(range(len(y)), y)
+    axes.figure.colorbar(image, ax=axes, label="Rank correlation")
+    return image
+
+
+def save(canvas: matplotlib.figure.Figure, stem: Any) -> None:
+    with matplotlib.rc_context(STYLE):
+        canvas.savefig(f"{stem}.png", dpi=160)
+        canvas.set_layout_engine("none")  # laid out once is enough
+        canvas.savefig(f"{stem}.pdf", metadata={"CreationDate": None})

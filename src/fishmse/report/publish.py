@@ -1,0 +1,45 @@
+"""Writes the report, its tables and its figures for papers."""
+
+import itertools
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from fishmse.pipeline.folder import Folder
+from fishmse.report import page, paper, verdict
+from fishmse.report.figures import FIGURES, ON_PAPER
+from fishmse.report.source import Results
+from fishmse.study.decisions import Report
+
+
+def publish(
+    folder: Folder,
+    settings: Report,
+    progress: Callable[[float, float, str], None],
+    mend: Callable[..., None],
+) -> tuple[list[Path], dict[str, Any]]:
+    """Returns the files, and the text with which a run ends."""
+    progress(0, 1, "comparing the MPs")
+    results = Results(folder.path, settings, mend)
+    views, steps = results.views(), itertools.count(2)
+
+    def step() -> None:
+        progress(next(steps), len(views) + len(ON_PAPER) + 2, "drawing")
+
+    published = [folder.path / name for name in ("decisions.csv", "drivers.csv", "report.html")]
+    verdict.write_decisions(results, folder.staging(published[0]))
+    verdict.write_drivers(views[0], folder.staging(published[1]))
+    for name in ON_PAPER:
+        figure = FIGURES[name](views[0])
+        if figure.panels:
+            stem = folder.path / "figures" / name
+            paper.save(paper.draw(figure, views[0]), folder.staging(stem))
+            published += [stem.with_suffix(".png"), stem.with_suffix(".pdf")]
+        step()
+    folder.staging(published[2]).write_text(page.render(results, views, step), encoding="utf-8")
+
+    folder.withdraw_report()
+    (folder.path / "figures").mkdir(exist_ok=True)
+    for target in published:
+        folder.publish(target)
+    return published, {"closing_text": verdict.closing_text(results)}

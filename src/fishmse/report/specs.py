@@ -1,0 +1,89 @@
+"""Descriptions of figures, independent of what draws them."""
+
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import xarray as xr
+from numpy.typing import ArrayLike
+
+# Okabe and Ito's colours, which stay distinct under the common kinds of colour blindness.
+PALETTE = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#332288", "#999933")
+INK, GREY = "#222222", "#999999"
+KOBE = {"green": "#009E73", "yellow": "#F0E442", "orange": "#E69F00", "red": "#882222"}
+SHORT_NAMES = {
+    "mean_status": "Mean B/B0",
+    "above_20": "Share of years above 20% B0",
+    "kobe_green": "Share of years in Kobe green",
+    "mapc": "Mean yearly change in catch",
+}
+
+
+@dataclass
+class Trace:
+    """A band runs from `y` to `top`. A box has `y` as 5 percentiles. A heat map's values are `top`."""
+
+    kind: Literal["line", "points", "band", "bars", "box", "heat"]
+    x: ArrayLike
+    y: ArrayLike
+    top: ArrayLike | None = None
+    name: str = ""  # for the legend
+    colour: str = PALETTE[0]
+    opacity: float = 1
+    size: float = 2  # of a line or a point
+    dash: bool = False
+    symbol: int = 0
+    text: list[str] | None = None  # shown on hovering
+    mp: str | None = None  # the reader can hide it along with this MP
+
+
+@dataclass
+class Panel:
+    x_label: str
+    y_label: str
+    traces: list[Trace] = field(default_factory=list)
+    title: str = ""
+    mp: str | None = None
+    x_lines: list[float] = field(default_factory=list)
+    y_lines: list[float] = field(default_factory=list)
+    x_range: tuple[float, float] | None = None
+    y_range: tuple[float, float] | None = None
+    quadrants: bool = False  # Kobe's, about (1, 1)
+    notes: list[tuple[float, float, str]] = field(default_factory=list)
+
+
+@dataclass
+class Figure:
+    name: str
+    title: str
+    caption: str
+    panels: list[Panel]
+    columns: int = 2
+    height: float = 1  # relative to the usual, for each row
+    # Pairs of statistics: the page draws these panels itself, from its table of all MPs.
+    clouds: list[tuple[str, str]] = field(default_factory=list)
+
+
+def colour(number: int) -> str:
+    return PALETTE[number % len(PALETTE)]
+
+
+def scale(variable: xr.DataArray) -> float:
+    """What a statistic is divided by on an axis."""
+    return 1000.0 if variable.attrs["units"] == "t" else 1.0
+
+
+def axis_label(variable: xr.DataArray) -> str:
+    name, units = str(variable.name), variable.attrs["units"]
+    text = SHORT_NAMES.get(name, variable.attrs["description"])
+    if name.startswith("abundance_"):
+        return f"{name.removeprefix('abundance_')} abundance (end of history = 1)"
+    return text + {"1": "", "t": " (1,000 t)", "t2": " (t²)"}.get(units, f" ({units})")
+
+
+def number(value: Any, units: str = "1", signed: bool = False) -> str:
+    sign = "+" if signed else ""
+    if value != value:
+        return "–"
+    if abs(value) >= 1000 or (units == "t" and abs(value) >= 100):
+        return f"{value:{sign},.0f}"
+    return f"{value:{sign}.3f}" if 0.01 <= abs(value) < 10 else f"{value:{sign}.3g}"

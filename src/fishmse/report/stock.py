@@ -1,0 +1,153 @@
+"""Figures of the operating model: its conditioning, its fits and its productivity."""
+
+import numpy as np
+
+from fishmse.report.series import RIBBONS, ribbon
+from fishmse.report.source import View
+from fishmse.report.specs import GREY, INK, PALETTE, Figure, Panel, Trace, colour
+
+PARAMETERS_SHOWN = 12
+
+
+def history(view: View) -> Figure:
+    stock = view.diagnostics
+    years = stock.year.values
+    panels = [
+        Panel("Year", "Catch (1,000 t)", [Trace("line", years, stock.reported_catch.values / 1000)])
+    ]
+    for name, label in (("history_status", "B/B0"), ("history_f", "F per quarter")):
+        panels.append(
+            Panel(
+                "Year",
+                label,
+                ribbon(years, np.percentile(stock[name].values, RIBBONS, axis=0), PALETTE[0]),
+            )
+        )
+    caption = f"Of {view.scenario}: the median, and ribbons holding 50%, 80% and 90% of replicates."
+    return Figure("history", "History", caption, panels, 3, 0.85)
+
+
+def conditioning(view: View) -> Figure:
+    stock = view.diagnostics
+    if "r_hat" in stock:
+        later = stock.log_posterior.isel(generation=slice(stock.sizes["generation"] // 10, None))
+        later = later.isel(generation=slice(None, None, max(1, later.sizes["generation"] // 150)))
+        chains = later.values[:: max(1, len(later) // 8)]
+        lines = [
+            Trace("line", later.generation.values, v, colour=colour(i), size=1)
+            for i, v in enumerate(chains)
+        ]
+        names = stock.free_parameter.values.tolist()
+        points = Trace(
+            "points", stock.effective_sample_size.values, stock.r_hat.values, size=6, text=names
+        )
+        panels = [
+            Panel("Generation", "Log posterior", lines),
+            Panel("Effective sample size", "R-hat", [points], x_lines=[400], y_lines=[1.05]),
+        ]
+        caption = (
+            "Some of the chains; and each parameter, which should lie below and to the right "
+            "of the lines."
+        )
+        return Figure("conditioning", "Convergence", caption, panels)
+    bars = Trace(
+        "bars", 100 * stock.draws.values / stock.draws.values.sum(), stock.outcome.values.tolist()
+    )
+    caption = (
+        f"Of {int(stock.draws.sum()):,} draws ({stock.attrs['method']}). A rejected draw is counted "
+        "under the first criterion that it failed."
+    )
+    return Figure(
+        "conditioning",
+        "What became of the draws",
+        caption,
+        [Panel("Share of draws (%)", "", [bars])],
+        1,
+        0.85,
+    )
+
+
+def priors(view: View) -> Figure:
+    stock, panels = view.diagnostics, []
+    prior, accepted = stock.prior.values, np.sort(stock["parameters"].values, axis=0).T
+    shift = [
+        np.abs(np.searchsorted(a, p) / len(a) - stock.probability.values).max() if np.ptp(p) else -1
+        for p, a in zip(prior, accepted, strict=True)
+    ]
+    for number in [n for n in np.argsort(shift)[::-1][:PARAMETERS_SHOWN] if shift[n] >= 0]:
+        edges = np.histogram_bin_edges(np.concatenate([prior[number], accepted[number]]), 16)
+        x = edges.repeat(2)[1:-1]
+        before, after = (
+            np.histogram(v[number], edges)[0].repeat(2) / len(v[number]) for v in (prior, accepted)
+        )
+        traces = [
+            Trace("band", x, 0 * after, after, opacity=0.6),
+            Trace("line", x, before, colour=INK, size=1.5),
+        ]
+        panels.append(Panel(str(stock.parameter.values[number]), "Share", traces))
+    caption = "Priors (lines) and accepted values (shaded), for the parameters that conditioning moved most."
+    return Figure("priors", "Priors against accepted values", caption, panels, 4, 0.65)
+
+
+def fits(view: View) -> Figure:
+    stock, panels = view.diagnostics, []
+    for kind, label in (("index", "Index"), ("mortality", "Z per quarter")):
+        names = stock[f"{kind}_name"].values if f"{kind}_name" in stock else np.array([])
+        for name in list(dict.fromkeys(names))[:12]:
+            time, observed, predicted = (
+                stock[f"{kind}_{c}"].values[names == name]
+                for c in ("time", "observed", "predicted")
+            )
+            panels.append(Panel("Year", label, _fit(time, observed, predicted), name))
+    for fishery in stock.fishery.values[:24] if "composition_observed" in stock else ():
+        one = stock.sel(fishery=fishery)
+        traces = _fit(
+            stock.length.values, one.composition_observed.values, one.composition_predicted.values
+        )
+        panels.append(Panel("Length (cm)", "Share", traces, fishery))
+    caption = (
+        "Observations (points), against the median and 90% range of their predictions in the first 50 "
+        "replicates. Compositions are averaged over their samples."
+        + (
+            ""
+            if stock.attrs["method"] == "mcmc"
+            else " This conditioning method does not fit to them."
+        )
+    )
+    return Figure("fits", "Fits to the data", caption, panels, 3, 0.75)
+
+
+def _fit(x: np.ndarray, observed: np.ndarray, predicted: np.ndarray) -> list[Trace]:
+    return [
+        Trace("band", x, predicted[:, 0], predicted[:, -1], opacity=0.25),
+        Trace("line", x, predicted[:, 2]),
+        Trace("points", x, observed, colour=INK, size=5),
+    ]
+
+
+def yield_curves(view: View) -> Figure:
+    stock = view.diagnostics.isel(replicate=slice(30))
+    rate, catch, status = (
+        stock.curve_rate.values,
+        stock.curve_catch.values / 1000,
+        stock.curve_status.values,
+    )
+
+    def curves(x: np.ndarray, y: np.ndarray) -> list[Trace]:
+        return [Trace("line", a, b, colour=GREY, size=1) for a, b in zip(x, y, strict=True)]
+
+    def peaks(x: np.ndarray) -> Trace:
+        return Trace("points", x, stock.msy.values / 1000, size=6)
+
+    label = "Equilibrium catch (1,000 t a year)"
+    panels = [
+        Panel("Harvest rate per quarter", label, [*curves(rate, catch), peaks(stock.u_msy.values)]),
+        Panel("B/B0", label, [*curves(status, catch), peaks((stock.b_msy / stock.b0).values)]),
+        Panel(
+            "Harvest rate per quarter",
+            "Yield per recruit (kg)",
+            curves(rate, stock.curve_yield_per_recruit.values),
+        ),
+    ]
+    caption = f"For the first {len(rate)} replicates of {view.scenario}. Points mark MSY."
+    return Figure("yield_curves", "Yield curves", caption, panels, 3, 0.9)

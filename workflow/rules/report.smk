@@ -1,0 +1,11 @@
+rule report:
+    """Choose among the procedures, and write the page, its tables and its figures."""
+    input:
+        ancient(study.before("report")),
+    output:
+        study.marker("report"),
+    log:
+        study.log("report"),
+    threads: 1
+    shell:
+        study.command("report")
