@@ -9,6 +9,7 @@ from support import SHARED
 def pytest_collection_modifyitems(items):
     absent = {
         "reference": None if SHARED.is_dir() else f"no reference data in {SHARED} (FISHMSE_SHARED)",
+        "browser": None if shutil.which("chromium") else "chromium is not on the PATH",
         "slurm": None if shutil.which("sbatch") else "sbatch is not on the PATH",
     }
     required = os.environ.get("FISHMSE_REQUIRE", "").split()

@@ -49,6 +49,7 @@ def test_snakemake_draws_the_graph_and_refuses_bad_settings():
     assert "did you mean 'replicates'" in said and "Traceback" not in said
 
 
+@pytest.mark.slow
 def test_the_command_line_from_another_folder(study, expected, tmp_path):
     result = cli("run", study, cwd=tmp_path)
     assert "ILLUSTRATIVE" in result.stdout and "rule(f=0.3" in result.stdout

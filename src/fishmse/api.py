@@ -60,7 +60,8 @@ def _check_execution(plan: Plan, cores: int | None, until: str | None) -> str:
 def _size(experiment: Experiment) -> str:
     study = experiment.study
     return (
-        f"{study.name}: {len(experiment.scenarios):,} scenario(s) × {experiment.mps:,} MPs × "
+        f"{study.name}: {len(experiment.scenarios):,} "
+        f"scenario{'s' * (len(experiment.scenarios) > 1)} × {experiment.mps:,} MPs × "
         f"{study.replicates:,} replicates × {study.years} years"
         + (" (illustrative data)" if experiment.illustrative else "")
     )

@@ -68,9 +68,15 @@ def trade_offs(view: View) -> Figure:
         "Each point is an MP's mean over replicates. Grey ones fail an objective, and dashed lines "
         "are the objectives' bounds. Letters mark the featured MPs."
     )
-    return Figure(
-        "trade_offs", "Trade-offs", caption, [_cloud(view, *p) for p in pairs], 3, clouds=pairs
-    )
+    panels, pareto = [_cloud(view, *pair) for pair in pairs], view.results.choice.pareto.values
+    if view.name == view.results.views()[0].name and len(view.results.settings.trade_off) == 2:
+        cube, means = view.results.cube, view.figure("mean")
+        x, y = (means.sel(statistic=name).values[pareto] / scale(cube[name]) for name in pairs[0])
+        order = np.argsort(x)[np.unique(np.linspace(0, len(x) - 1, min(len(x), 300)).astype(int))]
+        panels[0].traces.insert(
+            0, Trace("line", x[order], y[order], name="Pareto set", colour=INK, size=0.8)
+        )
+    return Figure("trade_offs", "Trade-offs", caption, panels, 3, clouds=pairs)
 
 
 def abundance_correlations(view: View) -> Figure:
@@ -183,7 +189,12 @@ def scenarios(view: View) -> Figure:
         panels.append(panel)
     caption = "The featured MPs' means in each scenario. Dashed lines are the objectives' bounds."
     return Figure(
-        "scenarios", "MPs against scenarios", caption, panels, 2, max(0.85, len(names) / 13)
+        "scenarios",
+        "MPs against scenarios",
+        caption,
+        panels,
+        2 if max(map(len, names)) > 22 else 3,
+        max(0.75, len(names) / 13),
     )
 
 

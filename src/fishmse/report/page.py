@@ -112,7 +112,10 @@ def _figures(
         built = [build(view) for builders in SECTIONS.values() for build in builders]
         for figure in built:
             if figure.clouds:
-                figure.panels = [replace(panel, traces=[], notes=[]) for panel in figure.panels]
+                figure.panels = [
+                    replace(panel, traces=[t for t in panel.traces if t.kind == "line"], notes=[])
+                    for panel in figure.panels
+                ]
         texts = {f.name: _json(_plain(f)) for f in built if f.panels}
         shown.append(
             {name: distinct.setdefault(text, len(distinct)) for name, text in texts.items()}

@@ -25,23 +25,40 @@ STYLE: Any = {
 def draw(figure: Figure, view: View) -> matplotlib.figure.Figure:
     results, columns = view.results, min(figure.columns, len(figure.panels))
     rows = math.ceil(len(figure.panels) / columns)
-    lines = textwrap.wrap(figure.caption, 150)
+    lines = textwrap.wrap(figure.caption, 165)
     if any(p.notes or any(t.mp for t in p.traces) for p in figure.panels):
         lines += [mp.title for mp in results.featured]
     foot = 0.15 * len(lines) + 0.1
-    height = 2.9 * figure.height * rows + 0.4 + foot
+    # In inches. Matplotlib's own layout engines would take longer than all the drawing.
+    traces = [trace for panel in figure.panels for trace in panel.traces]
+    names = [name for t in traces if np.asarray(t.y).dtype.kind == "U" for name in np.asarray(t.y)]
+    width, left = 10 / columns, max(0.65, 0.2 + 0.07 * max(map(len, names), default=0))
+    title_lines = max(len(textwrap.wrap(panel.title, 120 // columns)) for panel in figure.panels)
+    above, below = 0.12 + 0.15 * title_lines, 0.8 if any(t.kind == "heat" for t in traces) else 0.5
+    tall, left = 2.3 * figure.height + above + below, min(left, 0.7 * width)
+    height = tall * rows + 0.4 + foot
     with matplotlib.rc_context(STYLE):
         canvas = matplotlib.figure.Figure((10, height))
-        canvas.set_layout_engine("constrained", rect=(0, foot / height, 1, 1 - foot / height))
         title = f"{figure.title}: {results.settings.title or results.cube.attrs['study']}"
         title += (
             f", {view.name}" if len(results.scenarios) > 1 and figure.name != "scenarios" else ""
         )
-        canvas.suptitle(title + " (ILLUSTRATIVE: made-up data)" * results.illustrative, fontsize=11)
+        canvas.suptitle(
+            title + " (ILLUSTRATIVE: made-up data)" * results.illustrative,
+            fontsize=11,
+            y=1 - 0.1 / height,
+        )
         legends = []
         for number, panel in enumerate(figure.panels):
-            axes = canvas.add_subplot(rows, columns, number + 1)
-            handles = _panel(axes, panel, 135 // columns)
+            row, column = divmod(number, columns)
+            corner = (
+                (column * width + left) / 10,
+                (foot + (rows - row - 1) * tall + below) / height,
+            )
+            axes = canvas.add_axes(
+                (*corner, (width - left - 0.12) / 10, (tall - below - above) / height)
+            )
+            handles = _panel(axes, panel, 120 // columns)
             if handles and list(handles) not in legends:
                 legends.append(list(handles))
                 axes.legend(list(handles.values()), list(handles), fontsize=7.5, framealpha=0.8)
@@ -58,20 +75,6 @@ def _panel(axes: Any, panel: Panel, width: int) -> dict[str, Any]:
     for draw_line, places in ((axes.axvline, panel.x_lines), (axes.axhline, panel.y_lines)):
         for place in places:
             draw_line(place, color=INK, lw=0.8, ls="--")
-    for number, (x, y, text) in enumerate(panel.notes):
-        angle = 0.6 + 2.4 * number  # the golden angle keeps neighbours' letters apart
-        offset = (17 * math.cos(angle), 17 * math.sin(angle))
-        arrow = {"arrowstyle": "-", "lw": 0.6, "shrinkA": 0, "shrinkB": 1}
-        axes.annotate(
-            text,
-            (x, y),
-            offset,
-            textcoords="offset points",
-            arrowprops=arrow,
-            ha="center",
-            va="center",
-            weight="bold",
-        )
     axes.set(xlabel=panel.x_label, ylabel=panel.y_label, title=textwrap.fill(panel.title, width))
     if panel.notes:
         axes.margins(0.1)
@@ -86,8 +89,32 @@ def _panel(axes: Any, panel: Panel, width: int) -> dict[str, Any]:
         and panel.traces[0].kind != "heat"
     ):
         axes.invert_yaxis()
+    _place_notes(axes, panel)
     handles.pop("", None)
     return handles
+
+
+def _place_notes(axes: Any, panel: Panel) -> None:
+    """Each goes in the direction that keeps it furthest from the noted points and earlier notes."""
+    axes.autoscale_view()
+    points = [axes.transData.transform((x, y)) * 72 / axes.figure.dpi for x, y, _ in panel.notes]
+    angles, taken = 0.8 + np.arange(12) * np.pi / 6, list(points)
+    offsets = 19 * np.stack([np.cos(angles), np.sin(angles)], axis=1)
+    for point, (x, y, text) in zip(points, panel.notes, strict=True):
+        room = np.linalg.norm((point + offsets)[:, None] - np.array(taken), axis=2).min(axis=1)
+        offset = offsets[np.minimum(room, 17).argmax()]
+        taken.append(point + offset)
+        arrow = {"arrowstyle": "-", "lw": 0.6, "shrinkA": 0, "shrinkB": 1}
+        axes.annotate(
+            text,
+            (x, y),
+            offset,
+            textcoords="offset points",
+            arrowprops=arrow,
+            ha="center",
+            va="center",
+            weight="bold",
+        )
 
 
 def _trace(axes: Any, t: Trace) -> Any:
@@ -117,5 +144,4 @@ def _trace(axes: Any, t: Trace) -> Any:
 def save(canvas: matplotlib.figure.Figure, stem: Any) -> None:
     with matplotlib.rc_context(STYLE):
         canvas.savefig(f"{stem}.png", dpi=160)
-        canvas.set_layout_engine("none")  # laid out once is enough
         canvas.savefig(f"{stem}.pdf", metadata={"CreationDate": None})

@@ -131,7 +131,13 @@ def indices(view: View) -> Figure:
                 )
                 series.append(level)
             smoothed.traces.append(
-                Trace("line", years[start:], series, name=f"r = {r}", colour=colour(number))
+                Trace(
+                    "line",
+                    years[start:],
+                    series,
+                    name=f"r = {r}",
+                    colour=colour(len(seen.traces) + number),
+                )
             )
         ratios = Trace(
             "points",

@@ -80,10 +80,18 @@ def axis_label(variable: xr.DataArray) -> str:
     return text + {"1": "", "t": " (1,000 t)", "t2": " (t²)"}.get(units, f" ({units})")
 
 
-def number(value: Any, units: str = "1", signed: bool = False) -> str:
-    sign = "+" if signed else ""
+def number(value: Any, signed: bool = False, like: float | None = None) -> str:
+    """To three or more digits. With `like`, to as many decimals as that value would have."""
     if value != value:
         return "–"
-    if abs(value) >= 1000 or (units == "t" and abs(value) >= 100):
-        return f"{value:{sign},.0f}"
-    return f"{value:{sign}.3f}" if 0.01 <= abs(value) < 10 else f"{value:{sign}.3g}"
+    size = abs(value if like is None else like)
+    decimals = 0 if size >= 100 else 1 if size >= 10 else 3 if size >= 0.01 or not size else 6
+    return f"{value:{'+' if signed else ''},.{decimals}f}"
+
+
+def with_error(value: float, error: float, signed: bool = False) -> str:
+    return f"{number(value, signed)} ± {number(error, like=value if abs(value) >= 1e-6 else 0)}"
+
+
+def counted(count: Any, noun: str) -> str:
+    return f"{int(count):,} {noun}{'s' * (int(count) != 1)}"

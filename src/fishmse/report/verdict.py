@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from fishmse.report.source import Results, View
-from fishmse.report.specs import number
+from fishmse.report.specs import counted, number, with_error
 from fishmse.spreadsheets import write_csv
 
 ROWS = 200  # of a table on the page that is not the table of all MPs
@@ -92,19 +92,24 @@ def findings(results: Results) -> Iterator[str]:
         failed = choice.scenario.values[~choice.scenario_passes.sel(mp=results.leaders[0]).values]
         listed = ", ".join(failed[:6]) + (f" and {len(failed) - 6} more" if len(failed) > 6 else "")
         text = f"{first} fails an objective in: {listed}. " if len(failed) else ""
-        text += f"{int(robust.sum()):,} MP(s) pass in every scenario"
+        text += f"Passing in every scenario: {counted(robust.sum(), 'MP')}"
         if robust.any():
             text += f"; the best is {choice['rank'].where(robust).idxmin().item()}"
         yield text + "."
     if "tuning_reached" in cube.coords and (missed := int((cube.tuning_reached == 0).sum())):
         yield (
-            f"{missed:,} tuned MP(s) could not reach their target, and are evaluated where "
+            f"{counted(missed, 'tuned MP')} could not reach their target, and are evaluated where "
             "they come nearest."
         )
     if failing := int(
         (choice.scenario_mean.sel(statistic="failed_decisions") > 0).any("scenario").sum()
     ):
-        yield f"{failing:,} MP(s) had decisions that failed, and then kept their previous advice."
+        yield f"{counted(failing, 'MP')} had decisions that failed, and then kept their previous advice."
+
+
+def _headings(results: Results, names: list[str]) -> list[str]:
+    units = [results.cube[name].attrs["units"] for name in names]
+    return [name + f" ({unit})" * (unit != "1") for name, unit in zip(names, units, strict=True)]
 
 
 def featured_table(results: Results, errors: bool) -> Table:
@@ -119,14 +124,14 @@ def featured_table(results: Results, errors: bool) -> Table:
             "yes" if one.passes else "no",
         ]
         for name in names:
-            units, at = results.cube[name].attrs["units"], one.sel(statistic=name)
-            row.append(
-                number(at["mean"].item(), units) + f" ± {number(at.error.item(), units)}" * errors
-            )
+            mean, error = (one[f].sel(statistic=name).item() for f in ("mean", "error"))
+            row.append(with_error(mean, error) if errors else number(mean))
         rows.append(
             row + [f"{int(one.scenario_passes.sum())} of {len(results.scenarios)}"] * several
         )
-    return Table(["", "MP", "passes", *names, *["scenarios passed"] * several], rows, 3)
+    return Table(
+        ["", "MP", "passes", *_headings(results, names), *["scenarios passed"] * several], rows, 3
+    )
 
 
 def difference_table(results: Results) -> Table:
@@ -135,8 +140,8 @@ def difference_table(results: Results) -> Table:
         if mp.label != results.reference:
             at = results.choice.sel(mp=mp.label, statistic=names)
             cells = zip(at.difference.values, at.difference_error.values, strict=True)
-            rows.append([mp.letter, *(f"{number(d, signed=True)} ± {number(e)}" for d, e in cells)])
-    return Table(["", *names], rows)
+            rows.append([mp.letter, *(with_error(d, e, signed=True) for d, e in cells)])
+    return Table(["", *_headings(results, names)], rows)
 
 
 def scenario_table(results: Results) -> Table:
@@ -177,8 +182,8 @@ def tuning_table(results: Results) -> Table:
         one = choice.isel(mp=position)
         parameter, at = one.tuning_parameter.item(), one.sel(statistic=one.tuning_statistic.item())
         span = f"no: it runs from {number(one.tuning_lowest.item())} to {number(one.tuning_highest.item())}"
-        checked = f"{number(at['mean'].item())} ± {number(at.error.item())}"
-        value = f"{parameter} = {one[parameter].item():.5g}"
+        checked = with_error(at["mean"].item(), at.error.item())
+        value = f"{parameter} = {one[parameter].item():,.6g}"
         rows.append(
             [
                 one.mp.item(),

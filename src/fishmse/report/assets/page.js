@@ -70,7 +70,8 @@ function cloud(panel, names) {
     .map((f) => [table.labels.indexOf(f.label), f])
     .filter(([mp, f]) => mps.includes(mp) && f.box.checked && Number.isFinite(x(mp) + y(mp)))
     .map(([mp, f]) => [x(mp), y(mp), f.letter]);
-  return { ...panel, traces, notes };
+  const lines = byId("class").value || colouring() ? [] : panel.traces;
+  return { ...panel, traces: [...lines, ...traces], notes };
 }
 
 function legend(panels) {
@@ -121,9 +122,12 @@ function layOut(element) {
   element.replaceChildren(make("h3", figure.title), make("figcaption", figure.caption), legend(panels), grid);
 }
 
-function format(value, digits) {
-  if (Number.isNaN(value)) return "–";
-  return value.toLocaleString("en", { maximumSignificantDigits: digits });
+// The page holds five digits of a mean and three of an error, so it shows one fewer of each.
+function withError(mean, error) {
+  const size = Math.abs(mean), decimals = size >= 100 ? 0 : size >= 10 ? 1 : size >= 0.01 || !size ? 3 : 6;
+  const show = (value, digits) => Number.isNaN(value) ? "–" :
+    Number(value.toPrecision(digits)).toLocaleString("en", { minimumFractionDigits: decimals, maximumFractionDigits: decimals });
+  return `${show(mean, 4)} ± ${show(error, 2)}`;
 }
 
 function fillTable() {
@@ -138,7 +142,7 @@ function fillTable() {
       return {
         key: s.name, value: (mp) => mean[mp], better: s.direction, title: `${s.description} (${s.direction} is better)`,
         units: s.units === "1" ? "" : ` (${s.units})`,
-        show: (mp) => `${format(mean[mp], mean[mp] < 100 ? 3 : 4)} ± ${format(error[mp], 2)}`,
+        show: (mp) => withError(mean[mp], error[mp]),
       };
     }),
   ];

@@ -42,6 +42,24 @@ function plotlyTrace(t) {
   }
 }
 
+// Puts each note in the direction that keeps it furthest from the noted points and earlier notes.
+function placeNotes(panel, width, height) {
+  if (!panel.notes.length) return [];
+  const span = (side) => {
+    const values = panel[`${side}_range`] ?? panel.traces.flatMap((t) => t[side]).filter(Number.isFinite);
+    return Math.max(...values) - Math.min(...values) || 1;
+  };
+  const [xScale, yScale] = [width / span("x"), height / span("y")];
+  const taken = panel.notes.map(([x, y]) => [x * xScale, y * yScale]);
+  return panel.notes.map(([x, y, text], i) => {
+    const offsets = [...Array(12).keys()].map((k) => [26 * Math.cos(0.8 + k * 0.5236), 26 * Math.sin(0.8 + k * 0.5236)]);
+    const room = ([dx, dy]) => Math.min(24, ...taken.map(([u, v]) => Math.hypot(taken[i][0] + dx - u, taken[i][1] + dy - v)));
+    const [dx, dy] = offsets.reduce((best, offset) => (room(offset) > room(best) ? offset : best));
+    taken.push([taken[i][0] + dx, taken[i][1] + dy]);
+    return { x, y, text: `<b>${asText(text)}</b>`, arrowhead: 0, arrowwidth: 0.8, borderpad: 0, ax: dx, ay: -dy };
+  });
+}
+
 function drawPanel(element, panel, kobe) {
   const dashed = { type: "line", line: { color: "#222", width: 1, dash: "dash" } };
   const shapes = [
@@ -64,11 +82,7 @@ function drawPanel(element, panel, kobe) {
     ...(side === "y" && named(side) ? { autorange: "reversed", dtick: 1 } : {}),
     ...(panel[`${side}_label`] === "Year" ? { tickformat: "d" } : {}),
   });
-  // The golden angle keeps the letters of neighbouring points apart.
-  const annotations = panel.notes.map(([x, y, text], i) => ({
-    x, y, text: `<b>${asText(text)}</b>`, arrowhead: 0, arrowwidth: 0.8, borderpad: 0,
-    ax: 24 * Math.cos(0.6 + 2.4 * i), ay: -24 * Math.sin(0.6 + 2.4 * i),
-  }));
+  const annotations = placeNotes(panel, element.clientWidth - 60, element.clientHeight - 50);
   const layout = {
     xaxis: axis("x"), yaxis: axis("y"), shapes, annotations, showlegend: false, hovermode: "closest",
     margin: { l: 45, r: 12, t: 10, b: 30 }, font: { family: "system-ui, sans-serif", size: 11, color: "#222" },

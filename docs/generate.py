@@ -1,0 +1,85 @@
+"""Writes the files that are made from the settings' models: python docs/generate.py"""
+
+import json
+from pathlib import Path
+
+from pydantic import BaseModel
+from pydantic_core import to_jsonable_python
+
+from fishmse.pipeline.clusters.profile import ClusterSettings, DriverJob
+from fishmse.schema import study_schema
+from fishmse.study import conditioning, decisions, priors, quarterly, scenarios, settings
+
+ROOT = Path(__file__).resolve().parents[1]
+SECTIONS = {
+    "Top level": settings.Study,
+    "`model`": quarterly.QuarterlyModel,
+    "`model`, for `class: size`": quarterly.SizeModel,
+    "`model`, for `class: age`": quarterly.AgeModel,
+    "`model.bins`": quarterly.Bins,
+    "A prior": priors.Prior,
+    "`model.priors`": quarterly.SharedPriors,
+    "`model.priors`, for `class: size`": quarterly.SizePriors,
+    "`model.priors`, for `class: age`": quarterly.AgePriors,
+    "`model.future`": quarterly.Future,
+    "An item of `model.future.recruitment`": quarterly.Regime,
+    "`model.reference_points`": quarterly.ReferencePoints,
+    "`data`": settings.Data,
+    "`conditioning`": conditioning.Conditioning,
+    "`conditioning.mcmc`": conditioning.Mcmc,
+    "`observation`": settings.Observation,
+    "`observation.indices.NAME`": settings.Index,
+    "`observation.assessment_bias`": settings.AssessmentBias,
+    "`scenarios.NAME`": scenarios.ScenarioSettings,
+    "`statistics`": settings.Statistics,
+    "`statistics.custom.NAME`": settings.CustomStatistic,
+    "`tuning`": decisions.Tuning,
+    "`tuning.entries.NAME`": decisions.Goal,
+    "`report`": decisions.Report,
+    "A profile's `cluster.yaml`": ClusterSettings,
+    "`driver`, in `cluster.yaml`": DriverJob,
+}
+INTRODUCTION = """\
+# Settings
+
+Made by `docs/generate.py`. Unknown keys are errors. A range or a span of years is a list of two.
+[Conditioning](conditioning.md) lists the kinds of criterion, and [Procedures](procedures.md) each
+class's parameters. `fishmse init` also writes a JSON Schema, which editors use for completion.
+"""
+
+
+def default(field) -> str:
+    if field.is_required():
+        return "required"
+    value = field.default.fixed if isinstance(field.default, priors.Prior) else field.default
+    if isinstance(value, BaseModel) or value in (None, [], {}):
+        return ""
+    return f"`{json.dumps(to_jsonable_python(value, exclude_none=True)).replace(chr(34), '')}`"
+
+
+def settings_page() -> str:
+    lines = [INTRODUCTION]
+    schema = study_schema()["$defs"]
+    for title, model in SECTIONS.items():
+        lines += [f"## {title}", "", "| Key | Default | Meaning |", "|---|---|---|"]
+        properties = schema.get(model.__name__, model.model_json_schema())["properties"]
+        for name, field in model.model_fields.items():
+            if name in model.__annotations__ and field.description:
+                key = field.alias or name
+                choices = ", ".join(f"`{c}`" for c in properties[key].get("enum", ()))
+                meaning = field.description + (f" One of {choices}." if choices else "")
+                lines.append(f"| `{key}` | {default(field)} | {meaning} |")
+        lines.append("")
+    return "\n".join(lines)
+
+
+def generated() -> dict[Path, str]:
+    return {
+        ROOT / "docs" / "settings.md": settings_page(),
+        ROOT / "config" / "study.schema.json": json.dumps(study_schema(), indent=1) + "\n",
+    }
+
+
+if __name__ == "__main__":
+    for path, text in generated().items():
+        path.write_text(text, encoding="utf-8")

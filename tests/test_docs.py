@@ -1,0 +1,82 @@
+"""The manual's examples run, and what is generated or packaged is up to date."""
+
+import os
+import re
+import runpy
+import subprocess
+import sys
+import zipfile
+
+import pytest
+from runs import cli, record
+from support import ROOT
+
+from fishmse.analysis.statistics import STATISTICS
+from fishmse.experiment import Experiment
+from fishmse.procedures.registry import built_in
+from fishmse.report.figures import FIGURES
+from fishmse.study.document import parse_yaml
+
+DOCS = ROOT / "docs"
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (DOCS / page).read_text(), re.S)
+
+
+def test_generated_files_are_current():
+    for path, text in runpy.run_path(DOCS / "generate.py")["generated"]().items():
+        assert path.read_text() == text, "run python docs/generate.py"
+
+
+def test_pages_name_every_procedure_statistic_and_figure():
+    for page, names in [
+        ("procedures.md", built_in()),
+        ("statistics.md", STATISTICS),
+        ("decisions.md", FIGURES),
+    ]:
+        assert [name for name in names if f"`{name}`" not in (DOCS / page).read_text()] == []
+
+
+@pytest.mark.parametrize(
+    "page", ["procedures.md", "statistics.md", "decisions.md", "conditioning.md"]
+)
+def test_yaml_examples_are_valid_settings(page, tmp_path):
+    (tmp_path / "mine.py").write_text(blocks("statistics.md", "python")[0])
+    examples = blocks(page, "yaml")
+    for text in examples:
+        overrides = {"report": {}} | parse_yaml(
+            text.replace("mine.py", str(tmp_path / "mine.py")), page, {}
+        )
+        if page == "conditioning.md":
+            assert (
+                Experiment.load("skipjack-2016", overrides=overrides).study.conditioning.method
+                == "grid"
+            )
+        else:
+            assert Experiment.load(overrides=overrides).check_data() == []
+    assert examples
+
+
+def test_python_examples_run(undisturbed, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    exec("\n".join(blocks("python.md", "python")), {"folder": undisturbed.parent / "out"})
+    assert "brule(f=0.3)" in capsys.readouterr().out and (tmp_path / "strict.pdf").exists()
+
+
+@pytest.mark.slow
+def test_the_wheel_runs_the_example_from_another_folder(tmp_path):
+    subprocess.run(
+        [sys.executable, "-m", "build", "--wheel", "--outdir", tmp_path, ROOT],
+        check=True,
+        capture_output=True,
+    )
+    zipfile.ZipFile(next(tmp_path.glob("*.whl"))).extractall(tmp_path / "site")
+    environment = os.environ | {"PYTHONPATH": str(tmp_path / "site")}
+    cli("run", "--set", "replicates=5", cwd=tmp_path, env=environment)
+    out = tmp_path / "results" / "example"
+    assert (
+        record(out)["source"]["study"].startswith(str(tmp_path / "site"))
+        and record(out)["complete"]
+    )
+    assert (out / "report.html").stat().st_size > 1e6
