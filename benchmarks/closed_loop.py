@@ -22,7 +22,7 @@ from fishmse.experiment import Experiment
 from fishmse.loop import ClosedLoop
 from fishmse.memory import keep_freed_memory
 from fishmse.models.base import build
-from fishmse.pipeline.plan import MP_BLOCK, REPLICATE_BLOCK
+from fishmse.pipeline.spec import MP_BLOCK, REPLICATE_BLOCK
 from fishmse.streams import Streams
 
 ROUNDS = 3

@@ -2,6 +2,7 @@
 
 import json
 from pathlib import Path
+from typing import Literal, get_args, get_origin
 
 from pydantic import BaseModel
 from pydantic_core import to_jsonable_python
@@ -59,15 +60,18 @@ def default(field) -> str:
 
 def settings_page() -> str:
     lines = [INTRODUCTION]
-    schema = study_schema()["$defs"]
     for title, model in SECTIONS.items():
         lines += [f"## {title}", "", "| Key | Default | Meaning |", "|---|---|---|"]
-        properties = schema.get(model.__name__, model.model_json_schema())["properties"]
         for name, field in model.model_fields.items():
             if name in model.__annotations__ and field.description:
                 key = field.alias or name
-                choices = ", ".join(f"`{c}`" for c in properties[key].get("enum", ()))
-                meaning = field.description + (f" One of {choices}." if choices else "")
+                literals = [
+                    t
+                    for t in (field.annotation, *get_args(field.annotation))
+                    if get_origin(t) is Literal
+                ]
+                choices = ", ".join(f"`{c}`" for t in literals for c in get_args(t))
+                meaning = field.description + (f" Values: {choices}." if choices else "")
                 lines.append(f"| `{key}` | {default(field)} | {meaning} |")
         lines.append("")
     return "\n".join(lines)

@@ -94,11 +94,15 @@ def test_six_regions(tmp_path, kind):
 
 def test_a_table_of_parameter_sets_as_the_grid(tmp_path):
     study = fishmse.init(tmp_path, source=TUTORIAL)
-    (tmp_path / "grid.csv").write_text("b0,mortality\n14000,0.2\n16000,0.3\n1000,0.25\n")
+    (tmp_path / "grid.csv").write_text("b0,recruit_sd\n14000,0.2\n16000,0.3\n1000,0.25\n")
     overrides = {"data.grid": "grid.csv", "conditioning.method": "grid"}
+    overrides["model.deviation_years"] = [2000, 2020]  # so that recruit_sd plays no part in history
     stocks = [fishmse.inspect_replicate(study, r, overrides=overrides) for r in range(0, 12, 2)]
-    pairs = {tuple(stock.parameters.sel(parameter=["b0", "mortality"]).values) for stock in stocks}
+    pairs = {tuple(stock.parameters.sel(parameter=["b0", "recruit_sd"]).values) for stock in stocks}
     assert pairs == {(14000, 0.2), (16000, 0.3)}  # the third cannot bear the catches
+    scenarios = {"scenarios": {"large": {"set": {"model.priors.b0": 3e4}}}}
+    with pytest.raises(fishmse.InputError, match="scenario large changes the prior of b0"):
+        fishmse.check(study, overrides=overrides | scenarios)
 
 
 TRUE = {"b0": 15_000, "mortality": 0.3, "growth_k": 0.19, "selectivity[line,2]": 0.2}

@@ -148,7 +148,7 @@ def _flr(source: Path, cube: xr.Dataset, path: Path) -> None:
     def rows() -> Iterator[list[Any]]:
         for scenario, slab in _slabs(cube):
             future = _series(source, slab, scenario)[1]
-            groups = [
+            groups: list[tuple[Any, ...]] = [
                 (code, *SERIES[code], int(year), future.sel(code=code, year=year).values.T)
                 for code in SERIES
                 for year in future.year.values

@@ -1,41 +1,24 @@
 """A study made ready to run: its scenarios resolved, its grids expanded and its files found."""
 
 import os
-from collections import Counter
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from fishmse import limits, usercode
-from fishmse.analysis.statistics import Catalogue
-from fishmse.analysis.summary import SUFFIXES
+from fishmse import checks, usercode
 from fishmse.data.files import InputFile, locate
-from fishmse.data.inputs import read_inputs
+from fishmse.data.inputs import Inputs, read_inputs
 from fishmse.digests import digest
 from fishmse.errors import InputError, suggest
-from fishmse.loop import measures
 from fishmse.procedures.entries import Entry, parse_entry, tuned_entry
 from fishmse.resources import built_in_studies
 from fishmse.study.base import SettingError, require_known
-from fishmse.study.decisions import Goal, Report
+from fishmse.study.decisions import Goal
 from fishmse.study.document import Document
 from fishmse.study.scenarios import Variant, expand
 from fishmse.study.settings import Study
 
-COORDINATES = (
-    "scenario",
-    "role",
-    "weight",
-    "conditioned_again",
-    "replicate",
-    "mp",
-    "entry",
-    "class",
-    "data",
-)
 PathLike = str | os.PathLike[str]
 
 
@@ -93,8 +76,8 @@ class Experiment:
                     )
                 entries.append(tuned_entry(name, study.procedures[name], goal))
         with document.errors():
-            _check_names(study, entries)
-            _check_decisions(study, entries)
+            checks.check_names(study, entries)
+            checks.check_decisions(study, entries)
         scenarios = []
         for variant in variants:
             merged = document.override(
@@ -103,7 +86,7 @@ class Experiment:
             try:
                 with merged.errors():
                     settings = Study.model_validate(merged.values) if variant.overrides else study
-                    _check_scenario(study, settings, entries)
+                    checks.check_scenario(study, settings, entries)
             except InputError as error:
                 named = not variant.overrides or f"scenario {variant.name}" in str(error)
                 raise InputError(
@@ -135,17 +118,18 @@ class Experiment:
 
     def check_data(self) -> list[str]:
         """Reads every table that is at hand, and returns notes on what was done to them."""
-        notes: list[str] = []
-        seen = set()
+        read: dict[str, Inputs] = {}
         for scenario in self.scenarios:
             study = scenario.study
             shape = study.model.model_dump(exclude={"priors", "future", "reference_points"})
             files = [asdict(file) for file in scenario.files]
             reading = digest([shape, files, study.data.decimal, list(study.observation.indices)])
-            if reading not in seen and all(f.is_ready() for f in scenario.files if f.url):
-                notes += read_inputs(study, scenario.files).notes
-            seen.add(reading)
-        _try_statistics(self.study)
+            if reading not in read and all(f.is_ready() for f in scenario.files if f.url):
+                read[reading] = read_inputs(study, scenario.files)
+            if reading in read:
+                checks.check_grid(self.study, scenario.name, study, read[reading])
+        notes = [note for inputs in read.values() for note in inputs.notes]
+        checks.try_statistics(self.study)
         return list(dict.fromkeys(notes))
 
     def to_json(self) -> dict[str, Any]:
@@ -194,27 +178,6 @@ def find_study(study: PathLike) -> Path:
     raise InputError(f"{study}: is neither a file nor a built-in study; {suggest(study, built_in)}")
 
 
-def _check_names(study: Study, entries: list[Entry]) -> None:
-    if (size := sum(map(len, entries))) > limits.PROCEDURES:
-        raise SettingError(f"{size:,} is over the limit of {limits.PROCEDURES:,}", "procedures")
-    for entry in entries:
-        for other in entries:
-            if entry.name.startswith(f"{other.name}(") and set(entry.labels()) & set(
-                other.labels()
-            ):
-                raise SettingError(
-                    f"has the label of an MP of {other.name}", "procedures", entry.name
-                )
-    # They share a cube, and the columns of summary.csv, with the coordinates.
-    columns = [
-        name + suffix for name in Catalogue(study).names for suffix in (*SUFFIXES, "_difference")
-    ]
-    columns += {*COORDINATES, *(parameter for entry in entries for parameter in entry.grid)}
-    names = Counter(name.casefold() for name in columns)
-    if twice := [name for name, count in names.items() if count > 1]:
-        raise SettingError(f"two would be named {twice[0]}; rename one", "statistics")
-
-
 def _locate_code(document: Document, study: Study, folder: Path) -> Document:
     """Makes the paths of the user's Python files absolute."""
     for name, statistic in study.statistics.custom.items():
@@ -226,48 +189,3 @@ def _locate_code(document: Document, study: Study, folder: Path) -> Document:
             {f"statistics.custom.{name}.function": located}, document.source
         )
     return document
-
-
-def _try_statistics(study: Study) -> None:
-    """Runs the user's own on made-up series, so that a slip in one shows before the long work."""
-    series = np.linspace(0.1, 1, study.years * 6, dtype=np.float32).reshape(study.years, 2, 3)
-    block = dict.fromkeys(("b0", "b_msy", "f_msy", "b_target", "f_target"), np.ones(2))
-    for name in study.statistics.custom:
-        Catalogue(study).compute(
-            dict.fromkeys(measures(study), series), block | {"history_catch": np.ones((2, 1))}, name
-        )
-
-
-def _check_decisions(study: Study, entries: list[Entry]) -> None:
-    directions = {name: s.direction for name, s in Catalogue(study).statistics.items()}
-    for name, goal in study.tuning.entries.items():
-        require_known(
-            [goal.statistic], list(directions), "statistic", "tuning", "entries", name, "statistic"
-        )
-    named = study.report.reference or study.report.show
-    check_report(
-        study.report, directions, [label for e in entries for label in e.labels()] if named else []
-    )
-
-
-def check_report(report: Report, directions: Mapping[str, str], labels: list[str]) -> None:
-    for key in ("objectives", "rank_by", "trade_off"):
-        names = [report.rank_by] if key == "rank_by" else getattr(report, key)
-        require_known(names, list(directions), "statistic", "report", key)
-        if key != "objectives" and (neutral := [n for n in names if directions[n] == "neither"]):
-            raise SettingError(
-                f"{neutral[0]} is neither better nor worse for being high", "report", key
-            )
-    require_known(filter(None, [report.reference]), labels, "MP", "report", "reference")
-    require_known(report.show, labels, "MP", "report", "show")
-
-
-def _check_scenario(base: Study, study: Study, entries: list[Entry]) -> None:
-    if study.model.gears != base.model.gears:
-        raise SettingError("must be the same in every scenario", "model", "gears")
-    if study.model.history[1] != base.model.history[1]:
-        raise SettingError("must end in the same year in every scenario", "model", "history")
-    for entry in entries:
-        if "indices" in entry.procedure.needs and not study.observation.indices:
-            message = f"{entry.kind} needs an index, and observation.indices has none"
-            raise SettingError(message, "procedures", entry.name)

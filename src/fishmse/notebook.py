@@ -15,7 +15,8 @@ from fishmse.errors import InputError, suggest
 from fishmse.experiment import Experiment, PathLike
 from fishmse.loop import measures
 from fishmse.pipeline.cube import mp_coordinates
-from fishmse.pipeline.plan import REPLICATE_BLOCK, Plan, Spec
+from fishmse.pipeline.plan import Plan
+from fishmse.pipeline.spec import REPLICATE_BLOCK, Spec
 from fishmse.pipeline.workspace import MemoryShelf, Workspace
 
 
@@ -82,7 +83,7 @@ def simulate(
         n: ("mp", v[chosen]) for n, v in mp_coordinates(work, [entry]).items() if n not in parts[0]
     }
     joined = xr.concat(parts, "replicate").assign_coords(
-        year=list(loop.study.projection), **coordinates
+        {"year": list(loop.study.projection), **coordinates}
     )
     return joined.assign_attrs(
         scenario=source.scenario.name, illustrative=loop.study.data.illustrative

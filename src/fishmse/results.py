@@ -82,7 +82,8 @@ def trajectories_of(
             within = position - int(np.argmax(entries == entries[position]))
             part, column = divmod(within, layouts[store].measures.encoding["chunks"][3])
             wanted.setdefault((store, part), {})[label] = column
-        layout, count, series = next(iter(layouts.values())), cube.sizes["replicate"], {}
+        layout, count = next(iter(layouts.values())), cube.sizes["replicate"]
+        series: dict[str, np.ndarray] = {}
         for (store, part), columns in wanted.items():
             blocks = range(math.ceil(count / layout.measures.encoding["chunks"][2]))
             chunks = (results.store(store).read((block, part))["measures"] for block in blocks)

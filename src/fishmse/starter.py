@@ -15,7 +15,7 @@ from fishmse.schema import study_schema
 def init(folder: PathLike, *, source: PathLike = "example", data: PathLike | None = None) -> Path:
     """Copies a study, its input files and the profiles into `folder`. Returns the study's path.
 
-    Files that the study would download are not copied. Nothing is ever overwritten.
+    Files that are still to be downloaded are left for its first run. Nothing is ever overwritten.
     """
     target, experiment = Path(folder).expanduser(), Experiment.load(source, data=data)
     copies = {target / "study.yaml": find_study(source)}
@@ -25,7 +25,7 @@ def init(folder: PathLike, *, source: PathLike = "example", data: PathLike | Non
             raise InputError(
                 f"{source}: {file.name} lies outside its folder, so a copy would not find it"
             )
-        if not file.url and not name.is_absolute():
+        if file.is_ready() and not name.is_absolute():
             copies[target / name] = Path(file.path)
     home = Path(os.path.abspath(find_study(source))).parent
     for statistic in experiment.study.statistics.custom.values():

@@ -71,11 +71,9 @@ def load(reference: str, expected: str | None = None) -> Callable[..., Any]:
 @functools.lru_cache(maxsize=64)
 def _module(path: Path, version: str) -> types.ModuleType:
     files = sources(path)
+    own = set(map(str, files))
     for name, module in list(sys.modules.items()):  # an earlier version of what it imports
-        if (
-            getattr(module, "__dict__", {}).get("__file__") in map(str, files)
-            and name != "__main__"
-        ):
+        if getattr(module, "__dict__", {}).get("__file__") in own and name != "__main__":
             del sys.modules[name]
     if str(path.parent) not in sys.path:
         sys.path.append(str(path.parent))

@@ -19,8 +19,7 @@ SIGN = {"higher": 1, "lower": -1}
 def reference_set(cube: xr.Dataset, values: Array) -> Array:
     """(scenario, ...) weighted within each replicate, which keeps the pairing between MPs."""
     weights = cube.weight.values
-    result: Array = sum(w * values[i].astype(float) for i, w in enumerate(weights) if w)
-    return result
+    return np.asarray(sum(w * values[i].astype(float) for i, w in enumerate(weights) if w))
 
 
 def status_quo(cube: xr.Dataset) -> str | None:

@@ -145,7 +145,7 @@ def _ratio(
 def _ever_below(level: float) -> Statistic:
     description = f"Whether B ever fell below {level:.0%} of B0"
     return Statistic(
-        "safety", description, "1", "lower", lambda w: below(w["status"], level).any(0)
+        "safety", description, "1", "lower", lambda w: count(below(w["status"], level)) > 0
     )
 
 

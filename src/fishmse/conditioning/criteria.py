@@ -54,7 +54,8 @@ def _failures(
         return _outside(criterion, history.status()[:, quarters]), steps
     if criterion.kind == "harvest_rate":
         members = model.flags(criterion.fisheries) if criterion.fisheries else model.main
-        return _outside(criterion, history.group_rates(members)[:, quarters]).any(axis=2), steps
+        outside = _outside(criterion, history.group_rates(members)[:, quarters])
+        return outside.sum(axis=2) > 0, steps
     if criterion.kind == "trend":
         biomass = history.group_biomass(model.flags(criterion.fisheries))
         first, last = (geometric_mean(biomass[:, y, quarters[y]], 1) for y in (year[0], year[-1]))

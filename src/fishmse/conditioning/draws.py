@@ -31,10 +31,15 @@ def draw(study: "Study", inputs: "Inputs", streams: Streams, numbers: Array) -> 
         name: prior.quantile(streams.uniform(f"prior/{name}", numbers))
         for name, prior in study.model.history_parameters().items()
     }
-    for name, values in inputs.grid.items():
-        if name in samples:
-            samples[name] = values[(streams.uniform("grid", numbers) * len(values)).astype(int)]
-    return samples
+    return samples | {n: v for n, v in from_grid(inputs, streams, numbers).items() if n in samples}
+
+
+def from_grid(inputs: "Inputs", streams: Streams, numbers: Array) -> dict[str, Array]:
+    """All of the grid's parameters, in the row that each of these draws picks."""
+    chance = streams.uniform("grid", numbers)
+    return {
+        name: values[(chance * len(values)).astype(int)] for name, values in inputs.grid.items()
+    }
 
 
 def run_block(

@@ -43,8 +43,9 @@ def locate(study: Study, study_folder: Path, data_folder: Path | None) -> list[I
             files.append(_local(role, name, next(filter(Path.exists, paths), paths[0])))
         elif study.data.source:
             release = iotc.RELEASES[study.data.source]
-            beside = study_folder if (study_folder / release.tag / "parameters").is_dir() else None
-            files += [_published(role, n, release, data_folder or beside) for n in iotc.FILES[role]]
+            for path in iotc.FILES[role]:
+                beside = study_folder if (study_folder / release.tag / path).is_file() else None
+                files.append(_published(role, path, release, data_folder or beside))
     return files
 
 

@@ -161,7 +161,7 @@ def compositions(table: Table, model: QuarterlyModel) -> Compositions | None:
             continue
         if not edges[0] <= row["length"] < edges[-1]:
             raise table.error(row, "length", f"is outside the bins, {edges[0]:g}-{edges[-1]:g} cm")
-        key = (row["year"] - model.history[0], row["quarter"] - 1)
+        key: tuple[int, ...] = (row["year"] - model.history[0], row["quarter"] - 1)
         key += (_number(row, "region", model.regions), _number(row, "gear", model.gears))
         first, shares = samples.setdefault(key, (row, np.full(bins.count, np.nan)))
         if row["sample_size"] != first["sample_size"]:

@@ -10,12 +10,13 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import models, overload, register_model
 
 from fishmse.models.lanes import WIDTH
 
+intrinsic: Any = extending.intrinsic  # its type hints keep the argument that callers omit
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 
 

@@ -13,7 +13,7 @@ from fishmse.observation.observer import Observer
 from fishmse.pipeline.cube import text
 
 if TYPE_CHECKING:
-    from fishmse.pipeline.plan import Spec
+    from fishmse.pipeline.spec import Spec
     from fishmse.pipeline.workspace import Workspace
 
 PERCENTS = (5, 25, 50, 75, 95)

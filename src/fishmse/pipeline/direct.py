@@ -86,7 +86,8 @@ def _configuration(given: Any) -> tuple[str, dict[str, Any]]:
     Files are read again here, since Snakemake's YAML 1.1 makes text of 1e6 and false of NO. A file
     with a `model.class` is a whole study; any other is merged into the one before, or the example.
     """
-    study, overrides = "example", {}
+    study = "example"
+    overrides: dict[str, Any] = {}
     for path in given.configfiles:
         values = Document.read(Path(path)).values
         if isinstance(values.get("model"), dict) and "class" in values["model"]:
@@ -97,7 +98,7 @@ def _configuration(given: Any) -> tuple[str, dict[str, Any]]:
 
 
 def _dotted(values: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in values.items():
         # A prior, or an entry that names its class, replaces the old one whole.
         whole = (

@@ -8,7 +8,8 @@ from typing import Any
 
 from fishmse.errors import InputError
 from fishmse.pipeline.files import files_below, fingerprint, matches, read_json, write_json
-from fishmse.pipeline.store import FORMAT, Chunk, Store
+from fishmse.pipeline.spec import Chunk
+from fishmse.pipeline.store import FORMAT, Store
 
 REPORT = ("report.html", "decisions.csv", "drivers.csv", "figures")
 OURS = (

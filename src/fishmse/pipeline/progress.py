@@ -17,6 +17,11 @@ def say(text: str) -> None:
 
 
 class Display:
+    _share: float
+    _first: tuple[float, float] | None  # the time and share of the stage's first result
+    _began: float
+    _last_line: float
+
     def __init__(self) -> None:
         self._bar = Progress(
             TextColumn("{task.description:<11}", markup=False),
@@ -71,5 +76,5 @@ class Display:
     def _restart(self, stage: str) -> None:
         self._bar.reset(self._task, description=stage, text="")
         self._stage, self._share, self._end = stage, 0.0, 0.0
-        self._first: tuple[float, float] | None = None
+        self._first = None
         self._began = self._last_line = time.monotonic()

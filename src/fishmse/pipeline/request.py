@@ -49,7 +49,9 @@ class Request:
         """The folder's latest, which must be that of `run` if one is named."""
         saved = read_json(folder.state / "request.json")
         if saved is None:
-            raise FishmseError(f"{folder.path}: holds no record of a run")
+            raise FishmseError(
+                f"{folder.path}: no run has started here yet; one may be in the queue"
+            )
         if run is not None and saved["run"] != run:
             raise FishmseError(f"{folder.path}: a later run has taken over")
         return cls(

@@ -9,7 +9,8 @@ from fishmse.analysis.tuning import ROUNDS, TRIALS
 from fishmse.errors import FishmseError
 from fishmse.loop import measures
 from fishmse.pipeline.folder import Folder
-from fishmse.pipeline.plan import STAGES, Plan, Spec, whole_blocks
+from fishmse.pipeline.plan import STAGES, Plan
+from fishmse.pipeline.spec import Spec, whole_blocks
 
 # Round figures from the built-in studies; docs/performance.md has the measurements.
 COMPRESSED = 0.7

@@ -13,8 +13,8 @@ from fishmse.pipeline import worker
 from fishmse.pipeline.events import Reporter
 from fishmse.pipeline.files import PARTIAL, is_disk_full
 from fishmse.pipeline.folder import Folder
-from fishmse.pipeline.plan import Chunk, Spec
 from fishmse.pipeline.request import Request
+from fishmse.pipeline.spec import Chunk, Spec
 from fishmse.pipeline.store import versions
 
 if TYPE_CHECKING:

@@ -10,8 +10,9 @@ from fishmse.errors import FishmseError, InputError
 from fishmse.pipeline import lock
 from fishmse.pipeline.files import read_json
 from fishmse.pipeline.folder import Folder
-from fishmse.pipeline.plan import Plan, Spec
+from fishmse.pipeline.plan import Plan
 from fishmse.pipeline.request import Request
+from fishmse.pipeline.spec import Spec
 
 
 @dataclass

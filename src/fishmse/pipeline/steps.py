@@ -9,7 +9,7 @@ from fishmse.conditioning.draws import NoFeasibleDraw
 from fishmse.conditioning.mcmc import Schedule
 from fishmse.data import files
 from fishmse.loop import measures
-from fishmse.pipeline.plan import Chunk, Spec, whole_blocks
+from fishmse.pipeline.spec import Chunk, Spec, whole_blocks
 from fishmse.pipeline.stage import Stage
 
 Result = tuple[list[Path], dict[str, Any]]

@@ -19,9 +19,9 @@ from fishmse.arrays import Array
 from fishmse.digests import digest
 from fishmse.errors import InputError
 from fishmse.pipeline.files import fingerprint, matches, read_json, write_atomically, write_json
+from fishmse.pipeline.spec import Chunk
 
 FORMAT = 1
-Chunk = tuple[int, ...]
 # What a task returns: for each array, the names of its axes and its values.
 Pieces = Mapping[str, tuple[tuple[str, ...], Array]]
 

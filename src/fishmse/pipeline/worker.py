@@ -13,8 +13,9 @@ from fishmse.digests import sources_unchanged
 from fishmse.errors import FishmseError
 from fishmse.memory import keep_freed_memory
 from fishmse.pipeline.folder import Folder
-from fishmse.pipeline.plan import Chunk, Plan, Spec
+from fishmse.pipeline.plan import Plan
 from fishmse.pipeline.request import Request
+from fishmse.pipeline.spec import Chunk, Spec
 from fishmse.pipeline.store import Pieces, versions
 from fishmse.pipeline.workspace import Workspace
 

@@ -18,7 +18,8 @@ from fishmse.conditioning.draws import Tally
 from fishmse.data.inputs import read_inputs
 from fishmse.loop import ClosedLoop
 from fishmse.models.base import Block, build
-from fishmse.pipeline.plan import MP_BLOCK, REPLICATE_BLOCK, Chunk, Plan, Spec
+from fishmse.pipeline.plan import Plan
+from fishmse.pipeline.spec import MP_BLOCK, REPLICATE_BLOCK, Chunk, Spec
 from fishmse.pipeline.store import DamagedChunk, Pieces
 from fishmse.streams import Streams
 
@@ -118,7 +119,7 @@ class Workspace:
                     Tally.of(verdicts, needed).check_progress(condition.scenario.study)
                 known[number] = self.read(condition, (number,), ["verdict"])["verdict"]
             verdicts.append(known[number])
-            found += np.count_nonzero(known[number] == 0)
+            found += int(np.count_nonzero(known[number] == 0))
         return Tally.of(verdicts, needed)
 
 

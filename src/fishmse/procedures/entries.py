@@ -108,7 +108,7 @@ def tuned_entry(name: str, given: Mapping[str, Any], goal: Goal) -> Entry:
         raise SettingError(f"{goal.parameter}: {error}", "range") from None
     if not isinstance(ends.grid[goal.parameter][0], float):
         raise SettingError("only a parameter that takes fractions can be tuned", "parameter")
-    grid = ends.grid | {goal.parameter: [None], "tuning_target": list(goal.target)}
+    grid: dict[str, Any] = ends.grid | {goal.parameter: [None], "tuning_target": list(goal.target)}
     listed = (*(key for key in ends.listed if key != goal.parameter), "tuning_target")
     return Entry(f"{name}_tuned", ends.kind, grid, listed, goal)
 

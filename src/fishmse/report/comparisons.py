@@ -206,9 +206,7 @@ def drivers(view: View) -> Figure:
         found = view.drivers(mp.label, results.key_statistics)
         noise = found.attrs["noise"]
         top = found.isel(
-            parameter=np.argsort(-np.abs(found).fillna(0).max("statistic").values, kind="stable")[
-                :10
-            ]
+            parameter=np.argsort(-abs(found).fillna(0).max("statistic").values, kind="stable")[:10]
         )
         heat = Trace("heat", results.key_statistics, top.parameter.values.tolist(), top.values)
         panels += [Panel("", "", [heat], title=mp.title)] if top.size else []

@@ -16,7 +16,6 @@ SECTIONS: dict[str, list[Builder]] = {
     "rules": [rules.rule_shapes, rules.indices],
     "model": [stock.history, stock.conditioning, stock.priors, stock.fits, stock.yield_curves],
 }
-FIGURES = {
-    b.__name__: b for builders in (*SECTIONS.values(), [comparisons.by_parameter]) for b in builders
-}
+FIGURES = {build.__name__: build for builders in SECTIONS.values() for build in builders}
+FIGURES["by_parameter"] = comparisons.by_parameter
 ON_PAPER = ("trade_offs", "ribbons", "kobe", "kobe_shares", "scenarios")

@@ -67,7 +67,8 @@ def _response(
 
 def rule_shapes(view: View) -> Figure:
     """The featured MPs, and the best of each other entry."""
-    results, panels = view.results, {}
+    results = view.results
+    panels: dict[tuple[str, str], Panel] = {}
     ranked = results.choice.entry.isel(mp=np.argsort(results.choice["rank"].values))
     featured = {mp.label: mp for mp in results.featured}
     covered = set(ranked.sel(mp=list(featured)).values)

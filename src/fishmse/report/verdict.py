@@ -173,7 +173,7 @@ def scenario_table(results: Results) -> Table:
 
 def tuning_table(results: Results) -> Table:
     choice, rows = results.choice, []
-    tuned = (
+    tuned: Any = (
         np.flatnonzero(choice.tuning_parameter.values)
         if "tuning_parameter" in choice.coords
         else []

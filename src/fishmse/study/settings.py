@@ -159,6 +159,14 @@ class Study(Settings):
                 criterion.check(model)
         if self.conditioning.method == "grid" and not (self.data.grid or self.data.source):
             raise SettingError("is required by the conditioning method `grid`", "data", "grid")
+        if self.conditioning.method == "mcmc":
+            data = self.data
+            if not (data.source or data.indices or data.compositions or data.mortality):
+                raise SettingError("mcmc needs indices, compositions or mortality to fit", "data")
+            if all(prior.fixed is not None for prior in model.history_parameters().values()):
+                raise SettingError(
+                    "are all fixed, so mcmc has nothing to estimate", "model", "priors"
+                )
         with _below("observation"):
             require_distinct(self.observation.indices, "indices")
             for name, index in self.observation.indices.items():

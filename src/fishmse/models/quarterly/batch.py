@@ -48,8 +48,8 @@ class Batch:
         self._kernel, self._step = kernel, 0
         self._scratch = aligned(regions, classes, WIDTH)
         self._dynamics = biology.dynamics(layout)
-        coefficients = (biology.steepness, multiplier, biology.fecundity, biology.selectivity)
-        coefficients += (biology.exploitable, fishing.recent, fishing.pattern)
+        coefficients = [biology.steepness, multiplier, biology.fecundity, biology.selectivity]
+        coefficients += [biology.exploitable, fishing.recent, fishing.pattern]
         self._stock = Stock(layout.row, *map(layout.coefficients, coefficients))
 
         self._fleet = Fleet(

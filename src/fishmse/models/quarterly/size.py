@@ -32,7 +32,7 @@ class SizeBiology(Biology):
     movement: Array  # (set, to, from)
 
     def dynamics(self, layout: Layout) -> size_kernel.Dynamics:
-        used = self.growth.any(axis=0)
+        used = self.growth.max(axis=0) > 0
         used[:-1] |= used[1:]  # the kernel makes two sizes at once
         band = np.stack([used.argmax(axis=1), len(used) - used[:, ::-1].argmax(axis=1)], axis=1)
         band[~used.any(axis=1)] = 0

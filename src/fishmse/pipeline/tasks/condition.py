@@ -6,7 +6,7 @@ from fishmse.conditioning import draws, mcmc
 from fishmse.conditioning.likelihood import Likelihood
 
 if TYPE_CHECKING:
-    from fishmse.pipeline.plan import Chunk, Spec
+    from fishmse.pipeline.spec import Chunk, Spec
     from fishmse.pipeline.store import Pieces
     from fishmse.pipeline.workspace import Workspace
 

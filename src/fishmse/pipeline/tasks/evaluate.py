@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import fishmse.loop  # noqa: F401  # the workspace supplies the loop; this puts its code in the key
 
 if TYPE_CHECKING:
-    from fishmse.pipeline.plan import Chunk, Spec
+    from fishmse.pipeline.spec import Chunk, Spec
     from fishmse.pipeline.store import Pieces
     from fishmse.pipeline.workspace import Workspace
 

@@ -8,7 +8,7 @@ from fishmse.analysis.statistics import Catalogue
 from fishmse.loop import measures
 
 if TYPE_CHECKING:
-    from fishmse.pipeline.plan import Chunk, Spec
+    from fishmse.pipeline.spec import Chunk, Spec
     from fishmse.pipeline.store import Pieces
     from fishmse.pipeline.workspace import Workspace
 

@@ -10,7 +10,7 @@ from fishmse.arrays import Array, total
 from fishmse.loop import measures
 
 if TYPE_CHECKING:
-    from fishmse.pipeline.plan import Chunk, Spec
+    from fishmse.pipeline.spec import Chunk, Spec
     from fishmse.pipeline.store import Pieces
     from fishmse.pipeline.workspace import Workspace
 

@@ -1,0 +1,105 @@
+"""Checks of a study that need its procedures, statistics or data, as well as its settings."""
+
+from collections import Counter
+from collections.abc import Mapping
+
+import numpy as np
+
+from fishmse import limits
+from fishmse.analysis.statistics import Catalogue
+from fishmse.analysis.summary import SUFFIXES
+from fishmse.data.inputs import Inputs
+from fishmse.errors import InputError
+from fishmse.loop import measures
+from fishmse.procedures.entries import Entry
+from fishmse.study.base import SettingError, require_known
+from fishmse.study.decisions import Report
+from fishmse.study.settings import Study
+
+COORDINATES = (
+    "scenario",
+    "role",
+    "weight",
+    "conditioned_again",
+    "replicate",
+    "mp",
+    "entry",
+    "class",
+    "data",
+)
+
+
+def check_names(study: Study, entries: list[Entry]) -> None:
+    if (size := sum(map(len, entries))) > limits.PROCEDURES:
+        raise SettingError(f"{size:,} is over the limit of {limits.PROCEDURES:,}", "procedures")
+    for entry in entries:
+        for other in entries:
+            if entry.name.startswith(f"{other.name}(") and set(entry.labels()) & set(
+                other.labels()
+            ):
+                raise SettingError(
+                    f"has the label of an MP of {other.name}", "procedures", entry.name
+                )
+    # They share a cube, and the columns of summary.csv, with the coordinates.
+    columns = [
+        name + suffix for name in Catalogue(study).names for suffix in (*SUFFIXES, "_difference")
+    ]
+    columns += {*COORDINATES, *(parameter for entry in entries for parameter in entry.grid)}
+    names = Counter(name.casefold() for name in columns)
+    if twice := [name for name, count in names.items() if count > 1]:
+        raise SettingError(f"two would be named {twice[0]}; rename one", "statistics")
+
+
+def try_statistics(study: Study) -> None:
+    """Runs the user's own on made-up series, so that a slip in one shows before the long work."""
+    series = np.linspace(0.1, 1, study.years * 6, dtype=np.float32).reshape(study.years, 2, 3)
+    block = dict.fromkeys(("b0", "b_msy", "f_msy", "b_target", "f_target"), np.ones(2))
+    for name in study.statistics.custom:
+        Catalogue(study).compute(
+            dict.fromkeys(measures(study), series), block | {"history_catch": np.ones((2, 1))}, name
+        )
+
+
+def check_decisions(study: Study, entries: list[Entry]) -> None:
+    directions = {name: s.direction for name, s in Catalogue(study).statistics.items()}
+    for name, goal in study.tuning.entries.items():
+        require_known(
+            [goal.statistic], list(directions), "statistic", "tuning", "entries", name, "statistic"
+        )
+    named = study.report.reference or study.report.show
+    check_report(
+        study.report, directions, [label for e in entries for label in e.labels()] if named else []
+    )
+
+
+def check_report(report: Report, directions: Mapping[str, str], labels: list[str]) -> None:
+    for key in ("objectives", "rank_by", "trade_off"):
+        names = [report.rank_by] if key == "rank_by" else getattr(report, key)
+        require_known(names, list(directions), "statistic", "report", key)
+        if key != "objectives" and (neutral := [n for n in names if directions[n] == "neither"]):
+            raise SettingError(
+                f"{neutral[0]} is neither better nor worse for being high", "report", key
+            )
+    require_known(filter(None, [report.reference]), labels, "MP", "report", "reference")
+    require_known(report.show, labels, "MP", "report", "show")
+
+
+def check_scenario(base: Study, study: Study, entries: list[Entry]) -> None:
+    if study.model.gears != base.model.gears:
+        raise SettingError("must be the same in every scenario", "model", "gears")
+    if study.model.history[1] != base.model.history[1]:
+        raise SettingError("must end in the same year in every scenario", "model", "history")
+    for entry in entries:
+        if "indices" in entry.procedure.needs and not study.observation.indices:
+            message = f"{entry.kind} needs an index, and observation.indices has none"
+            raise SettingError(message, "procedures", entry.name)
+
+
+def check_grid(base: Study, name: str, study: Study, inputs: Inputs) -> None:
+    before, after = base.model.parameters(), study.model.parameters()
+    for parameter in inputs.grid:
+        if before.get(parameter, after[parameter]) != after[parameter]:
+            raise InputError(
+                f"scenario {name} changes the prior of {parameter}, which would do nothing, "
+                "because data.grid gives that parameter"
+            )

@@ -1,0 +1,182 @@
+"""Exactly what determines each kind of store: its settings, files, upstream stores and code."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+from fishmse import usercode
+from fishmse.analysis.statistics import Catalogue
+from fishmse.digests import code_digests
+from fishmse.experiment import Scenario
+from fishmse.pipeline.spec import MP_BLOCK, REPLICATE_BLOCK, TUNING_BLOCK, Spec
+from fishmse.procedures.entries import Entry
+
+
+def _recipe(
+    stage: str,
+    scenario: Scenario,
+    settings: dict[str, Any],
+    *,
+    files: Iterable[str] = (),
+    upstream: Iterable[Spec] = (),
+    code: Iterable[str] = (),
+) -> dict[str, Any]:
+    if files:
+        settings = settings | {"data": scenario.study.data.model_dump(include={"decimal"})}
+        code = [*code, "fishmse.data.inputs"]
+    return {
+        "settings": settings,
+        "files": scenario.checksums(*files),
+        "upstream": [spec.name for spec in upstream],
+        "code": code_digests(f"fishmse.pipeline.tasks.{stage}", *code),
+        "blocks": [REPLICATE_BLOCK, MP_BLOCK],
+    }
+
+
+def _model_code(scenario: Scenario) -> list[str]:
+    return [scenario.study.model.implementation, type(scenario.study.model).__module__]
+
+
+def _count(scenario: Scenario, branch: str) -> int:
+    return scenario.study.tuning.replicates if branch else scenario.study.replicates
+
+
+def condition_store(scenario: Scenario, branch: str) -> Spec:
+    study, files = scenario.study, ["catches"]
+    conditioning = study.conditioning
+    if conditioning.method == "mcmc":
+        branch = ""  # tuning makes draws of its own from the same chains
+    settings: dict[str, Any] = {
+        "seed": study.seed,
+        "branch": branch,
+        "model": study.model.history_settings(),
+        "conditioning": {
+            "method": conditioning.method,
+            "criteria": [c.model_dump(mode="json") for c in conditioning.criteria_in_force],
+        },
+    }
+    if conditioning.method == "grid":
+        files.append("grid")
+    if conditioning.method == "mcmc":
+        files += ["indices", "compositions", "mortality"]
+        settings["conditioning"]["mcmc"] = conditioning.mcmc.model_dump(
+            exclude={"length", "ensembles"}
+        )
+        indices = {
+            n: i.model_dump(exclude={"beta", "creep"}) for n, i in study.observation.indices.items()
+        }
+        settings["observation"] = {"indices": indices}
+    recipe = _recipe("condition", scenario, settings, files=files, code=_model_code(scenario))
+    axes = ("ensemble", "generation") if conditioning.method == "mcmc" else ("draw",)
+    return Spec(
+        "condition",
+        f"{scenario.name} {branch}".strip(),
+        recipe,
+        scenario,
+        axes,
+        _count(scenario, branch),
+        branch,
+    )
+
+
+def replicates_store(condition: Spec, branch: str) -> Spec:
+    scenario, study = condition.scenario, condition.scenario.study
+    settings = {"branch": branch, "years": study.years, "model": study.model.replicate_settings()}
+    if study.conditioning.method == "mcmc":
+        settings["conditioning"] = {"mcmc": study.conditioning.mcmc.model_dump()}
+    files = ["grid"] if study.conditioning.method == "grid" else []
+    recipe = _recipe(
+        "replicates",
+        scenario,
+        settings,
+        files=files,
+        upstream=[condition],
+        code=_model_code(scenario),
+    )
+    label, count = f"{scenario.name} {branch}".strip(), _count(scenario, branch)
+    return Spec(
+        "replicates",
+        label,
+        recipe,
+        scenario,
+        ("replicate",),
+        count,
+        branch,
+        {"condition": condition},
+    )
+
+
+def evaluate_store(entry: Entry, replicates: Spec, tune: Spec | None = None) -> Spec:
+    scenario, study, needs = replicates.scenario, replicates.scenario.study, entry.procedure.needs
+    seen = {"indices", "reference_years"} if "indices" in needs else set()
+    seen |= {"assessment_bias"} if "assessment" in needs else set()
+    settings = {
+        "procedure": {"class": entry.kind, **entry.grid},
+        "model": {"future": study.model.future.model_dump(exclude={"recruitment"})},
+        "observation": study.observation.model_dump(include=seen),
+        "statistics": {"abundance": study.statistics.abundance},
+    }
+    upstream = {"replicates": replicates} | ({"tune": tune} if tune else {})
+    recipe = _recipe(
+        "evaluate",
+        scenario,
+        settings,
+        files=["indices"] if "indices" in needs else [],
+        upstream=upstream.values(),
+        code=[*_model_code(scenario), entry.procedure.advise.__module__],
+    )
+    label, axes = f"{scenario.name}: {entry.name}", ("replicate", "mp")
+    return replace(
+        replicates,
+        stage="evaluate",
+        label=label,
+        recipe=recipe,
+        axes=axes,
+        upstream=upstream,
+        entry=entry,
+    )
+
+
+def _statistics(
+    stage: str, scenario: Scenario, upstream: Iterable[Spec], only: str | None = None
+) -> dict[str, Any]:
+    """The recipe of a stage that computes every statistic, or `only` one."""
+    study, settings = scenario.study, scenario.study.statistics
+    windows, custom = study.windows(), settings.custom
+    if only is not None:
+        name, suffix = Catalogue(study).parts[only]
+        windows, custom = {suffix: windows[suffix]}, {n: s for n, s in custom.items() if n == name}
+    functions = {name: usercode.split(statistic.function) for name, statistic in custom.items()}
+    described = {f"window{suffix}": steps for suffix, steps in windows.items()}
+    described |= settings.model_dump(include={"baseline_catch"})
+    own = {"custom": {name: function for name, (_, function) in functions.items()}}
+    recipe = _recipe(stage, scenario, {"statistics": described | own}, upstream=upstream)
+    return recipe | {
+        "user_code": {n: usercode.code_digest(path) for n, (path, _) in functions.items()}
+    }
+
+
+def tune_store(entry: Entry, sources: list[Spec]) -> Spec:
+    assert entry.goal is not None
+    trials = tuple(
+        (source.scenario.variant.weight, evaluate_store(entry, source)) for source in sources
+    )
+    first = trials[0][1]
+    recipe = _statistics("tune", first.scenario, sources, entry.goal.statistic)
+    goal = entry.goal.model_dump(exclude={"tolerance"}) | {"replicates": first.replicates}
+    # The first trial is spelt out, so that `status` can name the setting that changed.
+    recipe["settings"] = first.recipe["settings"] | recipe["settings"] | {"tuning": goal}
+    recipe |= {"code": recipe["code"] | first.recipe["code"], "files": first.recipe["files"]}
+    recipe |= {
+        "trials": [[weight, trial.name] for weight, trial in trials],
+        "blocks": [TUNING_BLOCK],
+    }
+    return replace(
+        first, stage="tune", label=entry.name, recipe=recipe, axes=("mp",), trials=trials
+    )
+
+
+def summarise_store(evaluate: Spec) -> Spec:
+    recipe = _statistics("summarise", evaluate.scenario, [evaluate])
+    upstream = evaluate.upstream | {"evaluate": evaluate}
+    return replace(evaluate, stage="summarise", recipe=recipe, upstream=upstream)
