@@ -25,7 +25,7 @@ from fishmse.models.base import build
 from fishmse.pipeline.spec import MP_BLOCK, REPLICATE_BLOCK
 from fishmse.streams import Streams
 
-ROUNDS = 3
+ROUNDS = 5
 
 
 def prepare(name, data):

@@ -162,7 +162,7 @@ def test_a_disk_that_really_fills(study, expected, tmp_path):
         said = process.communicate(timeout=120)[1]
         assert process.returncode == 1 and "the disk is full" in said and "Traceback" not in said
         (disk / "ballast").unlink()
-        cli("run", study, "--out", disk / "out")
+        run_here(study, disk / "out")
         assert "condition" not in computed(disk / "out")
         assert_same_bits(cube(disk / "out"), expected)
     finally:
@@ -221,9 +221,9 @@ def test_a_killed_worker_is_replaced_and_everything_listens_on_loopback(finished
     assert len(listening) >= 3 and set(listening) == {"127.0.0.1"}
     next(child for child in children if "spawn_main" in " ".join(child.cmdline())).kill()
     assert process.wait(timeout=120) == 0, process.stderr.read()
-    parameters = fishmse.simulate(study, "status_quo", replicates=600).mean_catch
     assert "replicates" not in run_here(study, out, overrides=LONGER)
-    assert (cube(out).mean_catch.sel(mp="status_quo")[0].values == parameters[:, 0].values).all()
+    memory = fishmse.simulate(study, "status_quo", replicates=600).mean_catch
+    assert (cube(out).mean_catch.sel(mp="status_quo")[0].values == memory[:, 0].values).all()
 
 
 def test_a_local_cluster_refuses_a_client_without_its_credentials():

@@ -60,7 +60,8 @@ def test_six_regions(tmp_path, kind):
         tmp_path / "catches.xlsx"
     )
     overrides = {
-        "data": {"catches": "catches.xlsx"},
+        "data.catches": "catches.xlsx",
+        "data.indices": None,
         "model.regions": regions,
         "model.gears": ["line"],
         "model.movement_pairs": ["NO-NA", "NA-c", "d-NA", "e-f"],

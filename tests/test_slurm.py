@@ -8,14 +8,14 @@ import subprocess
 import sys
 
 import pytest
-from distributed import Client, Security
+from distributed import Client, Future, Security
 from runs import assert_same_bits, cli, command, commits, computed, cube, record, run_here, wait_for
 from support import ROOT
 
 import fishmse
 
 pytestmark = [pytest.mark.slurm, pytest.mark.slow]
-WINDOW = ["--set", "statistics.windows={early: [1, 3]}"]
+WINDOW = ["--set", "statistics.windows={early: [1, 3]}", "--until", "summarise"]
 LONGER = ["--set", "replicates=600", "--until", "replicates"]
 
 
@@ -41,15 +41,21 @@ def jobs(out, states="PENDING,RUNNING", name=""):
     return [job for job, called, folder in rows if folder == str(out) and name in called]
 
 
-def start(study, out, *options):
-    arguments = command("run", study, "--out", out, *options)
-    return subprocess.Popen(
-        arguments,
-        stderr=subprocess.PIPE,
-        stdout=subprocess.DEVNULL,
-        text=True,
-        start_new_session=True,
-    )
+@pytest.fixture
+def start():
+    """Starts runs in the background, and ends any that a failed test leaves."""
+    started = []
+
+    def start(study, out, *options):
+        arguments = command("run", study, "--out", out, *options)
+        quiet = {"stderr": subprocess.PIPE, "stdout": subprocess.DEVNULL, "text": True}
+        started.append(subprocess.Popen(arguments, start_new_session=True, **quiet))
+        return started[-1]
+
+    yield start
+    for process in started:
+        process.terminate()
+        process.communicate()
 
 
 def test_submit_survives_scancel_and_gives_the_local_bits(study, expected):
@@ -74,7 +80,7 @@ def test_submit_survives_scancel_and_gives_the_local_bits(study, expected):
     assert_same_bits(cube(out), expected)
 
 
-def test_a_lost_worker_is_replaced_and_strangers_are_refused(finished):
+def test_a_lost_worker_is_replaced_and_strangers_are_refused(finished, start):
     study, out = finished
     slurm_profile(study, interface="null")  # by host name, which the test cluster maps to loopback
     process = start(study, out, "--profile", "slurm", *LONGER)
@@ -98,7 +104,25 @@ def test_a_lost_worker_is_replaced_and_strangers_are_refused(finished):
     assert max(int(log.stem) for log in out.glob("logs/workers/*.log")) > int(worker)
 
 
-def test_running_and_queued_workers_leave_when_the_driver_is_killed(finished):
+def test_a_worker_that_dies_holding_a_result_is_replaced(finished, expected, monkeypatch):
+    study, out = finished
+    slurm_profile(study)
+    fetch, lost = Future.result, []
+
+    def lose_the_worker_first(future):
+        if not lost:
+            lost.extend(jobs(out))
+            subprocess.run(["scancel", *lost], check=True)
+            wait_for(lambda: not jobs(out, "COMPLETING") and lost[0] not in jobs(out))
+        return fetch(future, timeout=120)
+
+    monkeypatch.setattr(Future, "result", lose_the_worker_first)
+    run_here(study, out, profile="slurm", overrides={"statistics.windows": {"early": [1, 3]}})
+    assert len(list(out.glob("logs/workers/*.log"))) == 2
+    assert_same_bits(cube(out)[list(expected.data_vars)], expected)
+
+
+def test_running_and_queued_workers_leave_when_the_driver_is_killed(finished, start):
     study, out = finished
     slurm_profile(study, workers=3, directives='["--exclusive"]')  # there are two nodes
     process = start(study, out, "--profile", "slurm", *LONGER)
@@ -136,13 +160,15 @@ def test_snakemake_with_the_slurm_profile(finished, expected):
         "--config",
         f"out={out}",
         "replicates=50",
+        "--until",
+        "summarise",
     ]
     subprocess.run([sys.executable, "-m", "snakemake", *given], cwd=ROOT, check=True, timeout=300)
     assert list(out.glob("logs/workers/*.log"))
     assert_same_bits(cube(out), expected.isel(replicate=slice(50)))
 
 
-def test_slurm_node_cancels_a_dead_runs_job_and_cannot_be_submitted(finished, expected):
+def test_slurm_node_cancels_a_dead_runs_job_and_cannot_be_submitted(finished, expected, start):
     study, out = finished
     assert "cannot be submitted" in cli("submit", study, "--profile", "slurm-node", status=2).stderr
     config = study.parent / "profiles/slurm-node/config.yaml"

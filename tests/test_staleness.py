@@ -201,10 +201,13 @@ def test_editing_a_kernels_callee_recomputes_everything_with_the_new_code(
     environment = os.environ | {"PYTHONPATH": str(tmp_path / "src")}
     kernel = tmp_path / "src/fishmse/models/quarterly/fishing_kernel.py"
     edit(kernel, '"""Beverton-Holt."""', '"""Reworded."""  # and commented')
-    assert "Nothing is stale" in cli("run", study, "--out", out, env=environment).stderr
+    assert (
+        "Nothing is stale"
+        in cli("run", study, "--out", out, "--until", "summarise", env=environment).stderr
+    )
     edit(kernel, "biomass * 0.25)", "biomass * 0.5)")
     said = cli("run", study, "--out", out, "-n", env=environment).stdout
     assert "the source of fishmse.models.quarterly.fishing_kernel changed" in said
-    cli("run", study, "--out", out, env=environment)
+    cli("run", study, "--out", out, "--until", "summarise", env=environment)
     assert set(computed(out)) == set(EVERYTHING)
     assert cube(out).mean_status.equals(2 * expected.mean_status)

@@ -2,6 +2,7 @@
 
 import itertools
 import queue
+import threading
 import traceback
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -19,6 +20,32 @@ from fishmse.pipeline.store import versions
 
 if TYPE_CHECKING:
     from fishmse.pipeline.clusters.base import Cluster
+
+
+class _Collector:
+    """Fetches the results of finished tasks, in a thread of its own.
+
+    If a worker dies while it holds a result, fetching waits until another has redone the task. The
+    stage must be free meanwhile, since it is the one that replaces workers.
+    """
+
+    def __init__(self) -> None:
+        self.finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        self.collected: queue.SimpleQueue[tuple[Any, Any]] = queue.SimpleQueue()
+
+    def __enter__(self) -> "_Collector":
+        threading.Thread(target=self._collect, daemon=True).start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.finished.put(None)
+
+    def _collect(self) -> None:
+        while (future := self.finished.get()) is not None:
+            try:
+                self.collected.put((future, future.result()))
+            except BaseException as error:
+                self.collected.put((future, error))
 
 
 class Stage:
@@ -120,36 +147,36 @@ class Stage:
         from distributed import KilledWorker
 
         cluster, tasks = self._start(), iter(tasks)
-        finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
         running: dict[Any, tuple[Any, ...]] = {}
-        while True:
-            for task in itertools.islice(tasks, max(0, 3 * cluster.threads() - len(running))):
-                future = cluster.client.submit(
-                    worker.perform, self.ticket, function, *task, pure=False
-                )
-                running[future] = task
-                future.add_done_callback(finished.put)
-            if not running:
-                return
-            show(cluster.tend(count))
-            try:
-                future = finished.get(timeout=0.25)
-            except queue.Empty:
-                continue
-            try:
-                outcome, computed = future.result()
-                self.computed += computed
-            except KilledWorker:
-                raise FishmseError(
-                    "one task has now lost every worker that tried it. Workers are probably running "
-                    "out of memory, or their walltime is shorter than a task"
-                ) from None
-            except Exception as error:
-                if is_disk_full(error) or isinstance(error, FishmseError) or future.cancelled():
-                    raise
-                outcome = error
-            count -= 1
-            yield running.pop(future), outcome
+        with _Collector() as collector:
+            while True:
+                for task in itertools.islice(tasks, max(0, 3 * cluster.threads() - len(running))):
+                    future = cluster.client.submit(
+                        worker.perform, self.ticket, function, *task, pure=False
+                    )
+                    running[future] = task
+                    future.add_done_callback(collector.finished.put)
+                if not running:
+                    return
+                show(cluster.tend(count))
+                try:
+                    future, outcome = collector.collected.get(timeout=0.25)
+                except queue.Empty:
+                    continue
+                if isinstance(outcome, KilledWorker):
+                    raise FishmseError(
+                        "one task has now lost every worker that tried it. Workers are probably "
+                        "running out of memory, or their walltime is shorter than a task"
+                    )
+                if not isinstance(outcome, BaseException):
+                    outcome, computed = outcome
+                    self.computed += computed
+                elif (
+                    is_disk_full(outcome) or isinstance(outcome, FishmseError) or future.cancelled()
+                ):
+                    raise outcome
+                count -= 1
+                yield running.pop(future), outcome
 
     def _start(self) -> "Cluster":
         if self._cluster is None:

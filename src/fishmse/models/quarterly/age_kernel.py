@@ -36,7 +36,7 @@ def advance(
 ) -> None:
     """Runs `numbers` (pack, region, age, lane) through the years of `fleet.shares`.
 
-    `scratch` is (region, age, lane). `first_step` is where to begin in `stock.multiplier`.
+    `scratch` is not needed. `first_step` is where to begin in `stock.multiplier`.
     """
     packs, regions, ages = len(numbers), len(fleet.regions), numbers.shape[2]
     transfer = dynamics.transfer
@@ -52,20 +52,24 @@ def advance(
                     strength = relative_recruitment(status, load(stock.steepness, (row,)))
                     recruits = strength * multiplier * load(dynamics.r0, (row, region))
                     store(record.recruits, (*at, region), recruits)
-                    store(scratch, (region, 0), recruits)
-                    for age in range(1, ages):
-                        store(scratch, (region, age), load(numbers, (pack, region, age - 1)))
-                    oldest = load(numbers, (pack, region, ages - 1))
-                    store(scratch, (region, ages - 1), load(scratch, (region, ages - 1)) + oldest)
-                for age in range(ages):
+                    oldest, next_oldest = (pack, region, ages - 1), (pack, region, ages - 2)
+                    store(numbers, next_oldest, load(numbers, next_oldest) + load(numbers, oldest))
+                # From the oldest down, so that each age is read before it is overwritten.
+                for age in range(ages - 1, 0, -1):
                     for one in range(0, regions, 2):  # two regions at once share their loads
                         two = min(one + 1, regions - 1)
                         n_one, n_two = splat(0.0), splat(0.0)
                         for source in range(regions):
-                            n = load(scratch, (source, age))
+                            n = load(numbers, (pack, source, age - 1))
                             n_one = fma(n, load(transfer, (row, age, one, source)), n_one)
                             n_two = fma(n, load(transfer, (row, age, two, source)), n_two)
                         store(numbers, (pack, one, age), n_one)
                         store(numbers, (pack, two, age), n_two)
+                for region in range(regions):
+                    n = splat(0.0)
+                    for source in range(regions):
+                        born = load(record.recruits, (*at, source))
+                        n = fma(born, load(transfer, (row, 0, region, source)), n)
+                    store(numbers, (pack, region, 0), n)
                 fish(numbers, stock, fleet, orders, record, pack, at)
             close_year(fleet, record, pack, slot, year)
