@@ -137,6 +137,16 @@ def test_yaml_means_what_the_user_meant(study):
     assert settings.replicates == 1000 and settings.model.priors.b0.uniform == (1e6, 6e6)
 
 
+def test_a_studys_names_are_never_garbled(study):
+    text = study.read_text()
+    for name, encoding in [("Côte", "cp1252"), ("Co\u0302te", "utf-8")]:
+        study.write_bytes(text.replace("tiny", name).encode(encoding))
+        assert Experiment.load(study).study.name == "Côte"
+    study.write_bytes(text.replace("tiny", "Треска").encode("cp1251"))
+    with pytest.raises(InputError, match="line 1: its encoding is unclear"):
+        Experiment.load(study)
+
+
 def test_anchors_and_merges(study):
     edit(study, "  rule: {", "  rule: &rule {")
     edit(study, "  index:", "  other: {<<: *rule, f: 0.5}\n  index:")

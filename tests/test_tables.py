@@ -6,7 +6,7 @@ import zipfile
 import numpy as np
 import openpyxl
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from support import IOTC, Rig
 
@@ -113,6 +113,9 @@ FORMS = {
     "trailing commas": lines(lambda i, line: line + ",,"),
     "units": CLEAN.replace("catch", "Catch (t)"),
     "r names": CLEAN.replace("catch", "Catch..t."),
+    "units row": CLEAN.replace("catch\n", "catch\n,,,,(t)\n"),
+    "total row": CLEAN + "Total,,,,1254.625",
+    "full-width digits": CLEAN.replace("1234", "\uff11\uff12\uff13\uff14"),
     "Q1": CLEAN.replace(",1,", ",Q1,").replace(",2,", ",q 2,").replace(",4,", ",4.0,"),
     "exponents": CLEAN.replace("1234.5", "1.2345E+03").replace("2001", "2001.0"),
     "write.csv": lines(lambda i, line: f'"{i or ""}",{quoted(line, ",")}'),
@@ -172,7 +175,10 @@ def test_annual_catches_are_spread_over_quarters(read):
         (CLEAN.replace("catch", "catch (kg)"), "line 1, column catch (kg): must be in tonnes"),
         (CLEAN.replace("catch", "landed"), "line 1: there is no column 'catch'"),
         (CLEAN.replace("quarter", "Year"), "could each be year"),
-        (CLEAN + "Total,,,,1254.625", "line 5, column year: 'Total' is not a number"),
+        (
+            CLEAN.replace("catch\n", "catch\n,,,,kg\n"),
+            "line 2, column catch: 'kg' should be tonnes",
+        ),
         (
             lines(lambda i, line: line + [",notes", ',"open', ",", ","][i]),
             "line 2: check its quotation marks",
@@ -217,6 +223,8 @@ def test_a_stated_decimal_mark_settles_the_doubt(read, decimal, value):
         ]
     ),
 )
+@example([(1_000_000, 3)], (",", " ", "\t"))
+@example([(1_500, 0), (25, 1)], (".", ",", ","))
 def test_a_number_is_read_right_or_refused(numbers, style):
     mark, group, delimiter = style
     values = [whole / 10**places for whole, places in numbers]

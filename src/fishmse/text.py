@@ -31,16 +31,26 @@ def read_bytes(path: Path, limit: int) -> bytes:
     return content
 
 
+def _declared(content: bytes) -> str | None:
+    """The encoding that a byte-order mark, or the pattern of zero bytes, shows."""
+    encoding = next((name for mark, name in MARKS if content.startswith(mark)), None)
+    if encoding is None and content[:200].count(0) > len(content[:200]) / 4:
+        little = content[1:200:2].count(0) > content[0:200:2].count(0)
+        return "utf-16-le" if little else "utf-16-be"
+    return encoding
+
+
+def is_code_page(content: bytes) -> bool:
+    return not _declared(content) and content.decode(errors="ignore").encode() != content
+
+
 def decode(content: bytes, path: Path, expected: Iterable[str] = ()) -> str:
     """The file's text, with its lines ending in a plain newline.
 
     Nothing in a file says which code page it is in. The one in which most of the `expected` names
     appear is taken, and Windows' Western one if that does not decide.
     """
-    encoding = next((name for mark, name in MARKS if content.startswith(mark)), None)
-    if encoding is None and content[:200].count(0) > len(content[:200]) / 4:
-        little = content[1:200:2].count(0) > content[0:200:2].count(0)
-        encoding = "utf-16-le" if little else "utf-16-be"
+    encoding = _declared(content)
     try:
         text = content.decode(encoding or "utf-8")
     except UnicodeDecodeError:

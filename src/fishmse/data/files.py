@@ -1,6 +1,7 @@
 """Which files a study reads, where they lie, and their checksums."""
 
 import os
+import unicodedata
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -39,7 +40,10 @@ def locate(study: Study, study_folder: Path, data_folder: Path | None) -> list[I
         if name := getattr(study.data, role):
             # Beside a published data set, the user's own tables may stay with the study.
             folders = [data_folder or study_folder, *([study_folder] if study.data.source else [])]
-            paths = [folder / Path(name.replace("\\", "/")).expanduser() for folder in folders]
+            spellings = [
+                unicodedata.normalize(form, name.replace("\\", "/")) for form in ("NFC", "NFD")
+            ]
+            paths = [folder / Path(text).expanduser() for folder in folders for text in spellings]
             files.append(_local(role, name, next(filter(Path.exists, paths), paths[0])))
         elif study.data.source:
             release = iotc.RELEASES[study.data.source]

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 _SPELLINGS = str.maketrans(
     {"\u2212": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "'": " ", "\u2019": " "}
+    | {chr(ord(c) + 0xFEE0): c for c in "0123456789.,+-"}  # their full-width forms
 )
 _WHOLE = re.compile(r"[+-]?[0-9]+")
 # With one separator and three digits after it, 1,234 and 1.234 can each be read in two ways.
@@ -14,8 +15,10 @@ _TWO_WAYS = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 
 
 def _pattern(mark: str, group: str) -> re.Pattern[str]:
-    grouped = rf"[1-9][0-9]{{0,2}}(?:[{group}][0-9]{{3}})+|[1-9][0-9]?(?:[{group}][0-9]{{2}})+"
-    whole = rf"(?:{grouped}[{group}][0-9]{{3}}|[0-9]+)"
+    # In thousands, or in lakhs and crores; and with the same separator throughout.
+    grouped = [rf"[1-9][0-9]{{0,2}}(?:[{g}][0-9]{{3}})+" for g in group]
+    grouped += [rf"[1-9][0-9]?(?:[{g}][0-9]{{2}})+[{g}][0-9]{{3}}" for g in group]
+    whole = f"(?:{'|'.join(grouped)}|[0-9]+)"
     return re.compile(rf"[+-]?(?:{whole}(?:[{mark}][0-9]*)?|[{mark}][0-9]+)(?:[eE][+-]?[0-9]+)?")
 
 

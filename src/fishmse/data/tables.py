@@ -13,6 +13,7 @@ from fishmse.data.sheets import Cell, Line, read_sheet
 from fishmse.errors import InputError, suggest
 
 MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "\u2013", "\u2014", "."}
+TOTALS = {"total", "totals", "grand total", "sum"}
 
 
 @dataclass(frozen=True)
@@ -68,7 +69,12 @@ def read_table(path: Path, columns: Sequence[Column], *, decimal: str | None = N
     positions = _locate(path, header, columns, headings)
     table = Table(path, [], [column.name for column in positions.values()])
     table.ignored = [str(h) for i, h in enumerate(header[1]) if i not in positions and h != ""]
-    lines = _data_lines(table, header, lines)
+    if table.ignored:  # one of them may be an optional column, misnamed
+        lacking = [c.name for c in columns if c.gaps and c.name not in table.present]
+        if lacking:
+            unused = ", ".join(table.ignored)
+            table.notes.append(f"{path}: has no column {' or '.join(lacking)}; not used: {unused}")
+    lines = _data_lines(table, header, _without_units(path, lines, positions), positions)
     numeric = [i for i, column in positions.items() if column.kind != "name"]
     texts = (
         c for _, cells in lines for i in numeric for c in cells[i : i + 1] if isinstance(c, str)
@@ -154,8 +160,25 @@ def _locate(
     return positions
 
 
-def _data_lines(table: Table, header: Line, lines: list[Line]) -> list[Line]:
-    """Without comments, repeats of the header, and notes at the foot."""
+def _without_units(path: Path, lines: list[Line], positions: dict[int, Column]) -> list[Line]:
+    """Checks and drops a row of units below the header: one with words, but no digit and no name."""
+    cells = {i: _fold(cell).strip("()[]") for i, cell in enumerate(lines[0][1] if lines else ())}
+    words = {i: text for i, text in cells.items() if i in positions and text not in MISSING}
+    names = {_fold(name) for column in positions.values() for name in column.names}
+    if not words or any(
+        text in names or re.search(r"\d|^[+-]?inf", text) for text in words.values()
+    ):
+        return lines
+    for position, unit in words.items():
+        if (column := positions[position]).units and unit not in column.units:
+            raise _cell_error(path, lines[0][0], column.name, unit, f"should be {column.units[0]}")
+    return lines[1:]
+
+
+def _data_lines(
+    table: Table, header: Line, lines: list[Line], positions: dict[int, Column]
+) -> list[Line]:
+    """Without comments, repeats of the header, and notes or a total at the foot."""
     width = len(header[1])
     lines = [
         (number, cells)
@@ -164,6 +187,9 @@ def _data_lines(table: Table, header: Line, lines: list[Line]) -> list[Line]:
     ]
     while width > 1 and lines and len(lines[-1][1]) == 1 and _is_prose(lines[-1][1][0]):
         table.notes.append(f"{table.path}, line {lines.pop()[0]}: read as a note, not as data")
+    names = {_fold(name) for column in positions.values() for name in column.names}
+    if lines and _fold(next(c for c in lines[-1][1] if c != "")).rstrip(":") in TOTALS - names:
+        table.notes.append(f"{table.path}, line {lines.pop()[0]}: read as a total, not as data")
     if not lines:
         raise InputError(f"{table.path}: has no rows below its header")
     for number, cells in lines:

@@ -2,6 +2,7 @@
 
 import copy
 import re
+import unicodedata
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
@@ -15,7 +16,7 @@ from ruamel.yaml.error import MarkedYAMLError, YAMLError
 from fishmse import limits
 from fishmse.errors import InputError
 from fishmse.study.base import Place, SettingError
-from fishmse.text import decode, read_bytes
+from fishmse.text import decode, is_code_page, read_bytes
 
 MERGE = "tag:yaml.org,2002:merge"
 
@@ -30,7 +31,15 @@ class Document:
 
     @classmethod
     def read(cls, path: Path) -> "Document":
-        text = decode(read_bytes(path, limits.STUDY_BYTES), path)
+        content = read_bytes(path, limits.STUDY_BYTES)
+        text = unicodedata.normalize("NFC", decode(content, path))
+        if is_code_page(content):
+            # Western names have an accent here and there. Whole words of them are another script.
+            for number, line in enumerate(text.splitlines(), start=1):
+                if re.search(r"[^\x00-\x7f]{3}|\ufffd", line.partition("#")[0]):
+                    raise InputError(
+                        f"{path}, line {number}: its encoding is unclear; save it as UTF-8"
+                    )
         lines: dict[Place, int] = {}
         values = parse_yaml(text, str(path), lines)
         if not isinstance(values, dict):
