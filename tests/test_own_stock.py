@@ -98,8 +98,11 @@ def test_a_table_of_parameter_sets_as_the_grid(tmp_path):
     (tmp_path / "grid.csv").write_text("b0,recruit_sd\n14000,0.2\n16000,0.3\n1000,0.25\n")
     overrides = {"data.grid": "grid.csv", "conditioning.method": "grid"}
     overrides["model.deviation_years"] = [2000, 2020]  # so that recruit_sd plays no part in history
-    stocks = [fishmse.inspect_replicate(study, r, overrides=overrides) for r in range(0, 12, 2)]
-    pairs = {tuple(stock.parameters.sel(parameter=["b0", "recruit_sd"]).values) for stock in stocks}
+    run_here(study, tmp_path / "out", overrides=overrides)
+    chosen = fishmse.open_diagnostics(tmp_path / "out").parameters.sel(
+        parameter=["b0", "recruit_sd"]
+    )
+    pairs = set(map(tuple, chosen.values))
     assert pairs == {(14000, 0.2), (16000, 0.3)}  # the third cannot bear the catches
     scenarios = {"scenarios": {"large": {"set": {"model.priors.b0": 3e4}}}}
     with pytest.raises(fishmse.InputError, match="scenario large changes the prior of b0"):

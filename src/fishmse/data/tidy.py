@@ -179,7 +179,8 @@ def compositions(table: Table, model: QuarterlyModel) -> Compositions | None:
     proportion = np.array([samples[key][1] for key in keys])
     year, quarter, region, gear = np.array(keys).T
     sizes = np.array([samples[key][0]["sample_size"] for key in keys])
-    proportion /= np.nansum(proportion, axis=1, keepdims=True)
+    sums = np.nansum(proportion, axis=1, keepdims=True)
+    proportion /= np.where(np.abs(sums - 1) < 0.1, 1, sums)  # true proportions stay as given
     return Compositions(year, quarter, region, gear, sizes, proportion)
 
 
