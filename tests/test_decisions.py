@@ -86,6 +86,7 @@ def test_search_finds_roots_peaks_and_the_lower_crossing():
     np.testing.assert_allclose(found["achieved"], [0.2, 0.75, 1, 0], atol=1e-4)
 
 
+@pytest.mark.slow
 def test_tuning_over_the_weighted_set_on_replicates_of_its_own(finished, capsys):
     """With a small limit, mean catch is the limit times the overcatch, so the answer is known."""
     study, out = finished
@@ -222,6 +223,7 @@ OWN = {
 }
 
 
+@pytest.mark.slow
 def test_a_statistic_of_ones_own_with_its_imports(finished, expected):
     study, out = finished
     (study.parent / "mine.py").write_text(

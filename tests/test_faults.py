@@ -64,6 +64,7 @@ def test_damage_is_mended_through_several_stages(finished, expected):
     assert_same_bits(cube(out)[list(expected.data_vars)], expected)
 
 
+@pytest.mark.slow
 def test_verify_finds_damage_that_nothing_needs_yet(finished, expected):
     study, out = finished
     assert "Every stored checksum is right" in cli("status", out, "--verify").stdout
@@ -95,6 +96,7 @@ def test_a_crash_between_the_renames_of_publishing_loses_no_cube(finished, expec
     assert_same_bits(cube(finished[1]), expected)
 
 
+@pytest.mark.slow
 def test_a_second_run_is_told_who_holds_the_folder(finished):
     study, out = finished
     with lock.RunLock(Folder(out)):
@@ -243,6 +245,7 @@ def test_a_local_cluster_refuses_a_client_without_its_credentials():
         cluster.close()
 
 
+@pytest.mark.slow
 def test_an_existing_scheduler_is_used_with_its_own_credentials(finished, expected):
     study, out = finished
     security, profile = Security.temporary(), study.parent / "profiles" / "theirs"

@@ -52,7 +52,8 @@ def test_the_tutorial(tmp_path):
     assert diagnostics.index_observed.size == 15
 
 
-@pytest.mark.parametrize("kind", ["size", pytest.param("age", marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", ["size", "age"])
 def test_six_regions(tmp_path, kind):
     regions = ["NO", "NA", "c", "d", "e", "f"]
     rows = [(y, r, "line", 30 * (i + 1)) for y in range(1995, 2021) for i, r in enumerate(regions)]
@@ -93,6 +94,7 @@ def test_six_regions(tmp_path, kind):
     assert not (rig.run("irate")["failed"] == 1).any()
 
 
+@pytest.mark.slow
 def test_a_table_of_parameter_sets_as_the_grid(tmp_path):
     study = fishmse.init(tmp_path, source=TUTORIAL)
     (tmp_path / "grid.csv").write_text("b0,recruit_sd\n14000,0.2\n16000,0.3\n1000,0.25\n")
@@ -163,6 +165,8 @@ def test_mcmc_recovers_known_parameters_and_resumes(tmp_path, capsys):
     short = overrides | {"conditioning.mcmc.length": 40}
     assert run_here(study, out, overrides=short)["condition"] == 2
     assert "has NOT converged" in capsys.readouterr().err
+    fishmse.run(study, out=out, overrides=overrides, dry_run=True)
+    assert "stale, 2 of 8 chunks" in capsys.readouterr().out
     assert run_here(study, out, overrides=overrides)["condition"] == 6
     assert "has NOT converged" not in capsys.readouterr().err
     diagnostics = fishmse.open_diagnostics(out)

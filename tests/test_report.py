@@ -13,6 +13,7 @@ from runs import cli, cube, run_here, tiny_study
 import fishmse
 from fishmse.report.figures import FIGURES
 
+pytestmark = pytest.mark.slow
 # Names that would be markup, a formula, or mathematics if they did not stay text.
 ENTRY, SCENARIO = "=1+1 </script><img src=x onerror=alert(1)> $x_{$", "@<b>over</b>"
 OVERRIDES = {
@@ -141,7 +142,6 @@ def test_the_controls_work_and_show_the_cubes_numbers(visit, out):
     assert page.locator("#figure-ribbons .panel").count() == 6
 
 
-@pytest.mark.slow
 @pytest.mark.browser
 def test_5000_mps_in_many_scenarios_stay_under_15_mb(visit, tmp_path):
     grid = {

@@ -87,6 +87,7 @@ def test_a_change_recomputes_what_follows_from_it_and_undoing_it_nothing(
     assert found | ({"condition": 1} if "condition" in found else {}) == counts
     assert not cube(out).mean_catch.equals(expected.mean_catch)
     edit(study.parent / file, new, old)
+    assert "every chunk is already stored" in str(fishmse.status(out))
     assert run_here(study, out) == {}
     assert_same_bits(cube(out), expected)
 
@@ -111,6 +112,7 @@ def test_more_replicates_add_only_their_blocks(finished, expected):
     assert_same_bits(cube(out), expected.isel(replicate=slice(7)))
 
 
+@pytest.mark.slow
 def test_clean_removes_only_what_neither_settings_nor_cube_use(finished, expected):
     study, out = finished
     original = set((out / "store").iterdir())
@@ -126,6 +128,7 @@ def test_clean_removes_only_what_neither_settings_nor_cube_use(finished, expecte
     assert run_here(study, out) == {}
 
 
+@pytest.mark.slow
 def test_a_store_outlives_an_upgrade_but_is_not_extended_unasked(finished, monkeypatch):
     study, out = finished
     monkeypatch.setitem(store.versions(), "numpy", "99.0")

@@ -95,6 +95,7 @@ def test_summary_trajectories_and_memory_agree_with_the_cube(undisturbed, expect
     np.testing.assert_array_equal(memory.mean_catch[:, 0], values[:53])
 
 
+@pytest.mark.slow
 def test_grids_that_span_chunks_and_slabs_keep_their_order(finished, monkeypatch):
     study, out = finished
     monkeypatch.setattr(joining, "SLAB_VALUES", 100 * 60 * 34)
@@ -125,6 +126,7 @@ def test_an_exception_fails_its_entry_and_keeps_the_rest_and_the_old_cube(
     assert run_here(study, out) == {"evaluate": 2, "summarise": 4}
 
 
+@pytest.mark.slow
 def test_conditioning_that_accepts_nothing_gives_up_and_says_why(study):
     settings = [
         "--set",

@@ -8,7 +8,6 @@ from fishmse.study.settings import Study
 
 def study_schema() -> dict[str, Any]:
     schema = Study.model_json_schema()
-    schema["required"].remove("name")  # it defaults to the file's
     entries = []
     for name, procedure in built_in().items():
         entry = procedure.settings.model_json_schema()

@@ -1,6 +1,6 @@
 """Importer of the Indian Ocean skipjack files in github.com/iotcwpm/SKJ.
 
-Nokome Bentley and M. Shiham Adam compiled them from IOTC statistics and assessments. They number
+Bentley and Adam compiled them from IOTC statistics and assessments. They number
 everything from 0; this module turns them into the tidy tables, keeping their line numbers.
 """
 

@@ -9,23 +9,23 @@ import time
 import traceback
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
-# Dask's threads use the cores. These must be set before NumPy is imported, hence the late imports.
-ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"), "1")
+from fishmse.errors import FishmseError
+from fishmse.pipeline.events import Reporter
+from fishmse.pipeline.files import is_disk_full, read_json
+from fishmse.pipeline.folder import Folder
+from fishmse.pipeline.lock import is_running
+from fishmse.pipeline.request import Request
+from fishmse.pipeline.snakefile import RUN_VARIABLE
+from fishmse.pipeline.space import disk_full
+from fishmse.pipeline.stage import Stage
+from fishmse.pipeline.steps import STEPS
 
 
 def main(name: str, path: str, cores: str) -> int:
-    os.environ.update(ONE_THREAD)
     # Every write is atomic, and queued workers are cancelled from outside: nothing needs tidying.
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.SIG_DFL)
-
-    from fishmse.errors import FishmseError
-    from fishmse.pipeline.events import Reporter
-    from fishmse.pipeline.files import is_disk_full
-    from fishmse.pipeline.folder import Folder
-    from fishmse.pipeline.space import disk_full
 
     folder = Folder(Path(path).absolute())
     try:
@@ -43,12 +43,7 @@ def main(name: str, path: str, cores: str) -> int:
     return 0
 
 
-def perform(name: str, folder: Any, cores: int) -> None:
-    from fishmse.pipeline.files import read_json
-    from fishmse.pipeline.request import Request
-    from fishmse.pipeline.snakefile import RUN_VARIABLE
-    from fishmse.pipeline.stage import Stage
-    from fishmse.pipeline.steps import STEPS
+def perform(name: str, folder: Folder, cores: int) -> None:
 
     began = time.monotonic()
     request = Request.read(folder, os.environ.get(RUN_VARIABLE, ""))
@@ -78,19 +73,15 @@ def perform(name: str, folder: Any, cores: int) -> None:
     stage.reporter.send("done", f"{counted}{seconds:.1f} s")
 
 
-def _is_current(folder: Any) -> bool:
-    from fishmse.pipeline.files import read_json
-    from fishmse.pipeline.snakefile import RUN_VARIABLE
+def _is_current(folder: Folder) -> bool:
 
     return (read_json(folder.state / "request.json") or {}).get("run") == os.environ.get(
         RUN_VARIABLE
     )
 
 
-def _end_with_driver(folder: Any) -> None:
+def _end_with_driver(folder: Folder) -> None:
     """A stage whose run has died, or has been succeeded by another, must not go on writing."""
-    from fishmse.pipeline.files import read_json
-    from fishmse.pipeline.lock import is_running
 
     driver = (read_json(folder.state / "request.json") or {})["driver"]
     beside = (driver["host"], driver["job"]) == (

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 RUN_VARIABLE = "FISHMSE_RUN"  # in the environment of all the processes of a run: its id
+ONE_THREAD = "OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1 OMP_NUM_THREADS=1"  # Dask uses the cores
 
 
 class Workflow:
@@ -48,7 +49,7 @@ class Workflow:
     def command(self, stage: str) -> str:
         words = [sys.executable, "-m", "fishmse.pipeline.job", stage, str(self.folder)]
         quoted = shlex.join(words).replace("{", "{{").replace("}", "}}")
-        return quoted + " {threads} > {log:q} 2>&1"
+        return f"{ONE_THREAD} {quoted}" + " {threads} > {log:q} 2>&1"
 
     def start(self) -> None:
         if self._direct:

@@ -6,13 +6,14 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
+from fishmse.conditioning.mcmc import Schedule
 from fishmse.errors import FishmseError, InputError
 from fishmse.pipeline import lock
 from fishmse.pipeline.files import read_json
-from fishmse.pipeline.folder import Folder
+from fishmse.pipeline.folder import Folder, chunks_up_to
 from fishmse.pipeline.plan import Plan
 from fishmse.pipeline.request import Request
-from fishmse.pipeline.spec import Spec
+from fishmse.pipeline.spec import Chunk, Spec
 
 
 @dataclass
@@ -99,11 +100,13 @@ def _stage(folder: Folder, plan: Plan, name: str, infeasible: dict[str, str]) ->
             )
         if lost := folder.damaged_files(last, thorough=False):
             status.reasons.append(f"{lost[0]} is missing or damaged")
-        if not status.reasons and status.stored == (status.needed or status.stored):
-            gathers = "no chunk to compute, but what it gathers has changed"
+        if not status.reasons:
+            default = "its inputs or settings changed"
             status.reasons.append(
-                "the results or the report's settings changed" if name == "report" else gathers
+                "the results or the report's settings changed" if name == "report" else default
             )
+        if status.stored == status.needed:
+            status.reasons.append("every chunk is already stored, so none will be computed")
     elif status.stored:
         status.state = "partial"
     return status
@@ -117,22 +120,41 @@ def _count(
     causes: dict[str, list[str]] = {}
     for spec in specs:
         store = folder.store(spec.name)
-        chunks = store.committed() if spec.stage == "condition" else spec.chunks()
-        stored = sum(store.has(chunk, thorough=False) for chunk in chunks)
-        status.stored += stored
-        if spec.stage != "condition":
-            status.needed = (status.needed or 0) + len(chunks)
-        if last and spec.name not in last["stores"] and (stored < len(chunks) or not stored):
-            for cause in (
-                _changes(spec, earlier[spec.label]) if spec.label in earlier else ["it is new"]
-            ):
-                causes.setdefault(cause, []).append(spec.label)
-        elif last and stored < len(chunks) and last["replicates"] == plan.replicates:
-            causes.setdefault("chunks are missing or damaged", []).append(spec.label)
+        known = _chunks(spec)
+        chunks = store.committed() if known is None else known
+        missing = [chunk for chunk in chunks if not store.has(chunk, thorough=False)]
+        status.stored += len(chunks) - len(missing)
+        if known is not None:
+            status.needed = (status.needed or 0) + len(known)
+        if last is None:
+            continue
+        found = []
+        if spec.name not in last["stores"]:
+            found = (
+                list(_changes(spec, earlier[spec.label]))
+                if spec.label in earlier
+                else ["it is new"]
+            )
+        elif not all(store.has(c, thorough=False) for c in chunks_up_to(last["stores"][spec.name])):
+            found = ["chunks are missing or damaged"]
+        elif missing and (spec.branch or spec.stage == "condition"):
+            found = [f"{'tuning.replicates' if spec.branch else 'conditioning.mcmc'} asks for more"]
+        for cause in found:
+            causes.setdefault(cause, []).append(spec.label)
     for cause, labels in causes.items():
         some = ", ".join(labels[:3]) + (f" and {len(labels) - 3} more" if len(labels) > 3 else "")
         everywhere = len(labels) == len(specs) and cause != "it is new"
         status.reasons.append(cause if everywhere else f"{some}: {cause}")
+
+
+def _chunks(spec: Spec) -> list[Chunk] | None:
+    """None for draws, which go on until enough are accepted."""
+    conditioning = spec.scenario.study.conditioning
+    if spec.stage != "condition":
+        return spec.chunks()
+    if conditioning.method != "mcmc":
+        return None
+    return chunks_up_to([conditioning.mcmc.ensembles - 1, Schedule(conditioning.mcmc).segments - 1])
 
 
 def _changes(spec: Spec, before: dict[str, Any]) -> Iterator[str]:

@@ -106,7 +106,9 @@ class Statistics(Settings):
 
 
 class Study(Settings):
-    name: Identifier = Field(description="Names the results folder.")
+    name: Identifier = Field(
+        "study", description="Names the results folder. A file's own name stands in for it."
+    )
     seed: Annotated[Whole, Field(ge=0, lt=2**63)] = Field(1, description="Of every random draw.")
     replicates: Annotated[Count, Field(le=limits.REPLICATES)] = Field(
         100, description="Simulated futures."

@@ -21,6 +21,7 @@ from fishmse.pipeline.clusters import commands
 from fishmse.pipeline.clusters.base import NO_WEB, Cluster
 from fishmse.pipeline.clusters.profile import ClusterSettings
 from fishmse.pipeline.folder import Folder
+from fishmse.pipeline.snakefile import ONE_THREAD
 
 FAILURES = 3  # jobs in a row that end unconnected, while no worker is at work
 # Reasons for waiting that mean the job can never start.
@@ -66,7 +67,7 @@ class Slurm(Cluster):
                     *settings.prologue,
                     "export DASK_DISTRIBUTED__WORKER__HTTP__ROUTES='[]'",
                     "export DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED=False",
-                    "export OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1 OMP_NUM_THREADS=1",
+                    f"export {ONE_THREAD}",
                 ],
                 python=f"exec {shlex.quote(sys.executable)}",
                 security=self._write_credentials(),
