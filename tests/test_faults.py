@@ -14,7 +14,7 @@ import psutil
 import pytest
 import soak
 from distributed import Client, LocalCluster, Security
-from runs import assert_same_bits, cli, command, commits, computed, cube, run_here, wait_for
+from runs import assert_same_bits, cli, command, commits, computed, cube, record, run_here, wait_for
 
 import fishmse
 from fishmse.pipeline import lock, space
@@ -85,6 +85,14 @@ def test_a_cube_that_lost_a_chunk_is_refused_and_then_rebuilt(finished, expected
     shutil.rmtree(out / "performance.zarr/kobe_red")
     assert run_here(study, out) == {}
     assert_same_bits(cube(out), expected)
+
+
+@pytest.mark.slow
+def test_publishing_again_brings_the_report_back_too(finished):
+    study, out = finished
+    (out / "summary.csv").unlink()
+    cli("run", study, "--out", out)
+    assert (out / "report.html").exists() and record(out)["complete"] and computed(out) == {}
 
 
 def test_a_crash_between_the_renames_of_publishing_loses_no_cube(finished, expected):

@@ -1,11 +1,12 @@
 # A rule's output is only a marker. Its stores lie outside, where Snakemake cannot delete them
-# after a failure. The marker's name is a hash of the work, so time stamps need not count (ancient).
+# after a failure. The marker's name is a hash of the work. A rule that runs again for
+# any other reason, such as a time stamp, finds its chunks stored and computes nothing.
 
 
 rule condition:
     """Find parameter samples that agree with the data."""
     input:
-        ancient(study.before("condition")),
+        study.before("condition"),
     output:
         study.marker("condition"),
     log:
@@ -18,7 +19,7 @@ rule condition:
 rule replicates:
     """Give each sample its history, reference points and future recruitment."""
     input:
-        ancient(study.before("replicates")),
+        study.before("replicates"),
     output:
         study.marker("replicates"),
     log:

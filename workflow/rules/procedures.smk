@@ -3,7 +3,7 @@ if "tune" in study.markers:
     rule tune:
         """Find the parameter values at which MPs meet their targets."""
         input:
-            ancient(study.before("tune")),
+            study.before("tune"),
         output:
             study.marker("tune"),
         log:
@@ -16,7 +16,7 @@ if "tune" in study.markers:
 rule evaluate:
     """Run every procedure on every replicate of every scenario."""
     input:
-        ancient(study.before("evaluate")),
+        study.before("evaluate"),
     output:
         study.marker("evaluate"),
     log:
@@ -29,7 +29,7 @@ rule evaluate:
 rule summarise:
     """Compute the statistics, and publish the cube, its summary and the diagnostics."""
     input:
-        ancient(study.before("summarise")),
+        study.before("summarise"),
     output:
         study.marker("summarise"),
     log:

@@ -1,7 +1,7 @@
 rule report:
     """Choose among the procedures, and write the page, its tables and its figures."""
     input:
-        ancient(study.before("report")),
+        study.before("report"),
     output:
         study.marker("report"),
     log:

@@ -44,6 +44,8 @@ def drive(
         if cores or profile.cluster.kind != "slurm-node":
             command += ["--cores", str(cores or available_cores())]
         _follow(command, folder, request.run)
+        if undone := [stage for stage in wanted if not folder.marker(plan.markers[stage])]:
+            raise FishmseError(f"the workflow ended without finishing {undone[0]}; run it again")
 
 
 def _follow(command: list[str], folder: Folder, run: str) -> None:

@@ -154,6 +154,9 @@ def distributions(view: View) -> Figure:
                 weights = view.annual.weight.values[defined]
                 box = np.percentile(values[defined], BOX, weights=weights, method="inverted_cdf")
                 panel.traces.append(Trace("box", [mp.letter], box, colour=mp.colour, mp=mp.label))
+        shown = np.unique([trace.y for trace in panel.traces])
+        if len(shown) == 1 and shown[0] in (0, 1):  # or the axis would run to -1 or 2
+            panel.y_range = (-0.05, 1.05)
         panels.append(panel)
     caption = "Over replicates: boxes hold the middle 50%, and whiskers 90%. The last section defines each."
     return Figure("distributions", "Distribution of each statistic", caption, panels, 4, 0.65)

@@ -48,7 +48,7 @@ def draw(figure: Figure, view: View) -> matplotlib.figure.Figure:
             fontsize=11,
             y=1 - 0.1 / height,
         )
-        legends = []
+        legends: list[set[str]] = []
         for number, panel in enumerate(figure.panels):
             row, column = divmod(number, columns)
             corner = (
@@ -59,8 +59,8 @@ def draw(figure: Figure, view: View) -> matplotlib.figure.Figure:
                 (*corner, (width - left - 0.12) / 10, (tall - below - above) / height)
             )
             handles = _panel(axes, panel, 120 // columns)
-            if handles and list(handles) not in legends:
-                legends.append(list(handles))
+            if handles and not any(set(handles) <= earlier for earlier in legends):
+                legends.append(set(handles))
                 axes.legend(list(handles.values()), list(handles), fontsize=7.5, framealpha=0.8)
         canvas.text(0.01, 0.05 / height, "\n".join(lines), fontsize=8, va="bottom")
     return canvas

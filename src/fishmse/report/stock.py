@@ -7,6 +7,10 @@ from fishmse.report.source import View
 from fishmse.report.specs import GREY, INK, PALETTE, Figure, Panel, Trace, colour
 
 PARAMETERS_SHOWN = 12
+UNITS = {"b0": "(t)", "growth_switch_age": "(years)"}
+UNITS |= dict.fromkeys(("mortality", "growth_k", "growth_k1", "growth_k2"), "(per year)")
+UNITS |= dict.fromkeys(("growth_linf", "growth_sd", "recruit_length", "recruit_length_sd"), "(cm)")
+UNITS |= {f"{a}_{b}": "(cm)" for a in ("maturity", "movement") for b in ("length", "width")}
 
 
 def history(view: View) -> Figure:
@@ -77,14 +81,14 @@ def priors(view: View) -> Figure:
     for number in [n for n in np.argsort(shift)[::-1][:PARAMETERS_SHOWN] if shift[n] >= 0]:
         edges = np.histogram_bin_edges(np.concatenate([prior[number], accepted[number]]), 16)
         x = edges.repeat(2)[1:-1]
-        before, after = (
-            np.histogram(v[number], edges)[0].repeat(2) / len(v[number]) for v in (prior, accepted)
-        )
+        before = np.diff(np.interp(edges, prior[number], stock.probability.values)).repeat(2)
+        after = np.histogram(accepted[number], edges)[0].repeat(2) / len(accepted[number])
+        name = str(stock.parameter.values[number])
         traces = [
             Trace("band", x, 0 * after, after, opacity=0.6),
             Trace("line", x, before, colour=INK, size=1.5),
         ]
-        panels.append(Panel(str(stock.parameter.values[number]), "Share", traces))
+        panels.append(Panel(f"{name} {UNITS.get(name, '')}".strip(), "Share", traces))
     caption = "Priors (lines) and accepted values (shaded), for the parameters that conditioning moved most."
     return Figure("priors", "Priors against accepted values", caption, panels, 4, 0.65)
 
