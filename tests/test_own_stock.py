@@ -36,6 +36,7 @@ def assert_matches_the_plain_model(rig):
     )
 
 
+@pytest.mark.slow
 def test_the_tutorial(tmp_path):
     study = fishmse.init(tmp_path / "snapper", source=TUTORIAL)
     assert "The settings and data are valid" in fishmse.check(study)

@@ -43,6 +43,7 @@ def test_snakemake_itself_on_one_core_gives_the_bits_of_two(study, expected):
     assert computed(out) == {}
 
 
+@pytest.mark.slow
 def test_snakemake_draws_the_graph_and_refuses_bad_settings():
     assert 'label = "summarise"' in snakemake("--dag")
     said = snakemake("-n", "--config", "replicate=3", status=2)
