@@ -94,7 +94,11 @@ function drawWaiting(element) {
   waiting.delete(element);
   if (panel) drawPanel(element, panel, kobe);
 }
-const observer = new IntersectionObserver((seen) => seen.filter((s) => s.isIntersecting).forEach((s) => drawWaiting(s.target)), { rootMargin: "200px" });
+// One panel to a task, so that the page answers the reader between panels of thousands of points.
+const observer = new IntersectionObserver(
+  (seen) => seen.filter((s) => s.isIntersecting).forEach((s) => setTimeout(drawWaiting, 0, s.target)),
+  { rootMargin: "200px" },
+);
 addEventListener("beforeprint", () => [...waiting.keys()].forEach(drawWaiting));
 
 function layOut(element) {
