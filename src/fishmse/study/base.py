@@ -115,3 +115,11 @@ def require_within(years: tuple[int, int], span: tuple[int, int], *place: str | 
     if years[0] < span[0] or years[1] > span[1]:
         given = f"{years[0]}-{years[1]}" if years[0] != years[1] else years[0]
         raise SettingError(f"{given} is not within {span[0]}-{span[1]}", *place)
+
+
+def require_bounds(low: float | None, high: float | None) -> None:
+    """For a section's `min` and `max`."""
+    if low is None and high is None:
+        raise ValueError("needs a min, a max or both")
+    if low is not None and high is not None and low > high:
+        raise SettingError(f"is above max ({high:g})", "min")

@@ -16,6 +16,7 @@ from fishmse.study.base import (
     Settings,
     Whole,
     Years,
+    require_bounds,
     require_known,
     require_within,
 )
@@ -40,10 +41,7 @@ class Bounded(Criterion):
 
     @model_validator(mode="after")
     def _check_bounds(self) -> "Bounded":
-        if self.min is None and self.max is None:
-            raise ValueError("needs a min, a max or both")
-        if self.min is not None and self.max is not None and self.min > self.max:
-            raise SettingError(f"is above max ({self.max:g})", "min")
+        require_bounds(self.min, self.max)
         return self
 
     def _bounds(self) -> str:

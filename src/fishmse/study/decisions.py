@@ -5,7 +5,16 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator, Field, model_validator
 
 from fishmse import limits
-from fishmse.study.base import Count, Name, Number, Positive, Range, SettingError, Settings
+from fishmse.study.base import (
+    Count,
+    Name,
+    Number,
+    Positive,
+    Range,
+    SettingError,
+    Settings,
+    require_bounds,
+)
 
 
 def _as_list(value: Any) -> Any:
@@ -47,10 +56,7 @@ class Objective(Settings):
 
     @model_validator(mode="after")
     def _check(self) -> "Objective":
-        if self.min is None and self.max is None:
-            raise ValueError("needs a min, a max or both")
-        if self.min is not None and self.max is not None and self.min > self.max:
-            raise SettingError(f"is above max ({self.max:g})", "min")
+        require_bounds(self.min, self.max)
         return self
 
 
