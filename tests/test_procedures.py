@@ -5,7 +5,7 @@ import pytest
 from support import Rig
 
 from fishmse.models.base import Control
-from fishmse.observation.observer import Data
+from fishmse.observation.data import Data
 from fishmse.procedures.base import Procedure
 from fishmse.procedures.entries import parse_entry
 from fishmse.procedures.registry import built_in

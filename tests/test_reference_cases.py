@@ -107,4 +107,4 @@ def test_irate_catch_scalar_is_the_published_one():
     seen = Observer(
         rig.study, rig.model, rig.inputs.indices, rig.block, rig.streams, ["indices"], 1
     )
-    assert catch_scalar(seen.data(np.zeros(1))) / 1000 == pytest.approx(415.7, abs=0.05)
+    assert catch_scalar(seen.data()) / 1000 == pytest.approx(415.7, abs=0.05)

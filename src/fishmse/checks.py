@@ -11,8 +11,9 @@ from fishmse.analysis.summary import SUFFIXES
 from fishmse.data.inputs import Inputs
 from fishmse.errors import InputError
 from fishmse.loop import measures
+from fishmse.observation.data import NEEDS
 from fishmse.procedures.entries import Entry
-from fishmse.study.base import SettingError, require_known
+from fishmse.study.base import SettingError, below, require_known
 from fishmse.study.decisions import Report
 from fishmse.study.settings import Study
 
@@ -90,9 +91,12 @@ def check_scenario(base: Study, study: Study, entries: list[Entry]) -> None:
     if study.model.history[1] != base.model.history[1]:
         raise SettingError("must end in the same year in every scenario", "model", "history")
     for entry in entries:
-        if "indices" in entry.procedure.needs and not study.observation.indices:
-            message = f"{entry.kind} needs an index, and observation.indices has none"
-            raise SettingError(message, "procedures", entry.name)
+        with below("procedures", entry.name):
+            for need in entry.procedure.needs:
+                if reason := study.lacks(need):
+                    raise SettingError(f"{entry.kind} needs {NEEDS[need]}, and {reason}")
+            if entry.procedure.check:
+                entry.procedure.check(study, entry.grid)
 
 
 def check_grid(base: Study, name: str, study: Study, inputs: Inputs) -> None:

@@ -1,7 +1,6 @@
 """The closed loop: observe, advise, implement and advance, a year at a time, for a whole batch."""
 
-from collections import deque
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -10,8 +9,9 @@ import numpy as np
 from fishmse.arrays import Array
 from fishmse.models.base import Block, OperatingModel
 from fishmse.observation.observer import Observer
-from fishmse.procedures.base import COMMON, Procedure
+from fishmse.procedures.base import Procedure
 from fishmse.procedures.entries import batches
+from fishmse.procedures.management import Manager
 from fishmse.streams import Streams
 
 if TYPE_CHECKING:
@@ -32,6 +32,17 @@ def measures(study: "Study") -> dict[str, tuple[str, str]]:
             f"abundance_{name}": (f"Vulnerable biomass of {name} over its last in history", "1")
             for name in sorted(study.statistics.abundance)
         },
+    }
+
+
+def settings_used(study: "Study", needs: Collection[str]) -> dict[str, Any]:
+    """The settings that shape a closed loop, beyond those that shape its replicates."""
+    seen = {"indices", "reference_years"} if "indices" in needs else set()
+    seen |= {"assessment_bias"} if "assessment" in needs else set()
+    return {
+        "model": {"future": study.model.future.model_dump(exclude={"recruitment"})},
+        "observation": study.observation.model_dump(include=seen),
+        "statistics": {"abundance": study.statistics.abundance},
     }
 
 
@@ -65,7 +76,6 @@ class ClosedLoop:
     ) -> None:
         """Fills `out` (measure, year, replicate, mp). Float parameters broadcast to (replicate, mp)."""
         study, shape = self.study, out.shape[2:]
-        own = {name: value for name, value in parameters.items() if name not in COMMON}
         observer = Observer(
             study, self.model, self.inputs.indices, block, self.streams, procedure.needs, shape[1]
         )
@@ -78,18 +88,11 @@ class ClosedLoop:
         status, f, catch, control, failed = out[:5]
         by_gear, abundance = np.split(out[5:], [len(self.model.gears)])
 
-        advice = np.full(shape, np.nan)
-        waiting = deque([advice] * min(parameters["delay"], study.years))
+        manager = Manager(procedure, parameters, shape, study.years)
         for step in range(study.years):
-            failed[step] = np.nan
-            if step % parameters["frequency"] == 0:
-                with np.errstate(all="ignore"):
-                    new = np.broadcast_to(procedure.advise(observer.data(advice), **own), shape)
-                usable = (new >= 0) & (new < np.inf)
-                failed[step] = ~usable
-                advice = np.where(usable, new, advice)
-            waiting.append(advice)
-            in_force = waiting.popleft()
+            due = manager.is_due(step)
+            failed[step] = manager.decide(observer.data(manager.lag)) if due else np.nan
+            in_force = manager.next_control()
             level = in_force * observer.error("implementation", parameters["implementation_error"])
             outcome = projection.advance(level, ~np.isnan(in_force))
             observer.observe(outcome)

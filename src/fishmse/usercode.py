@@ -16,6 +16,10 @@ from fishmse.errors import InputError
 _loading = threading.Lock()
 
 
+class UserCodeError(Exception):
+    """Fails only the store that was being computed. Its message names the user's line."""
+
+
 def sources(path: Path) -> dict[Path, bytes]:
     """The file, and the modules and packages beside it that it imports, directly or not."""
     found: dict[Path, bytes] = {}

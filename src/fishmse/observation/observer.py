@@ -1,38 +1,20 @@
 """The data that a batch of procedures sees, kept up to date as the years pass."""
 
 from collections.abc import Callable, Collection, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fishmse.arrays import Array
 from fishmse.models.base import Block, OperatingModel, Outcome
+from fishmse.observation.data import Data
 from fishmse.observation.indices import IndexSeries
 from fishmse.streams import Streams, lognormal_factor
 
 if TYPE_CHECKING:
     from fishmse.data.tidy import Series
     from fishmse.study.settings import Study
-
-
-class Data:
-    """What a procedure is given when it decides, at the start of `year`.
-
-    Series are (year, replicate, mp) and run from `first_year` to the year before `year`, so
-    `data.catch[-1]` is last year's catch. Everything else broadcasts to (replicate, mp).
-    """
-
-    year: int
-    first_year: int
-    history_years: int  # how many years of each series precede the projection
-    reference: slice  # of the series: the reference years
-    steps_per_year: int  # F and harvest rates are per step
-    catch: Array  # tonnes
-    indices: dict[str, Array]  # NaN where there is no observation
-    previous: Array  # the procedure's latest advice; NaN before its first
-    memory: dict[str, Any]  # the procedure's own, kept from one decision to the next
-    estimate: Callable[[str, ArrayLike], Array]  # see Observer.estimate
 
 
 class Observer:
@@ -64,6 +46,8 @@ class Observer:
         self.groups = [index.fisheries for index in indices.values()]
         past = model.past(block, self.groups)
         self._latest_biomass, self._f = past.latest_biomass[-1, :, None], past.f[-1, :, None]
+        data.last_catch, data.last_f = past.catch[-1, :, None], self._f
+        data.uniform = self._uniform
         shape = (self._history + self._steps, len(block["replicate"]), mps)
         self._catch = np.empty(shape)
         self._catch[: self._history] = model.reported_catch[:, None, None]
@@ -75,9 +59,9 @@ class Observer:
             values[: self._history] = series.history[:, :, None]
             self._indices[name] = (series, values)
 
-    def data(self, previous: Array) -> Data:
-        data, known = self._data, self._history + self._step
-        data.year, data.previous = data.first_year + known, _read_only(previous)
+    def data(self, lag: int = 0) -> Data:
+        data, known = self._data, self._history + self._step - lag
+        data.year, data.history_years = data.first_year + known + lag, self._history - lag
         data.catch = _read_only(self._catch[:known])
         data.indices = {name: _read_only(v[:known]) for name, (_, v) in self._indices.items()}
         return data
@@ -102,6 +86,13 @@ class Observer:
                 purpose, self._block["replicate"], self._steps
             )
         return lognormal_factor(self._normals[purpose][self._step, :, None], sd)
+
+    def _uniform(self, purpose: str, count: int) -> Array:
+        generators = (
+            self._streams.generator(f"procedure/{purpose}", replicate, self._step)
+            for replicate in self._block["replicate"].tolist()
+        )
+        return np.stack([g.random(count) for g in generators], 1)[:, :, None].clip(2.0**-53)
 
     def estimate(self, quantity: str, precision: ArrayLike) -> Array:
         """An emulated assessment: the true quantity, times its bias, times a lognormal error."""

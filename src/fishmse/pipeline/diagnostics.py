@@ -175,7 +175,7 @@ def _indices_seen(work: "Workspace", spec: "Spec") -> dict[str, Any]:
     observer = Observer(
         loop.study, loop.model, loop.inputs.indices, first, loop.streams, ["indices"], 1
     )
-    data = observer.data(np.zeros(1))
+    data = observer.data()
     return {
         "index": ("index", text(list(data.indices))),
         "index_seen": (("index", "year"), [series[:, 0, 0] for series in data.indices.values()]),

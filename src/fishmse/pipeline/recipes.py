@@ -8,6 +8,7 @@ from fishmse import usercode
 from fishmse.analysis.statistics import Catalogue
 from fishmse.digests import code_digests
 from fishmse.experiment import Scenario
+from fishmse.loop import settings_used
 from fishmse.pipeline.spec import MP_BLOCK, REPLICATE_BLOCK, TUNING_BLOCK, Spec
 from fishmse.procedures.entries import Entry
 
@@ -108,14 +109,7 @@ def replicates_store(condition: Spec, branch: str) -> Spec:
 
 def evaluate_store(entry: Entry, replicates: Spec, tune: Spec | None = None) -> Spec:
     scenario, study, needs = replicates.scenario, replicates.scenario.study, entry.procedure.needs
-    seen = {"indices", "reference_years"} if "indices" in needs else set()
-    seen |= {"assessment_bias"} if "assessment" in needs else set()
-    settings = {
-        "procedure": {"class": entry.kind, **entry.grid},
-        "model": {"future": study.model.future.model_dump(exclude={"recruitment"})},
-        "observation": study.observation.model_dump(include=seen),
-        "statistics": {"abundance": study.statistics.abundance},
-    }
+    settings = {"procedure": {"class": entry.kind, **entry.grid}, **settings_used(study, needs)}
     upstream = {"replicates": replicates} | ({"tune": tune} if tune else {})
     recipe = _recipe(
         "evaluate",

@@ -17,6 +17,7 @@ from fishmse.pipeline.folder import Folder
 from fishmse.pipeline.request import Request
 from fishmse.pipeline.spec import Chunk, Spec
 from fishmse.pipeline.store import versions
+from fishmse.usercode import UserCodeError
 
 if TYPE_CHECKING:
     from fishmse.pipeline.clusters.base import Cluster
@@ -200,6 +201,9 @@ class Stage:
         lines = []
         for spec, error in failures.items():
             traceback.print_exception(error)
+            if isinstance(error, UserCodeError):
+                lines.append(f"{self.name} failed for {spec.label}: {error}")
+                continue
             frame = traceback.extract_tb(error.__traceback__)[-1]
             lines.append(f"{self.name} failed for {spec.label}: {type(error).__name__}: {error}")
             lines.append(f"  at {frame.filename}, line {frame.lineno}: {frame.line}")

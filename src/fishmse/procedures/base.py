@@ -9,7 +9,7 @@ import inspect
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from pydantic import Field, create_model
 
@@ -17,12 +17,16 @@ from fishmse.arrays import Array
 from fishmse.models.base import Control
 from fishmse.study.base import Count, NonNegative, Settings, Whole
 
+if TYPE_CHECKING:
+    from fishmse.study.settings import Study
+
 # Every procedure has these. The loop applies them, so its function does not receive them.
 COMMON: dict[str, tuple[Any, Any, str]] = {
     "frequency": (Count, 1, "Years between decisions."),
     "delay": (Annotated[Whole, Field(ge=0)], 0, "Years before a decision takes effect."),
     "implementation_error": (NonNegative, 0, "Sd of a yearly lognormal factor on the control."),
 }
+Check = Callable[["Study", dict[str, list[Any]]], None]
 
 
 @dataclass(frozen=True)
@@ -32,6 +36,8 @@ class Procedure:
     needs: tuple[str, ...] = ()
     ordered: tuple[tuple[str, str], ...] = ()  # pairs of parameters: the first may not be higher
     defaults: dict[str, Any] = field(default_factory=dict)  # for the COMMON parameters
+    # check(study, grid) raises SettingError, placed below the entry, if the two do not suit.
+    check: Check | None = None
 
     @property
     def summary(self) -> str:
@@ -54,7 +60,8 @@ def procedure(
     *,
     needs: tuple[str, ...] = (),
     ordered: tuple[tuple[str, str], ...] = (),
+    check: Check | None = None,
     **defaults: Any,
 ) -> Callable[[Callable[..., Array | float]], Procedure]:
-    """Declares a procedure. `needs` may hold "indices" and "assessment"; catches are always seen."""
-    return lambda advise: Procedure(advise, control, needs, ordered, defaults)
+    """Declares a procedure. `needs` are keys of `observation.data.NEEDS`."""
+    return lambda advise: Procedure(advise, control, needs, ordered, defaults, check)

@@ -4,7 +4,7 @@ from typing import Literal
 
 from fishmse.arrays import Array
 from fishmse.models.base import Control
-from fishmse.observation.observer import Data
+from fishmse.observation.data import Data
 from fishmse.procedures.base import procedure
 from fishmse.study.base import NonNegative
 

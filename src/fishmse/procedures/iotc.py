@@ -4,7 +4,7 @@ import numpy as np
 
 from fishmse.arrays import Array, ramp
 from fishmse.models.base import Control
-from fishmse.observation.observer import Data
+from fishmse.observation.data import Data
 from fishmse.procedures.base import procedure
 from fishmse.procedures.changes import limit_change, previous_or
 from fishmse.study.base import NonNegative, Positive

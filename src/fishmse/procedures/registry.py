@@ -1,14 +1,20 @@
-"""The built-in procedures. They are imported by name, so an edit makes only its own family stale."""
+"""The built-in procedures: every `Procedure` in this folder's modules.
 
+They are imported by name, so an edit makes only its own family stale.
+"""
+
+import functools
 import importlib
+import pkgutil
+from pathlib import Path
 
 from fishmse.procedures.base import Procedure
 
-FAMILIES = ("constant", "skipjack", "iotc")
 
-
+@functools.cache
 def built_in() -> dict[str, Procedure]:
-    modules = [importlib.import_module(f"fishmse.procedures.{family}") for family in FAMILIES]
+    found = pkgutil.iter_modules([str(Path(__file__).parent)])
+    modules = [importlib.import_module(f"fishmse.procedures.{module.name}") for module in found]
     return {
         name: value
         for module in modules

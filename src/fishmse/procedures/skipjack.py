@@ -7,7 +7,7 @@ from pydantic import Field
 
 from fishmse.arrays import Array, geometric_mean, ramp
 from fishmse.models.base import Control
-from fishmse.observation.observer import Data
+from fishmse.observation.data import Data
 from fishmse.procedures.base import procedure
 from fishmse.procedures.changes import limit_change, previous_or, same_ratio
 from fishmse.study.base import NonNegative, Positive

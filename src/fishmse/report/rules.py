@@ -6,7 +6,7 @@ import numpy as np
 
 from fishmse.arrays import Array, geometric_mean
 from fishmse.models.base import Control
-from fishmse.observation.observer import Data
+from fishmse.observation.data import Data
 from fishmse.procedures.base import COMMON, Procedure
 from fishmse.procedures.registry import built_in
 from fishmse.report.source import View

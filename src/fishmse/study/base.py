@@ -1,7 +1,8 @@
 """What all settings share: strictness, common types, and errors that know their place."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Annotated, Any
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
@@ -123,3 +124,11 @@ def require_bounds(low: float | None, high: float | None) -> None:
         raise ValueError("needs a min, a max or both")
     if low is not None and high is not None and low > high:
         raise SettingError(f"is above max ({high:g})", "min")
+
+
+@contextmanager
+def below(*section: str | int) -> Iterator[None]:
+    try:
+        yield
+    except SettingError as error:
+        raise SettingError(str(error), *section, *error.place) from None

@@ -1,7 +1,5 @@
 """A study's settings, and the checks that span its sections."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Annotated, Any, Literal
 
 from pydantic import Field, model_validator
@@ -18,6 +16,7 @@ from fishmse.study.base import (
     Settings,
     Whole,
     Years,
+    below,
     require_distinct,
     require_known,
     require_within,
@@ -136,6 +135,12 @@ class Study(Settings):
     def projection(self) -> range:
         return range(self.model.history[1] + 1, self.model.history[1] + 1 + self.years)
 
+    def lacks(self, need: str) -> str | None:
+        """Why a procedure with this need cannot run, if it cannot."""
+        if need == "indices":
+            return None if self.observation.indices else "observation.indices has none"
+        return None if need == "assessment" else f"the {self.model.kind} model cannot supply that"
+
     def windows(self) -> dict[str, tuple[int, int]]:
         """First and last step (from 0) of each window, under the suffix of its variables."""
         given = {f"_{name}": years for name, years in sorted(self.statistics.windows.items())}
@@ -157,7 +162,7 @@ class Study(Settings):
     def _check(self) -> "Study":
         model, fisheries = self.model, self.model.fisheries
         for number, criterion in enumerate(self.conditioning.criteria_in_force):
-            with _below("conditioning", "criteria", number):
+            with below("conditioning", "criteria", number):
                 criterion.check(model)
         if self.conditioning.method == "grid" and not (self.data.grid or self.data.source):
             raise SettingError("is required by the conditioning method `grid`", "data", "grid")
@@ -169,7 +174,7 @@ class Study(Settings):
                 raise SettingError(
                     "are all fixed, so mcmc has nothing to estimate", "model", "priors"
                 )
-        with _below("observation"):
+        with below("observation"):
             require_distinct(self.observation.indices, "indices")
             for name, index in self.observation.indices.items():
                 require_known(index.fisheries, fisheries, "fishery", "indices", name, "fisheries")
@@ -183,11 +188,3 @@ class Study(Settings):
                 raise SettingError(message, "model", "future", "recruitment", number, "years")
         self.windows()
         return self
-
-
-@contextmanager
-def _below(*section: str | int) -> Iterator[None]:
-    try:
-        yield
-    except SettingError as error:
-        raise SettingError(str(error), *section, *error.place) from None
