@@ -9,7 +9,7 @@ from fishmse.arrays import Array
 
 # What a procedure may declare that it needs. Catches are always seen.
 NEEDS = {
-    "indices": "an abundance index",
+    "indices": "an index",
     "assessment": "an emulated assessment",
     "life_history": "estimates of life history",
     "depletion": "an outside estimate of depletion",
