@@ -30,12 +30,13 @@ def test_generated_files_are_current():
 
 
 def test_pages_name_every_procedure_statistic_and_figure():
-    for page, names in [
-        ("procedures.md", built_in()),
-        ("statistics.md", STATISTICS),
-        ("decisions.md", FIGURES),
+    for pages, names in [
+        (["procedures.md", "library.md", "indicators.md"], built_in()),
+        (["statistics.md"], STATISTICS),
+        (["decisions.md"], FIGURES),
     ]:
-        assert [name for name in names if f"`{name}`" not in (DOCS / page).read_text()] == []
+        text = "".join(path.read_text() for path in DOCS.glob("*.md") if path.name in pages)
+        assert [name for name in names if f"`{name}`" not in text] == []
 
 
 @pytest.mark.parametrize(

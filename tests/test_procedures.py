@@ -8,6 +8,7 @@ from fishmse.models.base import Control
 from fishmse.observation.data import Data
 from fishmse.procedures.base import Procedure
 from fishmse.procedures.entries import parse_entry
+from fishmse.procedures.management import Manager
 from fishmse.procedures.registry import built_in
 
 
@@ -16,6 +17,7 @@ def seen(
 ):
     data = Data()
     data.catch = np.reshape(catch, (-1, 1, 1)).astype(float)
+    data.last_catch = data.catch[-1]
     data.indices = {
         name: np.reshape(v, (-1, 1, 1)).astype(float) for name, v in (indices or {}).items()
     }
@@ -26,7 +28,10 @@ def seen(
 
 
 def advice(kind, data, **parameters):
-    return np.asarray(built_in()[kind].advise(data, **parameters)).item()
+    manager = Manager(built_in()[kind], parameters, (1, 1), 1)
+    manager.advice = data.previous
+    assert not manager.decide(data).any()
+    return manager.advice.item()
 
 
 @pytest.mark.parametrize(
@@ -174,7 +179,8 @@ def test_unusable_advice_fails_that_decision_alone(rig, bad):
         control[:4, :2].T, [[2013, 2014, 2014, 2016], [2013, 2014, 2015, 2016]]
     )
     np.testing.assert_array_equal(failed.sum(axis=0), [1, 0, 9])
-    np.testing.assert_array_equal(catch[:, 2], rig.run("constant_effort")["catch"][:, 2, 0])
+    np.testing.assert_array_equal(control[:, 2], rig.block["history_catch"][2, -1])
+    np.testing.assert_allclose(catch[:, 2], control[:, 2])
 
 
 def test_a_procedure_sees_only_the_past_and_cannot_alter_it(rig):

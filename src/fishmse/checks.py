@@ -95,8 +95,22 @@ def check_scenario(base: Study, study: Study, entries: list[Entry]) -> None:
             for need in entry.procedure.needs:
                 if reason := study.lacks(need):
                     raise SettingError(f"{entry.kind} needs {NEEDS[need]}, and {reason}")
+            check_lag(study, entry)
             if entry.procedure.check:
                 entry.procedure.check(study, entry.grid)
+
+
+def check_lag(study: Study, entry: Entry) -> None:
+    lag, (first, last) = max(entry.grid["lag"]), study.model.history
+    if lag > last - first:
+        raise SettingError(f"{lag} leaves no year of history ({first}-{last}) to be seen", "lag")
+    reference = study.observation.reference_years
+    if reference and "indices" in entry.procedure.needs and reference[1] > last - lag:
+        raise SettingError(
+            f"{lag} ends the first decision's data in {last - lag}, but "
+            f"observation.reference_years run to {reference[1]}",
+            "lag",
+        )
 
 
 def check_grid(base: Study, name: str, study: Study, inputs: Inputs) -> None:

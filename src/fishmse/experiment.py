@@ -14,7 +14,6 @@ from fishmse.errors import InputError, suggest
 from fishmse.procedures.entries import Entry, parse_entry, tuned_entry
 from fishmse.resources import built_in_studies
 from fishmse.study.base import SettingError, require_known
-from fishmse.study.decisions import Goal
 from fishmse.study.document import Document
 from fishmse.study.scenarios import Variant, expand
 from fishmse.study.settings import Study
@@ -144,9 +143,7 @@ class Experiment:
                 }
                 for scenario in self.scenarios
             ],
-            "entries": [
-                vars(e) | {"goal": e.goal and e.goal.model_dump(mode="json")} for e in self.entries
-            ],
+            "entries": [entry.to_json() for entry in self.entries],
         }
 
     @classmethod
@@ -159,10 +156,7 @@ class Experiment:
             )
             for scenario in saved["scenarios"]
         ]
-        entries = [
-            Entry(**e | {"listed": tuple(e["listed"]), "goal": e["goal"] and Goal(**e["goal"])})
-            for e in saved["entries"]
-        ]
+        entries = map(Entry.from_json, saved["entries"])
         return cls(Study.model_validate(saved["study"]), tuple(scenarios), tuple(entries))
 
 

@@ -1,5 +1,6 @@
 """Exactly what determines each kind of store: its settings, files, upstream stores and code."""
 
+import json
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
@@ -109,7 +110,8 @@ def replicates_store(condition: Spec, branch: str) -> Spec:
 
 def evaluate_store(entry: Entry, replicates: Spec, tune: Spec | None = None) -> Spec:
     scenario, study, needs = replicates.scenario, replicates.scenario.study, entry.procedure.needs
-    settings = {"procedure": {"class": entry.kind, **entry.grid}, **settings_used(study, needs)}
+    grid = json.loads(json.dumps(entry.grid))  # as a saved recipe holds it, with lists for tuples
+    settings = {"procedure": {"class": entry.kind, **grid}, **settings_used(study, needs)}
     upstream = {"replicates": replicates} | ({"tune": tune} if tune else {})
     recipe = _recipe(
         "evaluate",

@@ -2,7 +2,8 @@
 
 A procedure is a function `advise(data, *, parameter=default, ...)` that returns its advice for a
 whole batch, (replicate, mp). A float parameter arrives as an array along mp. Procedures that differ
-in any other kind of parameter are run as separate batches, so those arrive as plain values.
+in any other kind of parameter are run as separate batches, so those arrive as plain values. A
+parameter that takes a list is typed, and arrives, as a tuple.
 """
 
 import inspect
@@ -15,23 +16,40 @@ from pydantic import Field, create_model
 
 from fishmse.arrays import Array
 from fishmse.models.base import Control
-from fishmse.study.base import Count, NonNegative, Settings, Whole
+from fishmse.procedures.changes import Limited
+from fishmse.study.base import Count, NonNegative, Settings, Share, Whole
 
 if TYPE_CHECKING:
     from fishmse.study.settings import Study
 
-# Every procedure has these. The loop applies them, so its function does not receive them.
+# The options that are settings of `Limited`.
+LIMITS: dict[str, tuple[Any, Any, str]] = {
+    "min_advice": (NonNegative | None, None, "Lower bound on advice, in the control's unit."),
+    "max_advice": (NonNegative | None, None, "Upper bound on advice, in the control's unit."),
+    "max_rise": (NonNegative | None, None, "Largest rise, as a share of the previous advice."),
+    "max_fall": (Share | None, None, "Largest fall, as a share of the previous advice."),
+    "closure_overrides": (bool, False, "Whether advice of 0 escapes the largest fall."),
+    "change_from": (
+        NonNegative | None,
+        None,
+        "What the first change is measured from. Default: the last year of history.",
+    ),
+}
+# Every procedure has these. `Manager` applies them, so its function does not receive them.
 COMMON: dict[str, tuple[Any, Any, str]] = {
     "frequency": (Count, 1, "Years between decisions."),
     "delay": (Annotated[Whole, Field(ge=0)], 0, "Years before a decision takes effect."),
+    "lag": (Annotated[Whole, Field(ge=0)], 0, "Latest years of data that a decision does not see."),
     "implementation_error": (NonNegative, 0, "Sd of a yearly lognormal factor on the control."),
+    **LIMITS,
 }
+Advise = Callable[..., Array | float | Limited]
 Check = Callable[["Study", dict[str, list[Any]]], None]
 
 
 @dataclass(frozen=True)
 class Procedure:
-    advise: Callable[..., Array | float]
+    advise: Advise
     control: Control
     needs: tuple[str, ...] = ()
     ordered: tuple[tuple[str, str], ...] = ()  # pairs of parameters: the first may not be higher
@@ -43,15 +61,19 @@ class Procedure:
     def summary(self) -> str:
         return (self.advise.__doc__ or "").strip().splitlines()[0]
 
+    def default(self, option: str) -> Any:
+        return self.defaults.get(option, COMMON[option][1])
+
     @cached_property
     def settings(self) -> type[Settings]:
         own = list(inspect.signature(self.advise).parameters.values())[1:]
+        if taken := [p.name for p in own if p.name in COMMON]:
+            raise TypeError(f"{taken[0]} is an option of every procedure; rename that parameter")
         fields: dict[str, Any] = {
             p.name: (p.annotation, ... if p.default is p.empty else p.default) for p in own
         }
-        for name, (kind, default, description) in COMMON.items():
-            default = self.defaults.get(name, default)
-            fields[name] = (kind, Field(default, description=description))
+        for name, (kind, _, description) in COMMON.items():
+            fields[name] = (kind, Field(self.default(name), description=description))
         return create_model(self.advise.__name__, __base__=Settings, **fields)
 
 
@@ -62,6 +84,6 @@ def procedure(
     ordered: tuple[tuple[str, str], ...] = (),
     check: Check | None = None,
     **defaults: Any,
-) -> Callable[[Callable[..., Array | float]], Procedure]:
+) -> Callable[[Advise], Procedure]:
     """Declares a procedure. `needs` are keys of `observation.data.NEEDS`."""
     return lambda advise: Procedure(advise, control, needs, ordered, defaults, check)

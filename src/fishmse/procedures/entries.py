@@ -5,10 +5,11 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from types import UnionType
+from typing import Annotated, Any, Union, get_args, get_origin
 
 import numpy as np
-from pydantic import TypeAdapter, ValidationError
+from pydantic import ConfigDict, TypeAdapter, ValidationError
 
 from fishmse import limits
 from fishmse.arrays import Array
@@ -17,6 +18,8 @@ from fishmse.procedures.base import Procedure
 from fishmse.procedures.registry import built_in
 from fishmse.study.base import SettingError
 from fishmse.study.decisions import Goal
+
+_STRICTNESS = ConfigDict(allow_inf_nan=False, coerce_numbers_to_str=True)
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,15 @@ class Entry:
     @property
     def procedure(self) -> Procedure:
         return built_in()[self.kind]
+
+    def to_json(self) -> dict[str, Any]:
+        return vars(self) | {"goal": self.goal and self.goal.model_dump(mode="json")}
+
+    @classmethod
+    def from_json(cls, saved: Mapping[str, Any]) -> "Entry":
+        grid = {name: list(frozen(values)) for name, values in saved["grid"].items()}
+        goal = saved["goal"] and Goal(**saved["goal"])
+        return cls(**{**saved, "grid": grid, "listed": tuple(saved["listed"]), "goal": goal})
 
     def __len__(self) -> int:
         return math.prod(map(len, self.grid.values()))
@@ -58,7 +70,31 @@ class Entry:
 def show(value: Any) -> str:
     if isinstance(value, float):
         return repr(value).removesuffix(".0")
-    return "none" if value is None else str(value)
+    if isinstance(value, tuple):
+        return f"[{', '.join(map(show, value))}]"
+    return str(value).lower() if value is None or isinstance(value, bool) else str(value)
+
+
+def frozen(value: Any) -> Any:
+    """With tuples for the lists that YAML and JSON hold."""
+    return tuple(map(frozen, value)) if isinstance(value, list | tuple) else value
+
+
+def _depth(annotation: Any) -> int:
+    """How deeply lists are nested in one value of this type."""
+    origin, parts = get_origin(annotation), get_args(annotation)
+    if origin is Annotated:
+        return _depth(parts[0])
+    if origin in (Union, UnionType):
+        return max(map(_depth, parts))
+    return 1 + max(map(_depth, parts), default=0) if tuple in (origin, annotation) else 0
+
+
+def _is_grid(value: Any, depth: int) -> bool:
+    """Is it nested more deeply than one value? None is a whole value, never an item of one."""
+    if not isinstance(value, list | tuple):
+        return False
+    return depth == 0 or any(item is None or _is_grid(item, depth - 1) for item in value)
 
 
 def parse_entry(name: str, given: Mapping[str, Any]) -> Entry:
@@ -73,7 +109,9 @@ def parse_entry(name: str, given: Mapping[str, Any]) -> Entry:
     for key in given:
         if key != "class" and key not in fields:
             raise SettingError(f"unknown parameter of {kind}; {suggest(key, fields)}", key)
-    listed = tuple(key for key in fields if isinstance(given.get(key), list))
+    listed = tuple(
+        key for key in fields if _is_grid(given.get(key), _depth(fields[key].annotation))
+    )
     if (size := math.prod(len(given[key]) for key in listed)) > limits.PROCEDURES:
         raise SettingError(f"is a grid of {size:,}, over the limit of {limits.PROCEDURES:,}")
 
@@ -82,14 +120,15 @@ def parse_entry(name: str, given: Mapping[str, Any]) -> Entry:
         if key not in given and field.is_required():
             raise SettingError("is required", key)
         values = given[key] if key in listed else [given.get(key, field.default)]
-        adapter = TypeAdapter(field.rebuild_annotation(), config={"allow_inf_nan": False})
+        adapter = TypeAdapter(field.rebuild_annotation(), config=_STRICTNESS)
         grid[key] = [_validate(adapter, value, key) for value in values]
         if not values:
             raise SettingError("is an empty list, so the grid has no procedures", key)
         if len(set(grid[key])) < len(values):
             raise SettingError("lists a value twice", key)
-    for lower, upper in classes[kind].ordered:
-        low, high = max(grid[lower]), min(grid[upper])
+    for lower, upper in (*classes[kind].ordered, ("min_advice", "max_advice")):
+        low = max((value for value in grid[lower] if value is not None), default=-math.inf)
+        high = min((value for value in grid[upper] if value is not None), default=math.inf)
         if low > high:
             corner = " at a corner of the grid" if listed else ""
             message = f"{lower}={show(low)} is above {upper}={show(high)}{corner}"
@@ -102,6 +141,8 @@ def tuned_entry(name: str, given: Mapping[str, Any], goal: Goal) -> Entry:
     fields = built_in()[given["class"]].settings.model_fields
     if goal.parameter not in fields:
         raise SettingError(f"unknown parameter; {suggest(goal.parameter, fields)}", "parameter")
+    if _depth(fields[goal.parameter].annotation):
+        raise SettingError("takes a list, so it cannot be tuned", "parameter")
     try:
         ends = parse_entry(name, {**given, goal.parameter: list(goal.range)})
     except SettingError as error:
@@ -115,8 +156,10 @@ def tuned_entry(name: str, given: Mapping[str, Any], goal: Goal) -> Entry:
 
 def _validate(adapter: TypeAdapter[Any], value: Any, key: str) -> Any:
     try:
-        return adapter.validate_python(value)
+        return frozen(adapter.validate_python(value))
     except ValidationError as error:
+        if error.errors()[0]["type"] == "tuple_type" and not error.errors()[0]["loc"]:
+            return _validate(adapter, [value], key)  # one item may go without its brackets
         cause = error.errors()[0]["msg"].removeprefix("Input ").removeprefix("Value error, ")
         shown = (
             "" if isinstance(value, bool) else f", not {'empty' if value is None else repr(value)}"

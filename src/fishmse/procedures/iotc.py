@@ -6,7 +6,7 @@ from fishmse.arrays import Array, ramp
 from fishmse.models.base import Control
 from fishmse.observation.data import Data
 from fishmse.procedures.base import procedure
-from fishmse.procedures.changes import limit_change, previous_or
+from fishmse.procedures.changes import Limited
 from fishmse.study.base import NonNegative, Positive
 
 
@@ -28,16 +28,27 @@ def mald2016(
     max_change: NonNegative = 0.3,
     precision: NonNegative = 0.1,
     first_limit: Positive = 425_000,
-) -> Array:
+) -> Limited:
     """The Maldives' 2016 proposal, as evaluated. Its limit on change also holds back a closure."""
-    biomass, b0 = data.estimate("biomass", precision), data.estimate("b0", precision)
-    rate = intensity * data.estimate("u_level", precision) * ramp(biomass / b0, closure, threshold)
-    tac = np.minimum(max_catch, data.steps_per_year * rate * biomass)
-    previous = previous_or(data.previous, first_limit)
-    return limit_change(tac, previous, rise=max_change, fall=max_change, closure_overrides=False)
+    biomass, status = _assess(data, precision)
+    level, share = data.estimate("u_level", precision), ramp(status, closure, threshold)
+    rate = intensity * level * share
+    data.show("Harvest rate at the target level", level)
+    data.show("Ramp", share)
+    data.show("Harvest rate", rate)
+    tac = data.steps_per_year * rate * biomass
+    return Limited(
+        tac, cap=max_catch, max_rise=max_change, max_fall=max_change, change_from=first_limit
+    )
 
 
-@procedure(Control.CATCH, needs=("assessment",), ordered=(("safety", "threshold"),), frequency=3)
+@procedure(
+    Control.CATCH,
+    needs=("assessment",),
+    ordered=(("safety", "threshold"),),
+    frequency=3,
+    closure_overrides=True,
+)
 def resolution_16_02(
     data: Data,
     *,
@@ -48,12 +59,28 @@ def resolution_16_02(
     max_change: NonNegative = 0.3,
     precision: NonNegative = 0.1,
     first_limit: Positive | None = None,
-) -> Array:
+) -> Limited:
     """The rule as IOTC adopted it. At or below the safety limit the fishery closes at once."""
+    biomass, status = _assess(data, precision)
+    intensity = max_intensity * ramp(status, safety, threshold)
+    level, closed = data.estimate("exploitation_level", precision), status <= safety
+    data.show("Exploitation rate at the target level", level)
+    data.show("Fishing intensity", intensity)
+    data.show("At or below the safety limit", closed)
+    return Limited(
+        np.where(closed, 0.0, intensity * level * biomass),
+        closed=closed,
+        max_advice=max_catch,
+        max_rise=max_change,
+        max_fall=max_change,
+        change_from=np.nan if first_limit is None else first_limit,
+    )
+
+
+def _assess(data: Data, precision: float) -> tuple[Array, Array]:
     biomass, b0 = data.estimate("biomass", precision), data.estimate("b0", precision)
     status = biomass / b0
-    intensity = max_intensity * ramp(status, safety, threshold)
-    tac = intensity * data.estimate("exploitation_level", precision) * biomass
-    previous = data.previous if first_limit is None else previous_or(data.previous, first_limit)
-    tac = limit_change(tac, previous, rise=max_change, fall=max_change, closure_overrides=False)
-    return np.where(status <= safety, 0.0, np.minimum(tac, max_catch))
+    data.show("Spawner biomass (t)", biomass)
+    data.show("B0 (t)", b0)
+    data.show("B/B0", status)
+    return biomass, status

@@ -9,7 +9,7 @@ from fishmse.arrays import Array, geometric_mean, ramp
 from fishmse.models.base import Control
 from fishmse.observation.data import Data
 from fishmse.procedures.base import procedure
-from fishmse.procedures.changes import limit_change, previous_or, same_ratio
+from fishmse.procedures.changes import Limited, previous_or, same_ratio
 from fishmse.study.base import NonNegative, Positive
 
 
@@ -24,10 +24,13 @@ def brule(
     basis: Literal["b0", "msy"] = "b0",
 ) -> Array:
     """Sets F from estimated stock status: f above the threshold, falling to 0 at the limit."""
-    if basis == "b0":
-        return f * ramp(data.estimate("status", precision), limit, threshold)
-    status = data.estimate("b_over_bmsy", precision)
-    return f * data.estimate("f_msy", 0) * ramp(status, limit, threshold)
+    status = data.estimate("status" if basis == "b0" else "b_over_bmsy", precision)
+    full = f if basis == "b0" else f * data.estimate("f_msy", 0)
+    share = ramp(status, limit, threshold)
+    data.show("B/B0" if basis == "b0" else "B/Bmsy", status)
+    data.show("F above the threshold", full)
+    data.show("Ramp", share)
+    return full * share
 
 
 @procedure(Control.EFFORT, needs=("assessment",), frequency=3)
@@ -38,17 +41,21 @@ def frange(
     buffer: NonNegative = 0.05,
     precision: NonNegative = 0.1,
     max_change: NonNegative = 0.3,
-) -> Array:
+) -> Limited:
     """Adjusts effort when estimated F lies outside a range about its target."""
     f = data.estimate("f", precision)
     effort = previous_or(data.previous, 1)
     outside = (f < target - buffer) | (f > target + buffer)
     wanted = np.where(outside, effort * target / np.maximum(f, 1e-30), effort)
-    fall = same_ratio(max_change)
-    return limit_change(wanted, effort, rise=max_change, fall=fall, closure_overrides=False)
+    data.show("Estimated F", f)
+    data.show("Outside the range", outside)
+    data.show("Effort so far", effort)
+    return Limited(wanted, max_rise=max_change, max_fall=same_ratio(max_change))
 
 
-@procedure(Control.CATCH, needs=("indices",), ordered=(("limit", "threshold"),))
+@procedure(
+    Control.CATCH, needs=("indices",), ordered=(("limit", "threshold"),), closure_overrides=True
+)
 def irate(
     data: Data,
     *,
@@ -58,7 +65,7 @@ def irate(
     limit: NonNegative = 0.2,
     max_catch: NonNegative | None = None,
     max_change: NonNegative | None = None,
-) -> Array:
+) -> Limited:
     """Sets a catch limit in proportion to a smoothed index, and cuts the rate when that is low."""
     memory = data.memory
     if not memory:
@@ -71,22 +78,24 @@ def irate(
 
     smooth = memory["smooth"]
     tac = multiplier * memory["scalar"] * ramp(smooth, limit, threshold) * smooth
-    if max_catch is not None:
-        tac = np.minimum(tac, max_catch)
-    if max_change is None:
-        return tac
-    previous, fall = previous_or(data.previous, data.catch[-1]), same_ratio(max_change)
-    return limit_change(tac, previous, rise=max_change, fall=fall, closure_overrides=True)
+    fall = same_ratio(max_change)
+    return Limited(
+        tac, cap=max_catch, max_rise=max_change, max_fall=fall, change_from=data.catch[-1]
+    )
 
 
 def combined_index(data: Data, year: int) -> Array:
     """The geometric mean of the indices that have a value in that year of the series."""
-    if year < data.history_years:  # the same for every mp, and the only years with gaps
+    if year < data.history_years:  # the same for every mp
         return geometric_mean(np.stack([series[year, :, :1] for series in data.indices.values()]))
     first, *others = (series[year] for series in data.indices.values())
     for other in others:
         first = first * other
-    return first ** (1 / len(data.indices))
+    index = first ** (1 / len(data.indices))
+    if others and (gaps := np.isnan(index)).any():  # a lag leaves years of history still to come
+        values = np.stack([series[year] for series in data.indices.values()])
+        return np.where(gaps, geometric_mean(values), index)
+    return index
 
 
 def catch_scalar(data: Data) -> Array:

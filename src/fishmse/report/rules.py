@@ -8,6 +8,7 @@ from fishmse.arrays import Array, geometric_mean
 from fishmse.models.base import Control
 from fishmse.observation.data import Data
 from fishmse.procedures.base import COMMON, Procedure
+from fishmse.procedures.management import Manager
 from fishmse.procedures.registry import built_in
 from fishmse.report.source import View
 from fishmse.report.specs import GREY, INK, Figure, Panel, Trace, colour
@@ -57,7 +58,11 @@ def _response(
     data.indices, data.history_years, data.reference = {"index": index}, 1, slice(0, 1)
     data.estimate, data.memory, data.steps_per_year = estimate, {}, 4
     data.previous = np.full((len(SWEEP), 1), 1.0 if procedure.control == Control.EFFORT else 0.0)
-    advice = np.broadcast_to(procedure.advise(data, **parameters), data.previous.shape)[:, 0]
+    data.last_catch = data.last_f = data.previous
+    manager = Manager(procedure, parameters, data.previous.shape, 1)
+    manager.advice = data.previous
+    manager.decide(data)
+    advice = manager.advice[:, 0]
     if "indices" in procedure.needs:
         return "Smoothed index", 2 * SWEEP, advice
     if "f" in asked:
