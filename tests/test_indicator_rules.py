@@ -9,10 +9,11 @@ from scipy.stats import linregress
 
 from fishmse.observation.data import Data
 from fishmse.observation.sizes import CPUE, SIZE
-from fishmse.procedures.entries import parse_entry
+from fishmse.procedures.entries import parse_entry, tuned_entry
 from fishmse.procedures.indicator_etbf import BRANCHES
 from fishmse.procedures.registry import built_in
 from fishmse.study.base import SettingError
+from fishmse.study.decisions import Goal
 
 NAN = np.nan
 TRIGGERS = {"msy": 0.5, "spr40": 0.6, "spr20": 0.4, "spr10": 0.2}
@@ -103,7 +104,9 @@ def test_the_share_of_small_fish_is_reversed_and_caution_tightens_both_kinds():
     assert advice("binary_catch", seen(mL=0.65), caution=1.1) == near(720)
 
 
-@pytest.mark.parametrize(("red_lights", "us", "f"), [(3, 1, 0.11), (3, 0, 0.09), (2, 1, 0.09), (3, NAN, NAN)])
+@pytest.mark.parametrize(
+    ("red_lights", "us", "f"), [(3, 1, 0.11), (3, 0, 0.09), (2, 1, 0.09), (3, NAN, NAN)]
+)
 def test_traffic_light(red_lights, us, f):
     data = seen(0.1, mL=0.5, uSB=1, ub=1, ps=2, us=us)
     assert advice("traffic_light_f", data, red_lights=red_lights) == near(f)
@@ -134,7 +137,9 @@ def test_ramps(kind, indicators, parameters, expected):
     assert got == near(expected)
 
 
-@pytest.mark.parametrize(("ub", "pb", "f"), [(1, 1, 0.11), (0, 1, 0.099), (0, 0, 0.0891), (1, NAN, NAN)])
+@pytest.mark.parametrize(
+    ("ub", "pb", "f"), [(1, 1, 0.11), (0, 1, 0.099), (0, 0, 0.0891), (1, NAN, NAN)]
+)
 def test_later_stages_only_reduce(ub, pb, f):
     assert advice("chain_f", seen(0.1, uw=1, ub=ub, pb=pb)) == near(f)
 
@@ -169,7 +174,9 @@ def test_etbf_level_one():
 
 def test_etbf_branches():
     line = np.arange(-2, 3)
-    for old, share, trend, high, declining in itertools.product(*[(1, 0)] * 2, (1, 0, -1), *[(1, 0)] * 2):
+    for old, share, trend, high, declining in itertools.product(
+        *[(1, 0)] * 2, (1, 0, -1), *[(1, 0)] * 2
+    ):
         cuts = {
             (1, 1): (1 - high, 0, 1 + declining),
             (1, 0): (1 - high, 1 + declining, 0),
@@ -236,3 +243,11 @@ def test_defaults_pass_and_no_result_depends_on_its_batch(kind):
         one = seen(previous[r, m], **{name: v[:, r, m] for name, v in series.items()})
         alone = entry.procedure.advise(one, **{name: v[m : m + 1] for name, v in floats.items()})
         np.testing.assert_array_equal(alone, together[r, m])
+
+
+@pytest.mark.parametrize("parameter", ["cap", "floor", "caution", "target", "limit", "stage_cut"])
+def test_a_parameter_may_be_left_to_tuning(parameter):
+    goal = Goal(parameter=parameter, range=(0.1, 0.9), statistic="mean_status", target=0.4)
+    entry = tuned_entry("x", {"class": "ramp_catch"}, goal)
+    entry.procedure.check(STUDY, entry.grid)
+    assert entry.grid[parameter] == [None]

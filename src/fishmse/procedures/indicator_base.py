@@ -161,19 +161,29 @@ def _check_names(known: list[str], grid: dict[str, list[Any]], reads: Sequence[s
             require_known(names, with_trigger, "indicator", key)
     if lacking := [name for name in reads if name not in known]:
         raise SettingError(f"needs {', '.join(lacking)}, which this study lacks", "class")
-    if any(grid["offshore_cut"]) and DISTANCE not in known:
+    if any(cut != 0 for cut in grid["offshore_cut"]) and DISTANCE not in known:
         raise SettingError("needs the distance offshore, which this study lacks", "offshore_cut")
 
 
+def numbers(grid: dict[str, list[Any]], key: str) -> list[float]:
+    """A parameter's values, without the None that stands for one left out or one being tuned."""
+    return [value for value in grid[key] if value is not None]
+
+
+def lacks_cap(grid: dict[str, list[Any]]) -> bool:
+    being_tuned = "tuning_target" in grid and grid["cap"] == [None]
+    return None in grid["cap"] and not being_tuned
+
+
 def _check_lever(grid: dict[str, list[Any]]) -> None:
-    caps = [cap for cap in grid["cap"] if cap is not None]
+    caps, floor = numbers(grid, "cap"), max(numbers(grid, "floor"), default=0)
     if "cap" in grid["floor_basis"]:
-        if None in grid["cap"]:
+        if lacks_cap(grid):
             raise SettingError("is needed, since the floor is a share of it", "cap")
-        if max(grid["floor"]) > 1:
+        if floor > 1:
             raise SettingError("is a share of the cap, so it may not be above 1", "floor")
     comparable = caps and set(grid["cap_basis"]) & set(grid["floor_basis"])
-    if comparable and max(grid["floor"]) > min(caps):
+    if comparable and floor > min(caps):
         raise SettingError(f"is above the cap ({min(caps):g})", "floor")
     if False in grid["offshore_carries"] and 1 in grid["offshore_cut"]:
         raise SettingError("must be below 1 unless offshore_carries is true", "offshore_cut")

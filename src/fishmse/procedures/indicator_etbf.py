@@ -88,7 +88,9 @@ def _etbf(
     They are a reconstruction, which a study can replace through `branches`.
     """
     prime, recruits = latest(data, "u_prime", window), latest(data, "u_rec", window)
-    aim = trigger_of(data, "u_prime", target_trigger, caution) if target is None else target * caution
+    aim = (
+        trigger_of(data, "u_prime", target_trigger, caution) if target is None else target * caution
+    )
     prime_slope = slope(prime)[0]
     to_target = prime_slope / aim - (1 - prime[-1] / aim) / horizon
     proposal = lever.current * np.maximum(1 + gain * to_target, 0)

@@ -9,7 +9,7 @@ from fishmse.arrays import Array, ramp, total
 from fishmse.models.base import Control
 from fishmse.observation.data import Data
 from fishmse.observation.sizes import healthy_sign
-from fishmse.procedures.indicator_base import Lever, Trigger, declare
+from fishmse.procedures.indicator_base import Lever, Trigger, declare, lacks_cap, numbers
 from fishmse.study.base import Count, NonNegative, Positive, SettingError
 
 if TYPE_CHECKING:
@@ -57,7 +57,7 @@ def _ramp(
 
 
 def _check(study: "Study", grid: dict[str, list[Any]]) -> None:
-    if None in grid["cap"]:
+    if lacks_cap(grid):
         raise SettingError("is needed: it is the top of the ramp", "cap")
     for weights in filter(None, grid["weights"]):
         if any(len(names) != len(weights) for names in grid["indicators"]):
@@ -66,7 +66,7 @@ def _check(study: "Study", grid: dict[str, list[Any]]) -> None:
             raise SettingError("may not all be 0", "weights")
         if "minimum" in grid["combine"]:
             raise SettingError("apply only where combine is mean", "weights")
-    targets, limits = ([v for v in grid[key] if v is not None] for key in ("target", "limit"))
+    targets, limits = numbers(grid, "target"), numbers(grid, "limit")
     for name in {name for names in grid["indicators"] for name in names}:
         sign = healthy_sign(name)
         if targets and limits and max(sign * v for v in limits) > min(sign * v for v in targets):

@@ -91,9 +91,7 @@ def _check_lights(study: "Study", grid: dict[str, list[Any]]) -> None:
         raise SettingError(cause, "red_lights")
 
 
-def _tree(
-    data: Data, lever: Lever, *, tree: Name, down: Down = 0.9, up: Up | None = None
-) -> Array:
+def _tree(data: Data, lever: Lever, *, tree: Name, down: Down = 0.9, up: Up | None = None) -> Array:
     """Steps the control up when a fitted tree finds the stock healthy, and down otherwise."""
     return _step(lever, cast(Any, data).trees[tree].predict_latest(data.indicators), down, up)
 
