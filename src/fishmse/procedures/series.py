@@ -1,0 +1,95 @@
+"""What the library's procedures do with a series: (year, replicate, mp), NaN where it has a gap."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fishmse.arrays import Array, total
+from fishmse.observation.data import Data
+from fishmse.procedures.changes import previous_or
+from fishmse.streams import lognormal_factor
+from fishmse.study.base import SettingError, require_known
+
+if TYPE_CHECKING:
+    from fishmse.study.settings import Study
+
+
+def last(series: Array, years: int) -> Array:
+    """The latest years. Any from before the series began are gaps."""
+    missing = np.full((max(0, years - len(series)), *series.shape[1:]), np.nan)
+    return np.concatenate([missing, series[-years:]])
+
+
+def count(series: Array) -> Array:
+    return np.count_nonzero(~np.isnan(series), axis=0)
+
+
+def average(series: Array) -> Array:
+    """Skips gaps, and is NaN where there is nothing else."""
+    return total(np.where(np.isnan(series), 0.0, series)) / count(series)
+
+
+def latest(series: Array) -> Array:
+    """The last value that is not a gap."""
+    back = np.argmax(~np.isnan(series[::-1]), axis=0)
+    return np.take_along_axis(series[::-1], back[None], axis=0)[0]
+
+
+def positive(values: ArrayLike) -> Array:
+    return np.where(np.greater(values, 0), values, np.nan)
+
+
+def slope(y: Array, x: Array | None = None) -> Array:
+    """Of the least-squares line through the years that have both. By default x is the year."""
+    x = _years(y) if x is None else x
+    x, y = np.where(np.isnan(y), np.nan, x), np.where(np.isnan(x), np.nan, y)
+    x = x - average(x)
+    return average(x * (y - average(y))) / average(x * x)
+
+
+def forecast(y: Array) -> Array:
+    """The least-squares line on year, one year past the end."""
+    return average(y) + slope(y) * (len(y) - average(np.where(np.isnan(y), np.nan, _years(y))))
+
+
+def _years(series: Array) -> Array:
+    return np.arange(float(len(series)))[:, None, None]
+
+
+def power(x: ArrayLike, exponent: ArrayLike) -> Array:
+    """For x >= 0. `**` takes short cuts for a lone exponent, so its last bit depends on the batch."""
+    return np.where(np.equal(exponent, 0), 1.0, np.exp(np.multiply(exponent, np.log(x))))
+
+
+def trend_factor(trend: Array, k1: float, k2: float, gamma: float) -> Array:
+    """The response to a slope that CCSBT's procedures made usual."""
+    return np.where(trend < 0, 1 - k1 * power(np.abs(trend), gamma), 1 + k2 * trend)
+
+
+def advice(tac: Array) -> Array:
+    """NaN, which is no advice, in place of a negative or infinite catch limit."""
+    return np.where((tac >= 0) & (tac < np.inf), tac, np.nan)
+
+
+def previous_tac(data: Data) -> Array:
+    return previous_or(data.previous, data.last_catch)
+
+
+def lognormal(data: Data, purpose: str, number: int, cv: ArrayLike) -> Array:
+    """(number, replicate, mp) factors with mean 1."""
+    from scipy.special import ndtri
+
+    return lognormal_factor(ndtri(data.uniform(purpose, number)), cv)
+
+
+def check_index(study: "Study", grid: dict[str, list[Any]]) -> None:
+    """For a procedure whose `index` and `juvenile_index` each name one index."""
+    known = list(study.observation.indices)
+    for parameter in ("index", "juvenile_index"):
+        for name in grid.get(parameter, ()):
+            if name is not None:
+                require_known([name], known, "index", parameter)
+            elif len(known) > 1:
+                message = f"is required, since the study has several indices: {', '.join(known)}"
+                raise SettingError(message, parameter)
