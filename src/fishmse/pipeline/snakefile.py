@@ -57,8 +57,10 @@ class Workflow:
         # The SLURM executor's jobs outlive a killed driver; their name lets the next run end them.
         executor = getattr(self._workflow.scheduler, "_executor", None)
         if name := getattr(executor, "run_uuid", None):
-            with (self.folder / ".run" / "job-names").open("a") as file:
-                file.write(name + "\n")
+            from fishmse.pipeline.clusters.commands import remember
+            from fishmse.pipeline.folder import Folder
+
+            remember(Folder(self.folder), name)
 
     def finish(self) -> None:
         if self._direct:

@@ -11,10 +11,21 @@ from fishmse.errors import FishmseError
 from fishmse.pipeline.folder import Folder
 
 
+def _environment() -> dict[str, str]:
+    """Without the user's defaults for squeue and scancel, which would hide jobs from them."""
+    return {k: v for k, v in os.environ.items() if not k.startswith(("SQUEUE_", "SCANCEL_"))}
+
+
 def _call(*command: str, text: str = "", cwd: Path | None = None) -> str:
     try:
         result = subprocess.run(
-            command, input=text, cwd=cwd, capture_output=True, text=True, timeout=120
+            command,
+            input=text,
+            cwd=cwd,
+            env=_environment(),
+            capture_output=True,
+            text=True,
+            timeout=120,
         )
     except FileNotFoundError:
         raise FishmseError(
@@ -35,9 +46,8 @@ def sbatch(script: str, options: Sequence[str], cwd: Path) -> str:
 
 def queued(name: str) -> dict[str, tuple[str, str]]:
     """This user's jobs of that name: for each id, its state and the reason for it."""
-    output = _call(
-        "squeue", "--noheader", f"--user={os.getuid()}", f"--name={name}", "--format=%i %T %r"
-    )
+    options = ["--all", f"--user={os.getuid()}", f"--name={name}"]  # hidden partitions too
+    output = _call("squeue", "--noheader", *options, "--format=%i %T %r")
     rows = (line.split(maxsplit=2) for line in output.splitlines())
     return {job: (state, reason) for job, state, reason in rows}
 
@@ -80,5 +90,10 @@ def cancel_when_we_die(name: str) -> subprocess.Popen[bytes]:
     command = [sys.executable, "-c", script, *_cancel_command(name)]
     quiet = subprocess.DEVNULL
     return subprocess.Popen(
-        command, stdin=subprocess.PIPE, stdout=quiet, stderr=quiet, start_new_session=True
+        command,
+        env=_environment(),
+        stdin=subprocess.PIPE,
+        stdout=quiet,
+        stderr=quiet,
+        start_new_session=True,
     )

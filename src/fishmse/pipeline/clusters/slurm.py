@@ -6,11 +6,13 @@ because its own scaling only logs a refused sbatch, and waits for ever on a job 
 
 import math
 import os
+import resource
 import shlex
 import shutil
 import socket
 import sys
 import time
+from contextlib import suppress
 from dataclasses import dataclass
 
 from dask_jobqueue import SLURMCluster
@@ -27,6 +29,7 @@ FAILURES = 3  # jobs in a row that end unconnected, while no worker is at work
 # Reasons for waiting that mean the job can never start.
 HOPELESS = ("PartitionTimeLimit", "PartitionConfig", "PartitionNodeLimit", "BadConstraints")
 HOPELESS_SUFFIXES = ("PerJobLimit", "PerJob", "InvalidAccount", "InvalidQOS")
+HELD = ("requeued held", "JobHoldMaxRequeue")  # SLURM itself holds these, until someone steps in
 
 
 @dataclass
@@ -35,16 +38,26 @@ class Job:
     last_connected: float | None = None
 
 
+def _allow_open_files() -> None:
+    """Each worker holds a few sockets. `dask scheduler` lifts the usual 1,024; a library does not."""
+    with suppress(OSError, ValueError):
+        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+        wanted = 65536 if hard == resource.RLIM_INFINITY else min(hard, 65536)
+        if soft != resource.RLIM_INFINITY and soft < wanted:
+            resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
+
+
 class Slurm(Cluster):
     def __init__(self, settings: ClusterSettings, folder: Folder, name: str) -> None:
         self._settings, self._folder, self._name = settings, folder, name
         self._jobs: dict[str, Job] = {}
-        self._failures, self._busy, self._next_look = 0, 0, 0.0
+        self._failures, self._busy, self._next_count, self._next_look = 0, 0, 0.0, 0.0
         self._began, self._waiting = time.monotonic(), ""
         (folder.logs / "workers").mkdir(parents=True, exist_ok=True)
         commands.remember(folder, name)
         self._reaper = commands.cancel_when_we_die(name)
 
+        _allow_open_files()
         interface = settings.interface
         listen = {"interface": interface} if interface else {"host": socket.gethostname()}
         arguments = ["--name", '"$SLURM_JOB_ID"', "--memory-limit", "0", "--no-dashboard"]
@@ -81,6 +94,11 @@ class Slurm(Cluster):
         self.client = Client(self._cluster, set_as_default=False)
         tls = str(folder.state / "tls")
         self._script = self._cluster.job_script().replace(tls, shlex.quote(tls))
+        # A site's SBATCH_* variables override a script's directives, but not the command line.
+        self._options = [f"--job-name={name}", "--output=logs/workers/%j.log"]
+        self._options += [f"--time={settings.walltime}"]
+        self._options += [f"--account={settings.account}"] if settings.account else []
+        self._options += [f"--partition={settings.partition}"] if settings.partition else []
 
     def _write_credentials(self) -> Security:
         """New for each stage, in a folder that workers can see and only this user can read."""
@@ -105,19 +123,24 @@ class Slurm(Cluster):
 
     def tend(self, tasks: int) -> str:
         now = time.monotonic()
-        workers = self._cluster.scheduler.workers
-        connected = {str(worker.name).partition("-")[0] for worker in list(workers.values())}
-        for job in connected & set(self._jobs):
-            if self._jobs[job].last_connected is None:
-                self._failures = 0
-            self._jobs[job].last_connected = now
-        self._busy = len(connected)
+        if now >= self._next_count:
+            self._next_count = now + 0.2
+            connected = self._cluster.sync(self._connected)
+            for job in connected & set(self._jobs):
+                if self._jobs[job].last_connected is None:
+                    self._failures = 0
+                self._jobs[job].last_connected = now
+            self._busy = len(connected)
         if now >= self._next_look:
             # Often at first, and then seldom enough not to burden SLURM's controller.
             self._next_look = now + min(30, 1 + (now - self._began) / 30)
             self._review(now)
             self._top_up(min(self._settings.workers, math.ceil(tasks / self._settings.cores)))
         return "" if self._busy else f"waiting for SLURM to start a worker{self._waiting}"
+
+    async def _connected(self) -> set[str]:
+        """Job ids. The scheduler's state may be read only in its own event loop."""
+        return {str(w.name).partition("-")[0] for w in self._cluster.scheduler.workers.values()}
 
     def _review(self, now: float) -> None:
         try:
@@ -133,6 +156,9 @@ class Slurm(Cluster):
                 self._waiting = "" if reason == "None" else f" ({reason})"
                 if reason in HOPELESS or reason.endswith(HOPELESS_SUFFIXES):
                     raise FishmseError(f"SLURM will never start worker job {number}: {reason}")
+                if reason.endswith(HELD):
+                    commands.cancel_job(number)
+                    self._drop(number, f"was held by SLURM ({reason})")
             elif state == "COMPLETING":
                 self._drop(number, "ended before it connected")
             elif state == "RUNNING":
@@ -156,9 +182,8 @@ class Slurm(Cluster):
     def _top_up(self, wanted: int) -> None:
         # While jobs are failing, try one at a time.
         for _ in range(min(wanted - len(self._jobs), 1 if self._failures else 20)):
-            options = ["--output=logs/workers/%j.log"]
             try:
-                self._jobs[commands.sbatch(self._script, options, self._folder.path)] = Job()
+                self._jobs[commands.sbatch(self._script, self._options, self._folder.path)] = Job()
             except FishmseError:
                 if not self._jobs:
                     raise
