@@ -17,7 +17,7 @@ from distributed import Client, LocalCluster, Security
 from runs import assert_same_bits, cli, command, commits, computed, cube, record, run_here, wait_for
 
 import fishmse
-from fishmse.pipeline import lock, space
+from fishmse.pipeline import lock, reporting, space, stage
 from fishmse.pipeline.clusters import base
 from fishmse.pipeline.clusters.profile import ClusterSettings
 from fishmse.pipeline.folder import Folder
@@ -26,8 +26,8 @@ WINDOW = {"statistics.windows": {"early": [1, 3]}}  # makes every evaluated chun
 LONGER = {"replicates": 600}
 
 
-def chunk_file(out, expected, stage, entry, name):
-    return out / "store" / f"{expected.attrs['stores'][stage]['base'][entry]}.zarr" / name
+def chunk_file(out, expected, kind, entry, name):
+    return out / "store" / f"{expected.attrs['stores'][kind]['base'][entry]}.zarr" / name
 
 
 def flip(path):
@@ -69,16 +69,31 @@ def test_verify_finds_damage_that_nothing_needs_yet(finished, expected):
     study, out = finished
     assert "Every stored checksum is right" in cli("status", out, "--verify").stdout
     flip(chunk_file(out, expected, "evaluate", "rule", "measures/c.0.0.1.0"))
-    flip(out / "performance.zarr/mean_catch/c/0/0/0")
+    flip(out / "performance.zarr/mean_catch/c.0.0.0")
     said = cli("status", out, "--verify", status=1).stdout
     assert "chunk 1.0" in said and "performance.zarr/mean_catch" in said and "5 of 6 chunks" in said
     assert run_here(study, out) == {"evaluate": 1}
     assert_same_bits(cube(out), expected)
 
 
+@pytest.mark.slow
+def test_workers_verify_large_stores_and_cubes(finished, expected, monkeypatch):
+    study, out = finished
+    monkeypatch.setattr(stage, "LIGHT_CHUNKS", 0)
+    monkeypatch.setattr(reporting, "LIGHT_BYTES", 0)
+    table = (out / "decisions.csv").read_text()
+    flip(chunk_file(out, expected, "evaluate", "rule", "measures/c.0.0.1.0"))
+    next((out / "done").glob("evaluate-*")).unlink()
+    flip(out / "performance.zarr/mean_catch/c.0.0.0")
+    assert run_here(study, out, until=None, overrides={"report.title": "Again"}) == {"evaluate": 1}
+    assert record(out)["stages"]["evaluate"]["chunks_reused"] == 5
+    assert_same_bits(cube(out), expected)
+    assert (out / "decisions.csv").read_text() == table
+
+
 def test_a_cube_that_lost_a_chunk_is_refused_and_then_rebuilt(finished, expected):
     study, out = finished
-    (out / "performance.zarr/mapc/c/0/0/0").unlink()
+    (out / "performance.zarr/mapc/c.0.0.0").unlink()
     with pytest.raises(fishmse.FishmseError, match="lost a chunk"):
         fishmse.open_results(out)
     (out / "summary.csv").unlink()

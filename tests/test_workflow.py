@@ -21,6 +21,7 @@ from fishmse.data import files, iotc
 from fishmse.digests import file_checksum
 from fishmse.experiment import Experiment
 from fishmse.pipeline import cube as joining
+from fishmse.pipeline.batching import Batcher
 from fishmse.procedures import skipjack
 
 
@@ -109,6 +110,23 @@ def test_grids_that_span_chunks_and_slabs_keep_their_order(finished, monkeypatch
     np.testing.assert_allclose(
         fishmse.open_trajectories(out, "index(catch=299)").catch, 299, rtol=1e-6
     )
+
+
+@pytest.mark.parametrize("threads", [2, 1000])
+def test_batches_hold_each_chunk_once_and_spare_the_scheduler(threads):
+    items = [
+        (store, (block, part)) for block in range(400) for store in "ab" for part in range(100)
+    ]
+    batcher, batches = Batcher(items), []
+    for batch in batcher.batches(lambda: threads):
+        batches.append(batch)
+        batcher.finished(batch, {store: 0.1 for store, _ in batch})
+        if len(batches) == 150:
+            batcher.abandon("a")
+    given = [item for batch in batches for item in batch]
+    assert [i for i in given if i[0] == "b"] == [i for i in items if i[0] == "b"]
+    assert len(set(given)) == len(given) and all(s == "b" for b in batches[150:] for s, _ in b)
+    assert len(batches) < len(given) / 4 and len(batches[-1]) == 1 and batcher.unfinished == 0
 
 
 def test_an_exception_fails_its_entry_and_keeps_the_rest_and_the_old_cube(

@@ -27,7 +27,7 @@ def open_results(folder: PathLike) -> xr.Dataset:
         expected = math.prod(
             -(-n // c) for n, c in zip(variable.shape, variable.encoding["chunks"], strict=True)
         )
-        if sum(1 for _ in (path / str(name) / "c").glob("*/*/0")) < expected:
+        if sum(1 for _ in (path / str(name)).glob("c.*.0")) < expected:
             raise FishmseError(
                 f"{path / str(name)}: has lost a chunk; run the study again to mend it"
             )

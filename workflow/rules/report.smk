@@ -6,6 +6,6 @@ rule report:
         study.marker("report"),
     log:
         study.log("report"),
-    threads: 1
+    threads: study.threads
     shell:
         study.command("report")

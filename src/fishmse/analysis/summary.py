@@ -10,12 +10,19 @@ SUFFIXES = ("", "_se", *(f"_q{percent:02}" for percent in PERCENTS))
 
 def mean_and_error(values: Array) -> tuple[Array, Array]:
     """Over the replicates in which the statistic is defined."""
-    values = np.ascontiguousarray(values, dtype=float)
-    defined = ~np.isnan(values)
-    count = defined.sum(axis=-1)
+    values = np.array(values, dtype=float, order="C")
     with np.errstate(divide="ignore", invalid="ignore"):
-        mean = np.where(defined, values, 0).sum(axis=-1) / count
-        squares = np.square(np.where(defined, values - mean[..., None], 0)).sum(axis=-1)
+        sums = values.sum(axis=-1)
+        undefined = np.isnan(values) if np.isnan(sums).any() else None
+        count = np.full(sums.shape, values.shape[-1])
+        if undefined is not None:
+            values[undefined] = 0
+            sums, count = values.sum(axis=-1), count - undefined.sum(axis=-1)
+        mean = sums / count
+        values -= mean[..., None]
+        if undefined is not None:
+            values[undefined] = 0
+        squares = np.square(values, out=values).sum(axis=-1)
         return mean, np.sqrt(squares / (count - 1) / count)
 
 

@@ -1,7 +1,10 @@
 """Joins the summarised chunks into the performance cube, a slab of MPs at a time."""
 
+import math
+import shutil
+import uuid
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -13,6 +16,9 @@ import zarr
 from fishmse.analysis.statistics import Catalogue
 from fishmse.analysis.summary import SUFFIXES, summarise
 from fishmse.arrays import Array
+from fishmse.pipeline.files import PARTIAL, fingerprint, write_atomically
+from fishmse.pipeline.spec import REPLICATE_BLOCK
+from fishmse.pipeline.store import codec
 from fishmse.procedures.entries import Entry, show
 from fishmse.spreadsheets import write_csv
 
@@ -21,7 +27,7 @@ if TYPE_CHECKING:
     from fishmse.pipeline.plan import Plan
     from fishmse.pipeline.workspace import Workspace
 
-SLAB_VALUES = 10_000_000  # bounds a task's memory, however many replicates there are
+SLAB_VALUES = 16_000_000  # bounds a task's memory, however many replicates there are
 ILLUSTRATIVE = "ILLUSTRATIVE: based on made-up data, and not advice about any real fishery"
 
 
@@ -118,56 +124,73 @@ def create(
         zarr.codecs.BloscCodec(cname="lz4", clevel=3, shuffle="shuffle"),
         zarr.codecs.Crc32cCodec(),
     ]
-    encoding = {name: {"chunks": chunks, "compressors": codecs} for name in catalogue.names}
+    keys = {"name": "default", "separator": "."}  # "/" would make a folder for every chunk
+    layout = {"chunks": chunks, "compressors": codecs, "chunk_key_encoding": keys}
+    encoding = {name: dict(layout) for name in catalogue.names}
     save(cube, path, compute=False, encoding=encoding, safe_chunks=False)
 
 
-def write_slab(work: "Workspace", path: str, scenario: str, position: int, start: int) -> Array:
-    """Writes one chunk of every statistic. Returns their summaries, (mp, statistic, figure)."""
-    experiment, replicates = work.plan.experiment, work.plan.replicates
-    stop, first, parts = min(start + slab_width(experiment), experiment.mps), 0, []
-    for entry in experiment.entries:
-        spec = work.plan.specs["summarise"][scenario, entry.name]
-        width, chunks = spec.chunk_lengths["mp"], spec.chunks()
-        low, high = max(start - first, 0), min(stop - first, len(entry))
-        for part in range(low // width, (high - 1) // width + 1) if low < high else ():
-            within = slice(max(low - part * width, 0), high - part * width)
-            blocks = [
-                work.read(spec, c)["statistics"][..., within].copy() for c in chunks if c[1] == part
-            ]
-            joined = np.concatenate(blocks, axis=1)[:, :replicates]
-            parts.append(xr.DataArray(joined, dims=("statistic", "replicate", "mp")))
-        first += len(entry)
-    slab = xr.concat(parts, "mp").transpose("statistic", "mp", "replicate")
-    summaries = []
-    for name, variable in zip(Catalogue(experiment.study).names, slab.values, strict=True):
-        values = np.ascontiguousarray(variable)
-        array = zarr.open_array(path, path=name, mode="r+").with_config(
-            {"write_empty_chunks": True}
-        )
-        array[position, start:stop] = values
-        summaries.append(summarise(values))
-    return np.stack(summaries, axis=1)
-
-
-def write_summary(
+def write_slab(
+    work: "Workspace",
     path: Path,
-    experiment: "Experiment",
-    scenarios: Sequence["Scenario"],
+    rows: Path,
+    scenario: str,
+    position: int,
+    start: int,
     coordinates: dict[str, Array],
-    slabs: Sequence[Array],
-) -> None:
-    """One row for each scenario and MP, in the order of `slabs`."""
-    names = Catalogue(experiment.study).names
+) -> dict[str, list[int]]:
+    """Writes one chunk of every statistic, and their part of the summary to `rows`.
+
+    `coordinates` are those of the slab's MPs. Returns the fingerprints of the chunks' files.
+    """
+    experiment, count = work.plan.experiment, len(coordinates["mp"])
+    names, width = Catalogue(experiment.study).names, slab_width(experiment)
+    slab = np.full((len(names), width, work.plan.replicates), np.nan, "<f4")
+    _gather(work, scenario, start, slab[:, :count])
+    written, figures = {}, []
+    for name, values in zip(names, slab, strict=True):
+        content = codec().encode(values)
+        content += fingerprint(content)[1].to_bytes(4, "little")  # as zarr's crc32c codec does
+        file = f"{name}/c.{position}.{start // width}.0"
+        write_atomically(path / file, content)
+        written[file] = fingerprint(content)
+        figures.append(summarise(values[:count]))
+    described = zip(*(values.tolist() for values in coordinates.values()), strict=True)
+    lines = zip(described, np.concatenate(figures, axis=1).tolist(), strict=True)
     flag = ["illustrative"] * experiment.illustrative
+    # A worker that was given up for lost may be writing the same rows.
+    partial = rows.with_name(uuid.uuid4().hex + PARTIAL)
+    write_csv(partial, [], ([scenario, *mp, *row, *flag] for mp, row in lines))
+    partial.replace(rows)
+    return written
+
+
+def _gather(work: "Workspace", scenario: str, start: int, slab: Array) -> None:
+    """Fills `slab` (statistic, mp, replicate), whose first MP is number `start` of the study."""
+    first = -start  # where in the slab each entry begins
+    for entry in work.plan.experiment.entries:
+        spec = work.plan.specs["summarise"][scenario, entry.name]
+        width = spec.chunk_lengths["mp"]
+        low, high = max(-first, 0), min(slab.shape[1] - first, len(entry))
+        for part in range(low // width, math.ceil(high / width)) if low < high else ():
+            a, b = max(low, part * width), min(high, (part + 1) * width)
+            for block, at in enumerate(range(0, slab.shape[2], REPLICATE_BLOCK)):
+                values = work.read(spec, (block, part))["statistics"].transpose(0, 2, 1)
+                target = slab[:, first + a : first + b, at : at + REPLICATE_BLOCK]
+                target[:] = values[:, a - part * width : b - part * width, : target.shape[2]]
+        first += len(entry)
+
+
+def join_summary(
+    path: Path, experiment: "Experiment", coordinates: Sequence[str], parts: Sequence[Path]
+) -> None:
+    """One row for each scenario and MP, from the files of rows that `write_slab` left."""
+    names = Catalogue(experiment.study).names
     header = ["scenario", *coordinates, *(name + suffix for name in names for suffix in SUFFIXES)]
-
-    def rows() -> Iterator[list[Any]]:
-        figures = (row for slab in slabs for row in slab)
-        for scenario in scenarios:
-            for described in zip(
-                *(values.tolist() for values in coordinates.values()), strict=True
-            ):
-                yield [scenario.name, *described, *next(figures).ravel().tolist(), *flag]
-
-    write_csv(path, header + ["data"] * experiment.illustrative, rows())
+    write_csv(path, header + ["data"] * experiment.illustrative, [])
+    with path.open("ab") as whole:
+        for part in parts:
+            with part.open("rb") as file:
+                file.readline()  # its empty header
+                shutil.copyfileobj(file, whole)
+            part.unlink()

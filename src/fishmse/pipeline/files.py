@@ -42,14 +42,20 @@ def fingerprint(content: bytes) -> list[int]:
     return [len(content), google_crc32c.value(content)]
 
 
+def file_fingerprint(path: Path) -> list[int]:
+    size = checksum = 0
+    with path.open("rb", buffering=0) as file:
+        while part := file.read(1 << 20):
+            size, checksum = size + len(part), google_crc32c.extend(checksum, part)
+    return [size, checksum]
+
+
 def matches(path: Path, expected: list[int], *, thorough: bool) -> bool:
     """By size alone, unless `thorough`."""
     try:
-        return (
-            fingerprint(path.read_bytes()) == expected
-            if thorough
-            else path.stat().st_size == expected[0]
-        )
+        if thorough:
+            return file_fingerprint(path) == expected
+        return path.stat().st_size == expected[0]
     except (FileNotFoundError, NotADirectoryError, IsADirectoryError):
         return False
 

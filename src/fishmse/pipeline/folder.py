@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from fishmse.errors import InputError
-from fishmse.pipeline.files import files_below, fingerprint, matches, read_json, write_json
+from fishmse.pipeline.files import file_fingerprint, files_below, matches, read_json, write_json
 from fishmse.pipeline.spec import Chunk
 from fishmse.pipeline.store import FORMAT, Store
 
@@ -71,15 +71,18 @@ class Folder:
         return marker if marker and {"stores", "files"} <= set(marker) else None
 
     def mark_done(
-        self, name: str, stores: Mapping[str, list[Chunk]], published: Iterable[Path], **facts: Any
+        self,
+        name: str,
+        stores: Mapping[str, list[Chunk]],
+        published: Iterable[Path],
+        known: Mapping[Path, list[int]],
+        **facts: Any,
     ) -> None:
-        files = {
-            str(
-                file.relative_to(self.path) if file.is_relative_to(self.path) else file
-            ): fingerprint(file.read_bytes())
-            for path in published
-            for file in files_below(path)
-        }
+        """`known` holds the fingerprints of those published files that need not be read again."""
+        files = {}
+        for file in itertools.chain.from_iterable(map(files_below, published)):
+            place = file.relative_to(self.path) if file.is_relative_to(self.path) else file
+            files[str(place)] = known.get(file) or file_fingerprint(file)
         self.unmark(name.partition("-")[0])
         last = {store: max(chunks) for store, chunks in stores.items()}
         write_json(self.done / name, {"stores": last, "files": files, **facts})

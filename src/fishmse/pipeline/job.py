@@ -1,5 +1,6 @@
 """A stage as a Snakemake job: `python -m fishmse.pipeline.job STAGE FOLDER CORES`."""
 
+import gc
 import os
 import signal
 import socket
@@ -27,6 +28,7 @@ def main(name: str, path: str, cores: str) -> int:
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.SIG_DFL)
 
+    gc.set_threshold(50_000)  # at the default of 700, collecting takes a fifth of start-up
     folder = Folder(Path(path).absolute())
     try:
         threading.Thread(target=_end_with_driver, args=(folder,), daemon=True).start()
@@ -44,7 +46,6 @@ def main(name: str, path: str, cores: str) -> int:
 
 
 def perform(name: str, folder: Folder, cores: int) -> None:
-
     began = time.monotonic()
     request = Request.read(folder, os.environ.get(RUN_VARIABLE, ""))
     stage = Stage(name, folder, request, cores)
@@ -66,15 +67,13 @@ def perform(name: str, folder: Folder, cores: int) -> None:
             folder.update_record(
                 name, chunks_computed=computed, chunks_reused=stage.reused, seconds=seconds
             )
-    folder.mark_done(
-        request.markers[name], stage.stores, published, replicates=stage.plan.replicates, **facts
-    )
+    facts["replicates"] = stage.plan.replicates
+    folder.mark_done(request.markers[name], stage.stores, published, stage.fingerprints, **facts)
     counted = f"{computed:,} chunks computed, {stage.reused:,} reused, " if stage.stores else ""
     stage.reporter.send("done", f"{counted}{seconds:.1f} s")
 
 
 def _is_current(folder: Folder) -> bool:
-
     return (read_json(folder.state / "request.json") or {}).get("run") == os.environ.get(
         RUN_VARIABLE
     )
@@ -96,4 +95,7 @@ def _end_with_driver(folder: Folder) -> None:
 
 
 if __name__ == "__main__":
-    sys.exit(main(*sys.argv[1:]))
+    status = main(*sys.argv[1:])
+    with suppress(OSError):
+        sys.stdout.flush()
+    os._exit(status)  # tearing down numba, Dask and their modules takes half a second

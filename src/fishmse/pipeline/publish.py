@@ -6,7 +6,9 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
+from fishmse.arrays import Array
 from fishmse.pipeline import cube, diagnostics
+from fishmse.pipeline.files import PARTIAL
 from fishmse.pipeline.stage import Stage
 from fishmse.pipeline.store import FORMAT
 
@@ -49,10 +51,7 @@ def publish(stage: Stage) -> list[Path]:
         folder.staging(folder.cube),
     )
     cube.create(path, plan, scenarios, coordinates, attributes)
-    starts = range(0, experiment.mps, cube.slab_width(experiment))
-    tasks = [(str(path), s.name, i, start) for i, s in enumerate(scenarios) for start in starts]
-    slabs = stage.map(cube.write_slab, tasks, "joining the cube")
-    cube.write_summary(folder.staging(folder.summary), experiment, scenarios, coordinates, slabs)
+    _join(stage, path, [scenario.name for scenario in scenarios], coordinates)
 
     for number in np.flatnonzero(coordinates.get("tuning_reached", np.ones(0)) == 0)[:10]:
         mp = {name.removeprefix("tuning_"): values[number] for name, values in coordinates.items()}
@@ -69,3 +68,25 @@ def publish(stage: Stage) -> list[Path]:
     for target in published:
         folder.publish(target)
     return published
+
+
+def _join(stage: Stage, path: Path, scenarios: list[str], coordinates: dict[str, Array]) -> None:
+    """Workers write the cube's chunks and the summary's rows, so neither passes through here."""
+    folder, experiment = stage.folder, stage.plan.experiment
+    width, rows = cube.slab_width(experiment), folder.staging(folder.path / "rows")
+    rows.mkdir()
+    slabs = {
+        start: {name: values[start : start + width] for name, values in coordinates.items()}
+        for start in range(0, experiment.mps, width)
+    }
+    tasks = [
+        (path, rows / f"{position}.{start}.csv", scenario, position, start, described)
+        for position, scenario in enumerate(scenarios)
+        for start, described in slabs.items()
+    ]
+    for _, written in stage.each(cube.write_slab, tasks, "joining the cube"):
+        stage.fingerprints |= {folder.cube / file: known for file, known in written.items()}
+    for leftover in path.glob(f"*/*{PARTIAL}"):  # from a worker that was killed
+        leftover.unlink(missing_ok=True)
+    parts = [task[1] for task in tasks]
+    cube.join_summary(folder.staging(folder.summary), experiment, list(coordinates), parts)

@@ -2,25 +2,31 @@
 
 import itertools
 import queue
+import sys
 import threading
-import traceback
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from fishmse.errors import FishmseError
 from fishmse.pipeline import worker
+from fishmse.pipeline.batching import Batcher
 from fishmse.pipeline.events import Reporter
 from fishmse.pipeline.files import PARTIAL, is_disk_full
 from fishmse.pipeline.folder import Folder
 from fishmse.pipeline.request import Request
 from fishmse.pipeline.spec import Chunk, Spec
 from fishmse.pipeline.store import versions
-from fishmse.usercode import UserCodeError
 
 if TYPE_CHECKING:
     from fishmse.pipeline.clusters.base import Cluster
+
+# Reading less than this is quicker in the stage's own process than waiting for workers would be.
+LIGHT_BYTES = 2e9
+LIGHT_CHUNKS = 500
+CHECKS_PER_TASK = 100
 
 
 class _Collector:
@@ -59,6 +65,7 @@ class Stage:
         self.computed: Counter[str] = Counter()  # by stage: reading a damaged chunk mends it
         self.reused = 0
         self.stores: dict[str, list[Chunk]] = {}  # the chunks known to be whole
+        self.fingerprints: dict[Path, list[int]] = {}  # of published files, from their writers
         self._cluster: Cluster | None = None
 
     @property
@@ -78,8 +85,8 @@ class Stage:
             self.folder.store(spec.name).prepare_to_extend(self.request.allow_mixed_versions)
         # Tasks that read the same block of replicates run together, while it is in memory.
         missing.sort(key=lambda task: task[1][0] if task[0].entry else 0)
-        failures: dict[Spec, BaseException] = {}
-        tasks = ((spec.name, chunk) for spec, chunk in missing if spec not in failures)
+        failures: dict[Spec, worker.Failure] = {}
+        batcher = Batcher([(spec.name, chunk) for spec, chunk in missing])
         costs = {spec.name: spec.chunk_lengths.get("mp", 0) + 8 for spec in wanted}
         specs = {spec.name: spec for spec in wanted}
         whole, spent = sum(costs[spec.name] for spec, _ in missing), 0
@@ -89,31 +96,67 @@ class Stage:
             text = waiting or f"{self.computed[self.name]:,}{of} chunks"
             self.reporter.progress(share[0] + (share[1] - share[0]) * spent / whole, 1, text)
 
-        for (store, _), outcome in self._run(worker.ensure_chunk, tasks, len(missing), show):
-            spent += costs[store]
+        batches = batcher.batches(lambda: self._start().threads())
+        tasks = ((batch,) for batch in batches)
+        for (batch,), outcome in self._run(
+            worker.ensure_chunks, tasks, lambda: batcher.unfinished, show
+        ):
             if isinstance(outcome, BaseException):
-                failures.setdefault(specs[store], outcome)
+                raise outcome
+            spent += sum(costs[store] for store, _ in batch)
+            batcher.finished(batch, outcome.seconds)
+            for store, failure in outcome.failures.items():
+                failures.setdefault(specs[store], failure)
+                batcher.abandon(store)
         if failures:
             raise self._explain(failures)
 
     def map(
-        self, function: Callable[..., Any], tasks: Sequence[tuple[Any, ...]], text: str
+        self,
+        function: Callable[..., Any],
+        tasks: Sequence[tuple[Any, ...]],
+        text: str,
+        *,
+        here: bool = False,
     ) -> list[Any]:
-        """`function(workspace, *task)` for each task, in order. Any failure fails the stage."""
-        results: dict[int, Any] = {}
-        position = {id(task): number for number, task in enumerate(tasks)}
+        """`function(workspace, *task)` for each task, in order. Any failure fails the stage.
 
-        def show(waiting: str) -> None:
-            self.reporter.progress(len(results), len(tasks), waiting or text)
+        With `here` they run in this process's threads, and no worker is started for them.
+        """
+        return [result for _, result in sorted(self.each(function, tasks, text, here=here))]
 
-        for task, outcome in self._run(function, tasks, len(tasks), show):
+    def each(
+        self,
+        function: Callable[..., Any],
+        tasks: Sequence[tuple[Any, ...]],
+        text: str,
+        *,
+        here: bool = False,
+    ) -> Iterator[tuple[int, Any]]:
+        """As `map`, but yields each task's position and result as it comes, and keeps neither."""
+        position, done = {id(task): number for number, task in enumerate(tasks)}, 0
+
+        def show(waiting: str = "") -> None:
+            self.reporter.progress(done, len(tasks), waiting or text)
+
+        def remaining() -> int:
+            return len(tasks) - done
+
+        if here:
+            with ThreadPoolExecutor(min(self.cores, 4)) as pool:
+                for result in pool.map(lambda task: function(self.work, *task), tasks):
+                    show()
+                    yield done, result
+                    done += 1
+            return
+        for task, outcome in self._run(function, tasks, remaining, show):
             if isinstance(outcome, BaseException):
                 raise outcome
-            results[position[id(task)]] = outcome
-        return [results[number] for number in range(len(tasks))]
+            yield position[id(task)], outcome
+            done += 1
 
     def _missing(self, wanted: Mapping[Spec, Sequence[Chunk]]) -> list[tuple[Spec, Chunk]]:
-        unchecked = []
+        unchecked, checks = [], []
         for spec, chunks in wanted.items():
             store = self.folder.store(spec.name)
             if spec.name not in self.stores:
@@ -124,26 +167,27 @@ class Stage:
             new = sorted(set(chunks) - set(known))
             unchecked += [(spec, chunk) for chunk in new]
             known += new
-        missing = []
-        with ThreadPoolExecutor(4) as pool:
-            checks = pool.map(lambda task: self.folder.store(task[0].name).has(task[1]), unchecked)
-            for number, (task, whole) in enumerate(zip(unchecked, checks, strict=True)):
-                self.reused += whole
-                if whole:
-                    self.reporter.progress(0, 1, f"verified {number + 1:,} stored chunks")
-                else:
-                    missing.append(task)
-        return missing
+            stored = sorted(set(new).intersection(store.committed()))
+            checks += [
+                (str(store.path), stored[start : start + CHECKS_PER_TASK])
+                for start in range(0, len(stored), CHECKS_PER_TASK)
+            ]
+        light = sum(len(chunks) for _, chunks in checks) <= LIGHT_CHUNKS
+        found = self.map(worker.whole_chunks, checks, "verifying stored chunks", here=light)
+        whole = {(store, chunk) for store, chunks in found for chunk in chunks}
+        self.reused += len(whole)
+        paths = {spec: str(self.folder.store(spec.name).path) for spec in wanted}
+        return [(spec, chunk) for spec, chunk in unchecked if (paths[spec], chunk) not in whole]
 
     def _run(
         self,
         function: Callable[..., Any],
         tasks: Iterable[tuple[Any, ...]],
-        count: int,
+        remaining: Callable[[], int],
         show: Callable[[str], None],
     ) -> Iterator[tuple[tuple[Any, ...], Any]]:
         """Yields each task with its result or exception. Only a few wait on the scheduler at once."""
-        if not count:
+        if not remaining():
             return
         from distributed import KilledWorker
 
@@ -159,7 +203,7 @@ class Stage:
                     future.add_done_callback(collector.finished.put)
                 if not running:
                     return
-                show(cluster.tend(count))
+                show(cluster.tend(remaining()))
                 try:
                     future, outcome = collector.collected.get(timeout=0.25)
                 except queue.Empty:
@@ -176,7 +220,6 @@ class Stage:
                     is_disk_full(outcome) or isinstance(outcome, FishmseError) or future.cancelled()
                 ):
                     raise outcome
-                count -= 1
                 yield running.pop(future), outcome
 
     def _start(self) -> "Cluster":
@@ -197,16 +240,11 @@ class Stage:
                 self._cluster = base.Local(settings, self.cores)
         return self._cluster
 
-    def _explain(self, failures: Mapping[Spec, BaseException]) -> FishmseError:
+    def _explain(self, failures: Mapping[Spec, worker.Failure]) -> FishmseError:
         lines = []
-        for spec, error in failures.items():
-            traceback.print_exception(error)
-            if isinstance(error, UserCodeError):
-                lines.append(f"{self.name} failed for {spec.label}: {error}")
-                continue
-            frame = traceback.extract_tb(error.__traceback__)[-1]
-            lines.append(f"{self.name} failed for {spec.label}: {type(error).__name__}: {error}")
-            lines.append(f"  at {frame.filename}, line {frame.lineno}: {frame.line}")
+        for spec, failure in failures.items():
+            print(failure.details, file=sys.stderr)
+            lines.append(f"{self.name} failed for {spec.label}: {failure.summary}")
         log = self.folder.logs / f"{self.name}.log"
         return FishmseError(
             "\n".join([*lines, f"All other work is kept. The details are in {log}"])

@@ -90,31 +90,16 @@ def summarise(stage: Stage) -> Result:
 
 
 def report(stage: Stage) -> Result:
-    from fishmse.report.publish import publish
-
-    # The cube may have been damaged since an earlier run published it.
-    marker = stage.folder.marker(stage.plan.markers["summarise"])
-    if marker is None or stage.folder.damaged_files(marker, thorough=True):
-        _publish_again(stage)
-    plan = stage.plan
+    from fishmse.pipeline.reporting import write_report
 
     def mend(scenario: str, entries: set[str]) -> None:
-        specs = [plan.specs["evaluate"][scenario, entry] for entry in entries]
+        specs = [stage.plan.specs["evaluate"][scenario, entry] for entry in entries]
         stage.fill({spec: spec.chunks() for spec in specs})
         _finalise(stage, specs)
         stage.stores.clear()
         stage.reused = 0
 
-    return publish(stage.folder, plan.experiment.study.report, stage.reporter.progress, mend)
-
-
-def _publish_again(stage: Stage) -> None:
-    from fishmse.pipeline.publish import publish
-
-    name = stage.plan.markers["summarise"]
-    stores = {s.name: s.chunks() for s in stage.plan.stores("summarise", without=stage.infeasible)}
-    stage.folder.mark_done(name, stores, publish(stage), replicates=stage.plan.replicates)
-    stage.reporter.send("warning", "the published results were damaged, and have been rebuilt")
+    return write_report(stage, mend)
 
 
 def _finalise(stage: Stage, specs: list[Spec]) -> None:

@@ -6,6 +6,7 @@ metadata is written last, by `finalise`, so no reader ever takes a missing chunk
 """
 
 import math
+import os
 import warnings
 from collections.abc import Collection, Mapping, Sequence
 from functools import cache
@@ -36,7 +37,7 @@ def versions() -> dict[str, str]:
     return {name: version(name) for name in ("numpy", "numba", "scipy")}
 
 
-def _codec() -> Any:
+def codec() -> Any:
     from numcodecs import Blosc, blosc
 
     blosc.use_threads = False  # with threads of its own, its output's layout is not repeatable
@@ -57,6 +58,7 @@ class Store:
             raise InputError(
                 f"{self.path}: has format {stored.get('format_version')}, not {FORMAT}"
             )
+        (self.path / "commits").mkdir(parents=True, exist_ok=True)
         if stored.get("label") != label:
             write_json(self.path / "store.json", stored | {"label": label, "recipe": recipe})
 
@@ -110,7 +112,7 @@ class Store:
             padded = values if tuple(shape) == values.shape else np.pad(values, padding)
             index = [position.get(dim, 0) for dim in dims]
             file = "/".join([name, ".".join(["c", *map(str, index)])])
-            content = _codec().encode(np.ascontiguousarray(padded))
+            content = codec().encode(np.ascontiguousarray(padded))
             write_atomically(self.path / file, content)
             arrays[name] = {
                 "file": file,
@@ -138,12 +140,14 @@ class Store:
                 content = b""
             if fingerprint(content) != array["fingerprint"]:
                 raise DamagedChunk(f"{self.path / array['file']} is missing or damaged")
-            values = np.frombuffer(_codec().decode(content), array["dtype"])
+            values = np.frombuffer(codec().decode(content), array["dtype"])
             arrays[name] = values.reshape(array["chunk_shape"])[tuple(map(slice, array["shape"]))]
         return arrays
 
     def finalise(self, chunks: Sequence[Chunk], labels: Mapping[str, Sequence[Any]]) -> None:
         """Makes the store a dataset of these chunks, which fill a box, for xarray to open."""
+        # NFS may remember for a minute that a file was absent; opening its folder ends that.
+        os.scandir(self.path / "commits").close()
         info, last = self.info() or {}, self._record(max(chunks))
         if last is None:
             raise DamagedChunk(f"{self._record_path(max(chunks))} is missing or damaged")

@@ -1,9 +1,11 @@
 """The side of a run that lives in a Dask worker, or in the stage's own process."""
 
 import threading
+import time
+import traceback
 from collections import Counter
-from collections.abc import Callable, Collection
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -12,12 +14,14 @@ from fishmse.arrays import Array
 from fishmse.digests import sources_unchanged
 from fishmse.errors import FishmseError
 from fishmse.memory import keep_freed_memory
+from fishmse.pipeline.files import is_disk_full
 from fishmse.pipeline.folder import Folder
 from fishmse.pipeline.plan import Plan
 from fishmse.pipeline.request import Request
 from fishmse.pipeline.spec import Chunk, Spec
-from fishmse.pipeline.store import Pieces, versions
+from fishmse.pipeline.store import Pieces, Store, versions
 from fishmse.pipeline.workspace import Workspace
+from fishmse.usercode import UserCodeError
 
 _opening = threading.Lock()
 
@@ -78,5 +82,47 @@ def perform(
     return function(work, *arguments), work.take_counts()
 
 
-def ensure_chunk(work: Workspace, store: str, chunk: Chunk) -> None:
-    work.ensure(work.plan.by_name[store], chunk)
+@dataclass(frozen=True)
+class Failure:
+    """An exception as text, since not every exception can be pickled."""
+
+    summary: str
+    details: str
+
+    @classmethod
+    def of(cls, error: Exception) -> "Failure":
+        frame, summary = traceback.extract_tb(error.__traceback__)[-1], str(error)
+        if not isinstance(error, UserCodeError):
+            summary = f"{type(error).__name__}: {error}\n"
+            summary += f"  at {frame.filename}, line {frame.lineno}: {frame.line}"
+        return cls(summary, "".join(traceback.format_exception(error)))
+
+
+@dataclass(frozen=True)
+class Ensured:
+    """By store: the seconds that its last chunk took, or why it failed."""
+
+    seconds: dict[str, float] = field(default_factory=dict)
+    failures: dict[str, Failure] = field(default_factory=dict)
+
+
+def ensure_chunks(work: Workspace, batch: Sequence[tuple[str, Chunk]]) -> Ensured:
+    """Each chunk is committed by itself. A store that fails stops no other."""
+    outcome = Ensured()
+    for store, chunk in batch:
+        if store in outcome.failures:
+            continue
+        began = time.monotonic()
+        try:
+            work.ensure(work.plan.by_name[store], chunk)
+        except Exception as error:
+            if isinstance(error, FishmseError) or is_disk_full(error):
+                raise
+            outcome.failures[store] = Failure.of(error)
+        outcome.seconds[store] = time.monotonic() - began
+    return outcome
+
+
+def whole_chunks(_: Workspace, path: str, chunks: Sequence[Chunk]) -> tuple[str, list[Chunk]]:
+    """The store's path, and those of the chunks whose checksums are right."""
+    return path, list(filter(Store(Path(path)).has, chunks))
