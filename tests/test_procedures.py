@@ -90,6 +90,28 @@ def test_irate(parameters, previous, tac):
     assert advice("irate", seen(**SERIES, previous=previous), **parameters) == pytest.approx(tac)
 
 
+@pytest.mark.parametrize(
+    ("parameters", "previous", "tac"),
+    [
+        ({}, np.nan, 101.25),  # the check value: a mean catch of 500 and a smoothed index of 0.45
+        ({"max_catch": 90}, np.nan, 90),
+        ({"max_change": 0.4}, 200, 120),
+        ({"responsiveness": 1}, np.nan, 0),
+    ],
+)
+def test_mpb_irate(parameters, previous, tac):
+    # Over its reference mean of 20 the index is 2, 1.5, (none), 0.5, 0.275, 0.2, smoothed to
+    # 2, 1.75, 1.75, 1.125, 0.7, 0.45.
+    indices = {"a": [40, 30, np.nan, 10, 5.5, 4], "b": [1, 2, 3, 4, 5, 6]}
+    data = seen([9, 200, 400, 900, 7, 7], indices, previous, reference=slice(1, 4))
+    assert advice("iRate", data, index="a", **parameters) == pytest.approx(tac)
+
+
+def test_the_two_irates_agree_where_their_means_do():
+    series = {"catch": [300, 300, 1, 1], "indices": {"a": [1, 1, 0.3, 0.5], "b": [1, 1, 0.4, 0.6]}}
+    assert 0 < advice("iRate", seen(**series)) == pytest.approx(advice("irate", seen(**series)))
+
+
 def test_irate_smooths_every_year_between_decisions():
     first = seen(**SERIES)
     advice("irate", first)

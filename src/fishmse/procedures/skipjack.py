@@ -1,5 +1,6 @@
 """The three classes of procedure that Bentley and Adam (2014) evaluated for skipjack."""
 
+from collections.abc import Callable
 from typing import Annotated, Literal
 
 import numpy as np
@@ -11,6 +12,8 @@ from fishmse.observation.data import Data
 from fishmse.procedures.base import procedure
 from fishmse.procedures.changes import Limited, previous_or, same_ratio
 from fishmse.study.base import NonNegative, Positive
+
+Responsiveness = Annotated[Positive, Field(le=1)]
 
 
 @procedure(Control.F, needs=("assessment",), ordered=(("limit", "threshold"),), frequency=2)
@@ -59,7 +62,7 @@ def frange(
 def irate(
     data: Data,
     *,
-    responsiveness: Annotated[Positive, Field(le=1)] = 0.5,
+    responsiveness: Responsiveness = 0.5,
     multiplier: NonNegative = 0.9,
     threshold: NonNegative = 0.7,
     limit: NonNegative = 0.2,
@@ -67,21 +70,38 @@ def irate(
     max_change: NonNegative | None = None,
 ) -> Limited:
     """Sets a catch limit in proportion to a smoothed index, and cuts the rate when that is low."""
-    memory = data.memory
-    if not memory:
-        memory.update(scalar=catch_scalar(data), smooth=np.nan, next_year=data.reference.start)
-    for year in range(memory["next_year"], len(data.catch)):
-        index = combined_index(data, year)
-        blend = responsiveness * index + (1 - responsiveness) * previous_or(memory["smooth"], index)
-        memory["smooth"] = np.where(np.isnan(index), memory["smooth"], blend)
-    memory["next_year"] = len(data.catch)
-
-    smooth = memory["smooth"]
-    tac = multiplier * memory["scalar"] * ramp(smooth, limit, threshold) * smooth
-    fall = same_ratio(max_change)
+    if "scalar" not in data.memory:
+        data.memory["scalar"] = catch_scalar(data)
+    scalar, start = data.memory["scalar"], data.reference.start
+    data.show("Catch over index in the reference years (t)", scalar)
+    smooth = smoothed(data, lambda year: combined_index(data, year), start, responsiveness)
+    tac = index_rate(data, smooth, multiplier * scalar, limit, threshold)
     return Limited(
-        tac, cap=max_catch, max_rise=max_change, max_fall=fall, change_from=data.catch[-1]
+        tac,
+        cap=max_catch,
+        max_rise=max_change,
+        max_fall=same_ratio(max_change),
+        change_from=data.catch[-1],
     )
+
+
+def smoothed(data: Data, index: Callable[[int], Array], start: int, responsiveness: float) -> Array:
+    """An exponential smooth from year `start` of the series on. A gap leaves it where it was."""
+    smooth = data.memory.get("smooth", np.nan)
+    for year in range(data.memory.get("next_year", start), len(data.catch)):
+        value = index(year)
+        blend = responsiveness * value + (1 - responsiveness) * previous_or(smooth, value)
+        smooth = np.where(np.isnan(value), smooth, blend)
+    data.memory.update(smooth=smooth, next_year=len(data.catch))
+    return np.asarray(smooth)
+
+
+def index_rate(data: Data, smooth: Array, rate: Array, limit: float, threshold: float) -> Array:
+    """`rate` tonnes for each unit of the index, and less when that is below the threshold."""
+    share = ramp(smooth, limit, threshold)
+    data.show("Smoothed index", smooth)
+    data.show("Ramp", share)
+    return rate * share * smooth
 
 
 def combined_index(data: Data, year: int) -> Array:
