@@ -95,7 +95,8 @@ def build_parser() -> argparse.ArgumentParser:
         "--from", dest="source", default="example", metavar="STUDY", help="default: example"
     )
     init.add_argument("--data", metavar="DIR", help="the folder of that study's input files")
-    command("list", _list, "list the built-in studies, procedures and statistics")
+    listed = command("list", _list, "list the built-in studies, procedures and statistics")
+    listed.add_argument("name", nargs="?", metavar="NAME", help="a procedure to describe in full")
     return parser
 
 
@@ -169,9 +170,9 @@ def _init(arguments: argparse.Namespace) -> None:
 
 
 def _list(arguments: argparse.Namespace) -> None:
-    from fishmse.listing import listing
+    from fishmse.listing import describe, listing
 
-    print(listing())
+    print(describe(arguments.name) if arguments.name else listing())
 
 
 def _short(path: Path) -> Path:

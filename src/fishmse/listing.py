@@ -1,22 +1,68 @@
 """The text of `fishmse list`."""
 
+import sys
+import textwrap
+from collections import defaultdict
+
 from fishmse.analysis.statistics import STATISTICS, gear_catch, group_abundance
+from fishmse.errors import InputError, suggest
+from fishmse.models.base import Control
+from fishmse.observation.data import NEEDS
+from fishmse.procedures.base import COMMON, Procedure
 from fishmse.procedures.entries import show
 from fishmse.procedures.registry import built_in
 from fishmse.resources import built_in_studies
+
+WIDTH = 100
+SETS = {
+    Control.CATCH: "catch",
+    Control.EFFORT: "effort",
+    Control.F: "F",
+    Control.LAST_CATCH: "catch",
+}
 
 
 def listing() -> str:
     lines = ["Studies"]
     for name, path in built_in_studies().items():
         lines.append(f"  {name:<20}{path.read_text().splitlines()[0].removeprefix('# ')}")
-    lines += ["", "Procedures, with their parameters' defaults"]
+    lines += ["", "Procedures, with what each sets and the data that it needs besides catches"]
+    families = defaultdict(list)
     for name, procedure in built_in().items():
-        fields = procedure.settings.model_fields.items()
-        defaults = [key if f.is_required() else f"{key}={show(f.default)}" for key, f in fields]
-        lines += [f"  {name:<20}{procedure.summary}", f"  {'':<20}{', '.join(defaults)}"]
+        needs = ", ".join(procedure.needs) or "nothing"
+        families[procedure.advise.__module__].append(
+            f"    {name:<24} {SETS[procedure.control]:<8}{needs}"
+        )
+    for module, rows in families.items():
+        heading = (sys.modules[module].__doc__ or module).splitlines()[0].split(". ")[0]
+        lines += [f"  {heading.removesuffix('.')}", *rows]
+    lines += ["  `fishmse list NAME` describes one, with its parameters."]
     lines += ["", "Statistics, with the direction that is better"]
     each = {"mean_catch_GEAR": gear_catch("GEAR"), "abundance_GROUP": group_abundance("GROUP")}
     for name, statistic in (STATISTICS | each).items():
         lines.append(f"  {name:<20}{statistic.direction:<9}{statistic.description}")
     return "\n".join(lines)
+
+
+def describe(name: str) -> str:
+    """One procedure, with its parameters' defaults."""
+    if name not in built_in():
+        raise InputError(f"unknown procedure '{name}'; {suggest(name, built_in())}")
+    procedure = built_in()[name]
+    needs = ", ".join(["catches", *(NEEDS.get(need, need) for need in procedure.needs)])
+    own = [key for key in procedure.settings.model_fields if key not in COMMON]
+    return "\n".join(
+        [
+            textwrap.fill(f"{name}: {procedure.summary}", WIDTH),
+            textwrap.fill(f"It sets {SETS[procedure.control]}, from {needs}.", WIDTH),
+            *(["", "Parameters", *(_default(procedure, key) for key in own)] if own else []),
+            "",
+            "Options of every procedure",
+            *(f"{_default(procedure, key):<32}{COMMON[key][2]}" for key in COMMON),
+        ]
+    )
+
+
+def _default(procedure: Procedure, key: str) -> str:
+    field = procedure.settings.model_fields[key]
+    return f"  {key:<22} {'required' if field.is_required() else show(field.default)}"
