@@ -202,6 +202,26 @@ def test_choosing_by_hand():
     assert choice.replicates_needed[0] == np.ceil(4 * (2 / t) ** 2)
 
 
+def test_mps_that_fail_too_often_are_screened_out():
+    dims = ("scenario", "mp", "replicate")
+    catch = np.broadcast_to(np.array([400.0, 300, 200, 100])[:, None], (2, 4, 2))
+    failed = np.float32([[[0.5, 0], [0.1, 0.1], [0, 0], [0, 0]], [[0, 0], [1, 0], [0, 0], [0, 0]]])
+    made = xr.Dataset(
+        {
+            "mean_catch": (dims, catch, {"direction": "higher"}),
+            "failed_share": (dims, failed, {"direction": "lower"}),
+        },
+        {"scenario": ["a", "b"], "weight": ("scenario", [1, 0]), "mp": list("wxyz")},
+    )
+    report = {"objectives": {"mean_catch": {"min": 150}}, "trade_off": list(made.data_vars)}
+    assert choose(made, Report(**report)).attrs["leaders"] == ["w", "x", "y"]
+    choice = choose(made, Report(**report, max_failed_share=0.1))
+    assert choice.screened.values.tolist() == [True, False, False, False]
+    assert choice["rank"].values.tolist() == [4, 1, 2, 3] and choice.attrs["leaders"] == ["x", "y"]
+    assert choice.pareto_of_all.values.tolist() == [False, True, True, False]
+    assert choice.scenario_passes.sel(scenario="b").values.tolist() == [False, False, True, False]
+
+
 def test_drivers_are_rank_correlations(undisturbed, expected):
     diagnostics = fishmse.open_diagnostics(undisturbed.parent / "out")
     one = expected[["mean_catch", "failed_share"]].sel(

@@ -34,6 +34,8 @@ def open_report(folder: PathLike, report: Mapping[str, Any] | None = None) -> Re
 def choose(folder: PathLike, *, report: Mapping[str, Any] | None = None) -> xr.Dataset:
     """Each MP's means, errors, paired differences, rank, and whether it passes or is Pareto-best.
 
+    `screened` flags those that `max_failed_share` rules out.
+
     `report` replaces keys of the study's `report` section, such as its objectives.
     """
     return open_report(folder, report).choice

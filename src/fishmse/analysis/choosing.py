@@ -34,11 +34,13 @@ def choose(cube: xr.Dataset, settings: "Report") -> xr.Dataset:
     """Means and errors for the reference set and for each scenario, and what follows from them."""
     reference = settings.reference or status_quo(cube) or str(cube.mp.values[0])
     choice = _means(cube, reference)
-    choice["passes"] = _passes(choice["mean"], settings.objectives)
-    choice["scenario_passes"] = _passes(choice["scenario_mean"], settings.objectives)
+    screened = choice["screened"] = _screened(choice["mean"], settings.max_failed_share)
+    choice["passes"] = _passes(choice["mean"], settings.objectives) & ~screened
+    unreliable = _screened(choice["scenario_mean"], settings.max_failed_share) | screened
+    choice["scenario_passes"] = _passes(choice["scenario_mean"], settings.objectives) & ~unreliable
     margin = SEPARATED * choice["error"].fillna(np.inf)
     sure = _passes(choice["mean"], settings.objectives, margin)
-    choice["borderline"] = _passes(choice["mean"], settings.objectives, -margin) & ~sure
+    choice["borderline"] = _passes(choice["mean"], settings.objectives, -margin) & ~sure & ~screened
 
     def merit(name: str) -> Array:
         values = SIGN[cube[name].attrs["direction"]] * choice["mean"].sel(statistic=name).values
@@ -48,19 +50,20 @@ def choose(cube: xr.Dataset, settings: "Report") -> xr.Dataset:
         choice["passes"].values,
         np.stack([merit(name) for name in settings.trade_off], 1),
     )
-    pareto = np.zeros(len(passes), dtype=bool)
-    pareto[passes] = pareto_set(merits[passes])
-    choice["pareto"], choice["pareto_of_all"] = ("mp", pareto), ("mp", pareto_set(merits))
+    kept = ~screened.values
+    for name, among in (("pareto", passes), ("pareto_of_all", kept)):
+        best = np.zeros(len(among), dtype=bool)
+        best[among] = pareto_set(merits[among])
+        choice[name] = ("mp", best)
     # Those that pass come first, by merit; then the others, by how little they miss.
-    order = np.lexsort(
-        (-merit(settings.rank_by), _shortfall(choice["mean"], settings.objectives) * ~passes)
-    )
+    missed = _shortfall(choice["mean"], settings.objectives) * ~passes
+    order = np.lexsort((-merit(settings.rank_by), missed, ~kept))
     choice["rank"] = ("mp", np.argsort(order) + 1)
-    leaders = [
-        str(mp)
-        for mp in cube.mp.values[order][: min(settings.leaders, passes.sum() or settings.leaders)]
-    ]
+    count = min(settings.leaders, passes.sum() or kept.sum() or settings.leaders)
+    leaders = [str(mp) for mp in cube.mp.values[order][:count]]
     choice.attrs = {"reference": reference, "leaders": leaders, "rank_by": settings.rank_by}
+    if settings.max_failed_share is not None:
+        choice.attrs["max_failed_share"] = settings.max_failed_share
     return choice.merge(_separation(cube, settings.rank_by, leaders))
 
 
@@ -90,6 +93,12 @@ def _means(cube: xr.Dataset, reference: str) -> xr.Dataset:
         variables[f"scenario_{name}"] = (("scenario", "mp", "statistic"), values)
     coords = {name: c.variable.load() for name, c in cube.coords.items() if name != "replicate"}
     return xr.Dataset(variables, coords | {"statistic": names})
+
+
+def _screened(means: xr.DataArray, most: float | None) -> xr.DataArray:
+    if most is None:
+        return xr.zeros_like(means.isel(statistic=0, drop=True), dtype=bool)
+    return means.sel(statistic="failed_share", drop=True) > most * (1 + SLACK)
 
 
 def _passes(

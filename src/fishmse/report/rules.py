@@ -1,5 +1,6 @@
 """Figures of what the procedures see, and of what they make of it."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,21 @@ from fishmse.report.source import View
 from fishmse.report.specs import GREY, INK, Figure, Panel, Trace, colour
 
 SWEEP = np.linspace(0, 1, 121)
-UNITS = {Control.CATCH: ("Catch limit (1,000 t)", 1000), Control.F: ("F per quarter", 1)}
+# The classes whose advice is a function of one number, with the name of that number.
+READS = {
+    "brule": "Estimated B/B0",
+    "mald2016": "Estimated B/B0",
+    "resolution_16_02": "Estimated B/B0",
+    "frange": "Estimated F per {step}",
+    "irate": "Smoothed index",
+    "iRate": "Smoothed index, over its reference mean",
+}
+UNITS = {
+    Control.CATCH: ("Catch limit (1,000 t)", 1000),
+    Control.F: ("F per {step}", 1),
+    Control.EFFORT: ("Effort, over the previous", 1),
+}
+STEPS = {1: "year", 4: "quarter"}
 
 
 def _index(view: View) -> tuple[Array, float]:
@@ -25,79 +40,77 @@ def _index(view: View) -> tuple[Array, float]:
     return index, float(geometric_mean(np.where(ratios > 0, ratios, np.nan)))
 
 
-def _response(
-    view: View, procedure: Procedure, parameters: dict[str, Any]
-) -> tuple[str, Array, Array] | None:
+def _steps_per_year(view: View) -> int:
+    return int(view.diagnostics.attrs.get("steps_per_year", 4))
+
+
+def _parameters(view: View, label: str, procedure: Procedure) -> dict[str, Any]:
+    """Its own and its bounds. The cube holds a number as text if another class has text there."""
+    described = view.results.choice.sel(mp=label)
+    names = set(procedure.settings.model_fields) - set(COMMON) - {"index"}
+    names |= {"min_advice", "max_advice"} if procedure.control != Control.EFFORT else set()
+    values = {name: described[name].item() for name in names if name in described.coords}
+    given = {name: None if v != v or v == "" else v for name, v in values.items()}
+    return procedure.settings.model_validate(given).model_dump(include=names)
+
+
+def _response(view: View, kind: str, parameters: dict[str, Any]) -> tuple[Array, Array]:
     """Runs the procedure itself over a range of whatever it reads, at the median reference points."""
-    stock, data, asked = view.diagnostics, Data(), []
-    b0, b_msy, f_msy, u_level, b_level, catch_level = (
-        float(stock[name].median())
-        for name in ("b0", "b_msy", "f_msy", "u_level", "b_level", "catch_level")
-    )
-    known = {
-        "b0": b0,
-        "f_msy": f_msy,
-        "u_level": u_level,
-        "exploitation_level": catch_level / max(b_level, 1e-30),
-    }
-    swept = {
-        "status": SWEEP,
-        "biomass": SWEEP * b0,
-        "b_over_bmsy": SWEEP * b0 / b_msy,
-        "f": SWEEP * 2 * parameters.get("target", f_msy),
+    stock, data, procedure = view.diagnostics, Data(), built_in()[kind]
+
+    def median(name: str) -> float:
+        return float(stock[name].median())
+
+    swept = SWEEP * (2 * parameters["target"] if kind == "frange" else 1)
+    known: dict[str, Callable[[], Any]] = {
+        "status": lambda: swept,
+        "f": lambda: swept,
+        "biomass": lambda: swept * median("b0"),
+        "b_over_bmsy": lambda: swept * median("b0") / max(median("b_msy"), 1e-30),
+        "exploitation_level": lambda: median("catch_level") / max(median("b_level"), 1e-30),
     }
 
     def estimate(quantity: str, precision: Any) -> Array:
-        asked.append(quantity)
-        return np.reshape((known | swept)[quantity], (-1, 1))
+        return np.reshape(known[quantity]() if quantity in known else median(quantity), (-1, 1))
 
     # One reference year at index 1, then a long run at each swept value; no catch limit before.
     data.catch, index = np.zeros((201, len(SWEEP), 1)), np.ones((201, len(SWEEP), 1))
     if "indices" in procedure.needs:
-        data.catch[0], index[1:] = _index(view)[1], np.maximum(2 * SWEEP[:, None], 1e-9)
+        swept, usual = 2 * SWEEP, stock.reported_catch.values[stock.reference_year.values].mean()
+        data.catch[0] = _index(view)[1] if kind == "irate" else usual
+        index[1:] = np.maximum(swept[:, None], 1e-9)
     data.indices, data.history_years, data.reference = {"index": index}, 1, slice(0, 1)
-    data.estimate, data.memory, data.steps_per_year = estimate, {}, 4
+    data.estimate, data.memory, data.steps_per_year = estimate, {}, _steps_per_year(view)
     data.previous = np.full((len(SWEEP), 1), 1.0 if procedure.control == Control.EFFORT else 0.0)
     data.last_catch = data.last_f = data.previous
     manager = Manager(procedure, parameters, data.previous.shape, 1)
     manager.advice = data.previous
-    manager.decide(data)
-    advice = manager.advice[:, 0]
-    if "indices" in procedure.needs:
-        return "Smoothed index", 2 * SWEEP, advice
-    if "f" in asked:
-        return "Estimated F per quarter", swept["f"], advice
-    return ("Estimated B/B0", SWEEP, advice) if set(asked) & set(swept) else None
+    failed = manager.decide(data)
+    return swept, np.where(failed, np.nan, manager.advice)[:, 0]
 
 
 def rule_shapes(view: View) -> Figure:
-    """The featured MPs, and the best of each other entry."""
-    results = view.results
-    panels: dict[tuple[str, str], Panel] = {}
-    ranked = results.choice.entry.isel(mp=np.argsort(results.choice["rank"].values))
-    featured = {mp.label: mp for mp in results.featured}
-    covered = set(ranked.sel(mp=list(featured)).values)
-    best = {
-        e: label
-        for label, e in zip(ranked.mp.values[::-1], ranked.values[::-1], strict=True)
-        if e not in covered
-    }
-    for label in [*featured, *list(best.values())[:8]]:
-        described = results.choice.sel(mp=label)
-        kind = described["class"].item()
-        procedure, parameters = built_in()[kind], {}
-        for name in set(procedure.settings.model_fields) - set(COMMON):
-            value = described[name].item()
-            parameters[name] = None if value != value or value == "" else value
-        if response := _response(view, procedure, parameters):
-            y_label, unit = UNITS.get(procedure.control, ("Effort, over the previous", 1))
-            panel = panels.setdefault((kind, response[0]), Panel(response[0], y_label, title=kind))
-            trace = Trace(
-                "line", response[1], response[2] / unit, colour=GREY, text=[label] * len(SWEEP)
-            )
-            if mp := featured.get(label):
-                trace.name, trace.colour, trace.mp = mp.letter, mp.colour, label
-            panel.traces.append(trace)
+    """The featured MPs, and the best of each other entry, of the classes that have a shape."""
+    choice, steps = view.results.choice, _steps_per_year(view)
+    step = STEPS.get(steps, f"1/{steps} year")
+    order = np.argsort(choice["rank"].values)
+    columns = (choice[name].values[order] for name in ("mp", "entry", "class"))
+    ranked = {mp: (entry, kind) for mp, entry, kind in zip(*columns, strict=True) if kind in READS}
+    featured = {mp.label: mp for mp in view.results.featured if mp.label in ranked}
+    shown = {ranked[label][0]: "" for label in featured}
+    for label, (entry, _) in ranked.items():
+        shown.setdefault(entry, label)
+    panels: dict[str, Panel] = {}
+    for label in [*featured, *list(filter(None, shown.values()))[:8]]:
+        kind = ranked[label][1]
+        procedure = built_in()[kind]
+        x, advice = _response(view, kind, _parameters(view, label, procedure))
+        y_label, unit = UNITS[procedure.control]
+        axes = (READS[kind].format(step=step), y_label.format(step=step))
+        trace = Trace("line", x, advice / unit, colour=GREY, text=[label] * len(SWEEP))
+        if mp := featured.get(label):
+            trace.name, trace.colour, trace.mp = mp.letter, mp.colour, label
+        panels.setdefault(kind, Panel(*axes, title=kind)).traces.append(trace)
     caption = (
         "Advice against what each rule reads, at the median reference points and before any limit on "
         "a change of catch. Grey is the best-ranked MP of an entry that has none featured."
@@ -157,5 +170,7 @@ def indices(view: View) -> Figure:
             smoothed,
             Panel("Year", "Catch over index (1,000 t)", [ratios], title, y_lines=[scalar / 1000]),
         ]
+        if "irate" not in view.results.choice["class"].values:  # the other two are its working
+            panels = [seen]
         caption = "As an index rule is given them. A simulated series is that of replicate 0."
     return Figure("indices", "Indices", caption, panels, 3, 0.9)

@@ -42,22 +42,43 @@ def objectives(results: Results) -> list[str]:
 
 def headline(results: Results) -> str:
     choice, bounds = results.choice, ", ".join(objectives(results))
-    passing, every = int(choice.passes.sum()), choice.sizes["mp"]
+    passing, screened = int(choice.passes.sum()), int(choice.screened.sum())
+    every = choice.sizes["mp"] - screened
+    mps = f"{every:,} MPs" + " that are not screened out" * bool(screened)
+    if not every:
+        return "Every MP is screened out for failed decisions, so none passes. The first in rank:"
     if not bounds:
-        return f"No objectives are set, so all {every:,} MPs are ranked by {choice.attrs['rank_by']} alone."
+        return f"No objectives are set, so all {mps} are ranked by {choice.attrs['rank_by']} alone."
     if not passing:
-        return f"None of the {every:,} MPs meets every objective ({bounds}). These come nearest."
+        return f"None of the {mps} meets every objective ({bounds}). These come nearest."
     verb = "meets" if passing == 1 else "meet"
     return (
-        f"{passing:,} of {every:,} MPs {verb} every objective ({bounds}). The best by "
+        f"{passing:,} of {mps} {verb} every objective ({bounds}). The best by "
         f"{choice.attrs['rank_by']}:"
     )
+
+
+def screening(results: Results) -> str:
+    labels = results.choice.mp.values[results.choice.screened.values]
+    rule = (
+        f"failing in over {100 * (results.settings.max_failed_share or 0):g}% of decisions "
+        "(report.max_failed_share)"
+    )
+    if not len(labels):
+        return f"No MP is screened out for {rule}."
+    return f"Screened out for {rule}: {_some(labels)}."
+
+
+def _some(names: Any) -> str:
+    return ", ".join(names[:6]) + (f" and {len(names) - 6:,} more" if len(names) > 6 else "")
 
 
 def findings(results: Results) -> Iterator[str]:
     choice, cube, settings = results.choice, results.cube, results.settings
     letters = {mp.label: mp.letter for mp in results.featured}
     first, replicates = letters[results.leaders[0]], cube.sizes["replicate"]
+    if settings.max_failed_share is not None:
+        yield screening(results)
     if choice.passes.any():
         yield (
             f"{int(choice.pareto.sum()):,} of those that pass form the Pareto set: no other passing MP "
@@ -90,8 +111,8 @@ def findings(results: Results) -> Iterator[str]:
     if len(results.scenarios) > 1 and choice.passes.any():
         robust = choice.scenario_passes.all("scenario")
         failed = choice.scenario.values[~choice.scenario_passes.sel(mp=results.leaders[0]).values]
-        listed = ", ".join(failed[:6]) + (f" and {len(failed) - 6} more" if len(failed) > 6 else "")
-        text = f"{first} fails an objective in: {listed}. " if len(failed) else ""
+        what = "an objective" + " or the screen" * (settings.max_failed_share is not None)
+        text = f"{first} fails {what} in: {_some(failed)}. " if len(failed) else ""
         text += f"Passing in every scenario: {counted(robust.sum(), 'MP')}"
         if robust.any():
             text += f"; the best is {choice['rank'].where(robust).idxmin().item()}"
@@ -121,7 +142,7 @@ def featured_table(results: Results, errors: bool) -> Table:
         row = [
             mp.letter,
             mp.label + " (reference)" * (mp.label == results.reference),
-            "yes" if one.passes else "no",
+            "yes" if one.passes else "screened out" if one.screened else "no",
         ]
         for name in names:
             mean, error = (one[f].sel(statistic=name).item() for f in ("mean", "error"))
@@ -201,7 +222,13 @@ def failure_table(results: Results) -> Table:
     worst, where = shares.max("scenario").values, shares.idxmax("scenario").values
     order = [i for i in np.argsort(-worst, kind="stable")[:ROWS] if worst[i] > 0]
     rows = [[shares.mp.values[i], where[i], f"{worst[i]:.2%}"] for i in order]
-    return Table(["MP", "worst scenario", "decisions that failed"], rows, 2)
+    table = Table(["MP", "worst scenario", "decisions that failed"], rows, 2)
+    if results.settings.max_failed_share is not None:
+        table.header += ["over the reference set", "screened out"]
+        overall = results.choice["mean"].sel(statistic="failed_share").values
+        for row, i in zip(rows, order, strict=True):
+            row += [f"{overall[i]:.2%}", "yes" if results.choice.screened.values[i] else "no"]
+    return table
 
 
 def closing_text(results: Results) -> str:
@@ -222,7 +249,8 @@ def write_decisions(results: Results, path: Path) -> None:
     """Every MP in rank order, over the reference set."""
     choice = results.choice
     flags = {
-        name: choice[name].values for name in ("passes", "borderline", "pareto", "pareto_of_all")
+        name: choice[name].values
+        for name in ("passes", "screened", "borderline", "pareto", "pareto_of_all")
     }
     columns: dict[str, Any] = {
         name: choice[name].values for name in ("rank", "mp", "entry", "class")

@@ -13,6 +13,7 @@ from fishmse.study.base import (
     Range,
     SettingError,
     Settings,
+    Share,
     require_bounds,
 )
 
@@ -65,6 +66,10 @@ class Report(Settings):
     objectives: dict[str, Objective] = Field(
         {"above_20": Objective(min=0.9)},
         description="Bounds on statistics' means over the reference set. An MP must meet them all.",
+    )
+    max_failed_share: Share | None = Field(
+        None,
+        description="Screens out an MP whose mean `failed_share` is above this. Default: none is.",
     )
     rank_by: str = Field("mean_catch", description="Orders the MPs that pass.")
     trade_off: Annotated[list[str], Field(min_length=2, max_length=6)] = Field(
