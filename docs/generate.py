@@ -9,7 +9,16 @@ from pydantic_core import to_jsonable_python
 
 from fishmse.pipeline.clusters.profile import ClusterSettings, DriverJob
 from fishmse.schema import study_schema
-from fishmse.study import conditioning, decisions, priors, quarterly, scenarios, settings
+from fishmse.study import (
+    conditioning,
+    decisions,
+    indicators,
+    priors,
+    quarterly,
+    scenarios,
+    settings,
+    stability,
+)
 
 ROOT = Path(__file__).resolve().parents[1]
 SECTIONS = {
@@ -36,6 +45,11 @@ SECTIONS = {
     "`statistics.custom.NAME`": settings.CustomStatistic,
     "`tuning`": decisions.Tuning,
     "`tuning.entries.NAME`": decisions.Goal,
+    "`indicators`": indicators.Indicators,
+    "`indicators.stability`": stability.Stability,
+    "Any rule of `indicators.stability`": stability.ProductionRule,
+    "`indicators.stability.sigmoid_rules.NAME`": stability.SigmoidRule,
+    "`indicators.stability.change_rules.NAME`": stability.ChangeRule,
     "`report`": decisions.Report,
     "A profile's `cluster.yaml`": ClusterSettings,
     "`driver`, in `cluster.yaml`": DriverJob,

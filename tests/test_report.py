@@ -30,6 +30,7 @@ OVERRIDES = {
             }
         },
     },
+    "indicators.stability": {},
     "report": {
         "leaders": 2,
         "show": [ENTRY],

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from fishmse.errors import FishmseError, InputError
 
 if TYPE_CHECKING:
+    from fishmse import stability
     from fishmse.api import check, clean, run, status, submit
     from fishmse.decisions import choose, plot
     from fishmse.exchange import export
@@ -31,6 +32,7 @@ __all__ = [
     "plot",
     "run",
     "simulate",
+    "stability",
     "status",
     "submit",
 ]
@@ -49,6 +51,8 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     if name == "__version__":
         return importlib.import_module("importlib.metadata").version("fishmse")
+    if name == "stability":
+        return importlib.import_module("fishmse.stability")
     for module, names in _HOMES.items():
         if name in names:
             return getattr(importlib.import_module(f"fishmse.{module}"), name)

@@ -70,6 +70,7 @@ class Plan:
                 names[stage] = f"{stage}-{digest(work)}.json"
         page = [file_checksum(path) for path in sorted((PACKAGE / "report" / "assets").iterdir())]
         work += [experiment.study.report.model_dump(), code_digests("fishmse.report.publish"), page]
+        work.append(experiment.study.indicators.model_dump_json(include={"stability"}))
         names["report"] = f"report-{digest(work)}.json"
         return names
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from fishmse.report import comparisons, rules, series, stock
+from fishmse.report import comparisons, rules, series, stability, stock
 from fishmse.report.source import View
 from fishmse.report.specs import Figure
 
@@ -14,6 +14,12 @@ SECTIONS: dict[str, list[Builder]] = {
     "robustness": [comparisons.scenarios, comparisons.drivers],
     "tuning": [comparisons.tuning],
     "rules": [rules.rule_shapes, rules.indices],
+    "stability": [
+        stability.equilibria,
+        stability.bifurcations,
+        stability.eigenvalues,
+        stability.cycles,
+    ],
     "model": [stock.history, stock.conditioning, stock.priors, stock.fits, stock.yield_curves],
 }
 FIGURES = {build.__name__: build for builders in SECTIONS.values() for build in builders}

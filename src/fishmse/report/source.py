@@ -13,9 +13,11 @@ import xarray as xr
 from fishmse.analysis.choosing import choose, drivers, reference_set, status_quo
 from fishmse.arrays import Array
 from fishmse.errors import FishmseError
+from fishmse.pipeline.files import read_json
 from fishmse.report.specs import INK, colour
 from fishmse.results import diagnostics_of, open_results, trajectories_of
 from fishmse.study.decisions import Report
+from fishmse.study.indicators import Indicators
 
 REFERENCE_SET = "Reference set"
 KEY_STATISTICS = ("mean_catch", "mean_status", "above_20", "kobe_green", "mapc")
@@ -54,6 +56,15 @@ class Results:
         self.scenarios = [str(name) for name in self.cube.scenario.values]
         self.illustrative = bool(self.cube.attrs["illustrative"])
         self.diagnostics = lru_cache(maxsize=4)(partial(diagnostics_of, self.cube, folder))
+
+    @cached_property
+    def saved(self) -> dict[str, Any]:
+        """The study's resolved settings."""
+        return dict((read_json(self.folder / "run.json") or {}).get("settings", {}))
+
+    @cached_property
+    def indicators(self) -> Indicators:
+        return Indicators.model_validate(self.saved.get("indicators", {}))
 
     @cached_property
     def featured_cube(self) -> xr.Dataset:

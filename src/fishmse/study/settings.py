@@ -23,6 +23,7 @@ from fishmse.study.base import (
 )
 from fishmse.study.conditioning import Conditioning
 from fishmse.study.decisions import Report, Tuning
+from fishmse.study.indicators import Indicators
 from fishmse.study.quarterly import AgeModel, SizeModel
 from fishmse.study.scenarios import ScenarioSettings
 
@@ -129,6 +130,7 @@ class Study(Settings):
     )
     statistics: Statistics = Field(Statistics(), description="How performance is measured.")
     tuning: Tuning = Field(Tuning(), description="Entries to tune to a target.")
+    indicators: Indicators = Field(Indicators(), description="Analyses for indicator rules.")
     report: Report = Field(Report(), description="Objectives, and what the report shows.")
 
     @property
