@@ -31,7 +31,7 @@ def test_generated_files_are_current():
 
 def test_pages_name_every_procedure_statistic_and_figure():
     for pages, names in [
-        (["procedures.md", "library.md", "indicators.md"], built_in()),
+        (["procedures.md", "library.md", "indicator-rules.md"], built_in()),
         (["statistics.md"], STATISTICS),
         (["decisions.md"], FIGURES),
     ]:

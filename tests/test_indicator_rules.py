@@ -1,19 +1,24 @@
 """The indicator rules against cases worked by hand, and against each evaluation run alone."""
 
 import itertools
+import re
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from scipy.stats import linregress
+from test_docs import DOCS, blocks
 
+from fishmse.decisions import open_report
 from fishmse.observation.data import Data
 from fishmse.observation.sizes import CPUE, SIZE
 from fishmse.procedures.entries import parse_entry, tuned_entry
 from fishmse.procedures.indicator_etbf import BRANCHES
 from fishmse.procedures.registry import built_in
+from fishmse.report.page import render
 from fishmse.study.base import SettingError
 from fishmse.study.decisions import Goal
+from fishmse.study.document import parse_yaml
 
 NAN = np.nan
 TRIGGERS = {"msy": 0.5, "spr40": 0.6, "spr20": 0.4, "spr10": 0.2}
@@ -251,3 +256,38 @@ def test_a_parameter_may_be_left_to_tuning(parameter):
     entry = tuned_entry("x", {"class": "ramp_catch"}, goal)
     entry.procedure.check(STUDY, entry.grid)
     assert entry.grid[parameter] == [None]
+
+
+def test_the_etbf_choices_that_are_ours_can_be_changed():
+    assert etbf(start=500) == near(500)
+    data = seen(600, u_prime=[0.5] * 5, u_rec=[1] * 5, u_old=1, p_old=1)
+    assert advice("etbf_catch", data, start=500) == near(600)
+    rising = {"u_prime": [1, 2, 3, 4, 5], "u_rec": [0.6, 0.6, 0.6, 0.6, 0.8], "gain": 0}
+    assert (etbf(**rising), etbf(**rising, recruitment_window=1)) == near((720, 800))
+    assert np.isnan(etbf(recruitment_window=6))
+
+
+def test_the_manuals_entries_are_valid_and_its_branches_are_the_defaults():
+    for text in blocks("indicator-rules.md", "yaml"):
+        for name, given in parse_yaml(text, "page", {})["procedures"].items():
+            entry = parse_entry(name, given)
+            entry.procedure.check(STUDY, entry.grid)
+    assert entry.grid["branches"] == [BRANCHES]
+    table = (DOCS / "indicator-rules.md").read_text().partition("## Our choices")[2]
+    named = re.findall(
+        r"`(\w+)`", "".join(row.split("|")[-2] for row in table.splitlines() if "|" in row)
+    )
+    assert named and set(named) <= {
+        p for rule in RULES for p in built_in()[rule].settings.model_fields
+    }
+
+
+@pytest.mark.slow
+def test_the_report_says_that_the_etbf_table_is_unverified(undisturbed):
+    results = open_report(undisturbed.parent / "out")
+    warning = "ETBF decision tree is unverified"
+    assert warning not in (results.folder / "report.html").read_text()
+    classes = results.cube["class"].values.astype(object)
+    classes[classes == "irate"] = "etbf_catch"
+    results.cube = results.cube.assign_coords({"class": ("mp", classes)})
+    assert warning in render(results, results.views(), lambda: None)

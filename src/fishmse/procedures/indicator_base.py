@@ -64,16 +64,16 @@ class Lever:
             return 1.0
         return self.data.assumed[f"{'f' if self.control == Control.F else 'c'}_{basis}"]
 
-    @property
-    def current(self) -> Array:
-        """What a step starts from: the latest advice, or at first the last F or catch."""
+    def current(self, start: float | None = None) -> Array:
+        """What a step starts from: the latest advice; at first `start`, or the last F or catch."""
         data = self.data
         last = (
             data.last_f
             if self.control == Control.F
             else previous_or(data.catch[-1], data.last_catch)
         )
-        current = previous_or(data.previous / data.memory.get("offshore_factor", 1.0), last)
+        first = last if start is None else np.asarray(start)
+        current = previous_or(data.previous / data.memory.get("offshore_factor", 1.0), first)
         data.show("Starting from", current)
         return current
 

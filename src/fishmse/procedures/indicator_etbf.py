@@ -78,9 +78,11 @@ def _etbf(
     caution: Positive = 1,
     stable_within: NonNegative = 0.05,
     high_recruitment: NonNegative = 0.7,
+    recruitment_window: Annotated[Whole, Field(ge=1, le=1000)] | None = None,
     declining_recruitment: NonNegative = 0.1,
     cut: Share = 0.1,
     compound: bool = True,
+    start: Positive | None = None,
     branches: Annotated[tuple[str, ...], AfterValidator(_complete)] = BRANCHES,
 ) -> Array:
     """Sets the control by the ETBF decision tree. The default branches are unverified.
@@ -93,7 +95,7 @@ def _etbf(
     )
     prime_slope = slope(prime)[0]
     to_target = prime_slope / aim - (1 - prime[-1] / aim) / horizon
-    proposal = lever.current * np.maximum(1 + gain * to_target, 0)
+    proposal = lever.current(start) * np.maximum(1 + gain * to_target, 0)
     data.show("Level 1: slope to target", to_target)
     data.show("Level 1: proposal", proposal)
 
@@ -106,9 +108,10 @@ def _etbf(
     case = 2 * (cpue == 0) + (share == 0)
     data.show("Level 3: case (1 is A, 4 is D)", case + 1)
 
-    high, declining = mean(recruits) > high_recruitment, recruit_change < -declining_recruitment
+    level = mean(latest(data, "u_rec", recruitment_window or window))
+    high, declining = level > high_recruitment, recruit_change < -declining_recruitment
     cuts = cuts_table(branches)[case, trend, high.astype(int), declining.astype(int)]
-    data.show("Level 4: mean of u_rec", mean(recruits))
+    data.show("Level 4: mean of u_rec", level)
     data.show("Level 4: relative trend of u_rec", recruit_change)
     data.show("Level 4: cuts (the default branches are unverified)", cuts)
 
@@ -117,7 +120,7 @@ def _etbf(
         factor = np.ones_like(factor)
         for number in range(cuts.max()):
             factor = np.where(cuts > number, factor * (1 - cut), factor)
-    missing = np.isnan(cpue + share + mean(recruits))
+    missing = np.isnan(cpue + share + mean(recruits) + level)
     return np.where(missing, np.nan, np.minimum(proposal * factor, lever.highest))
 
 

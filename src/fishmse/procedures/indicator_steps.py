@@ -39,7 +39,7 @@ def _up_down(
             probability = 2 * stdtr(window - 2, -np.abs(trend / error))
         data.show("Probability of so steep a trend by chance", probability)
         trend = trend * (probability < significance)
-    trend, current = healthy_sign(indicator) * trend, lever.current
+    trend, current = healthy_sign(indicator) * trend, lever.current()
     raised = np.minimum(lever.highest, (2 - down if up is None else up) * current)
     return np.select([trend > 0, trend < 0, trend == 0], [raised, down * current, current], np.nan)
 
@@ -47,7 +47,7 @@ def _up_down(
 def _step(lever: Lever, healthy: Array, down: float, up: float | None) -> Array:
     """Up where `healthy` is 1, and down where it is 0. A control above the cap starts from it."""
     lever.data.show("Judged healthy (1) or not (0)", healthy)
-    current = np.minimum(lever.current, lever.highest)
+    current = np.minimum(lever.current(), lever.highest)
     raised = np.minimum(lever.highest, (2 - down if up is None else up) * current)
     return np.select([healthy == 1, healthy == 0], [raised, down * current], np.nan)
 
