@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from fishmse.decisions import choose, plot
     from fishmse.exchange import export
     from fishmse.notebook import inspect_replicate, simulate
+    from fishmse.observed import indicators
     from fishmse.results import open_diagnostics, open_results, open_trajectories
     from fishmse.starter import init
 
@@ -24,6 +25,7 @@ __all__ = [
     "choose",
     "clean",
     "export",
+    "indicators",
     "init",
     "inspect_replicate",
     "open_diagnostics",
@@ -43,6 +45,7 @@ _HOMES = {
     "decisions": ("choose", "plot"),
     "exchange": ("export",),
     "notebook": ("inspect_replicate", "simulate"),
+    "observed": ("indicators",),
     "results": ("open_diagnostics", "open_results", "open_trajectories"),
     "starter": ("init",),
 }

@@ -95,9 +95,38 @@ def build_parser() -> argparse.ArgumentParser:
         "--from", dest="source", default="example", metavar="STUDY", help="default: example"
     )
     init.add_argument("--data", metavar="DIR", help="the folder of that study's input files")
+    _add_indicator_options(
+        command("indicators", _indicators, "compute indicators from real lengths and CPUE")
+    )
     listed = command("list", _list, "list the built-in studies, procedures and statistics")
     listed.add_argument("name", nargs="?", metavar="NAME", help="a procedure to describe in full")
     return parser
+
+
+def _add_indicator_options(sub: argparse.ArgumentParser) -> None:
+    sub.add_argument("lengths", nargs="?", metavar="LENGTHS", help="a table of measured fish")
+    sub.add_argument("--cpue", metavar="FILE", help="a table of CPUE, or of catch and effort")
+    sub.add_argument(
+        "--out", default="results/observed", metavar="DIR", help="default: results/observed"
+    )
+    for name, metavar, meaning in (
+        ("small", "CM", "small fish are shorter than this"),
+        ("big", "CM", "big fish are at least this long"),
+        ("mature", "CM", "mature fish are at least this long"),
+        ("prime", "CM", "prime fish are at least this long, and recruits shorter"),
+        ("old", "CM", "old fish are at least this long"),
+        ("weight-a", "A", "weight (kg) is A * length^B"),
+        ("weight-b", "B", "see --weight-a"),
+        ("bin-width", "CM", "of the length classes (default: found from each gear's lengths)"),
+        ("length-is", "WHAT", "the lower edge of its class (lower, the default), or its middle"),
+        ("model", "NAME", "main (the default), area*quarter, year*region, or best by AIC"),
+        ("drop-up-to", "N", "leave cells with N or fewer fish out of the models (default: 50)"),
+        ("vessels", "N", "the size of the fleet"),
+        ("decimal", "MARK", ". or , for files that leave it in doubt"),
+    ):
+        sub.add_argument(f"--{name}", metavar=metavar, help=meaning)
+    sub.add_argument("--individuals", action="store_true", help="each row is one fish")
+    sub.add_argument("--bands", nargs="+", metavar="AREA", help="the areas, from inshore outwards")
 
 
 def _study(arguments: argparse.Namespace, *more: str) -> dict[str, Any]:
@@ -167,6 +196,13 @@ def _export(arguments: argparse.Namespace) -> None:
 def _init(arguments: argparse.Namespace) -> None:
     path = fishmse.init(arguments.folder, source=arguments.source, data=arguments.data)
     print(f"Edit {path}, starting with its name. Then: fishmse run {path}")
+
+
+def _indicators(arguments: argparse.Namespace) -> None:
+    given = {k: v for k, v in vars(arguments).items() if v is not None and k != "action"}
+    print(
+        f"{fishmse.indicators(**given)}\n\nWrote indicators.csv and models.csv in {arguments.out}"
+    )
 
 
 def _list(arguments: argparse.Namespace) -> None:

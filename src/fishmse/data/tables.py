@@ -21,7 +21,7 @@ class Column:
     """A column that is not `required` may be absent; one that allows `gaps` may have empty cells."""
 
     name: str
-    kind: Literal["number", "whole", "quarter", "name"] = "number"
+    kind: Literal["number", "whole", "quarter", "name", "text"] = "number"
     aliases: tuple[str, ...] = ()
     units: tuple[str, ...] = ()  # spellings that may follow its name; if none, a unit is ignored
     names: Sequence[str] = ()  # the values allowed in a column of names
@@ -41,6 +41,7 @@ class Table:
     present: list[str] = field(default_factory=list)  # the columns that were found
     ignored: list[str] = field(default_factory=list)  # the headings of all others
     notes: list[str] = field(default_factory=list)
+    headings: dict[str, str] = field(default_factory=dict)  # of the columns found, as written
 
     def error(self, row: dict[str, Any], column: str, cause: str) -> InputError:
         return _cell_error(self.path, row["line"], column, row[column], cause)
@@ -68,6 +69,7 @@ def read_table(path: Path, columns: Sequence[Column], *, decimal: str | None = N
     delimiter, header, lines = read_sheet(path, score, (n for c in columns for n in c.names))
     positions = _locate(path, header, columns, headings)
     table = Table(path, [], [column.name for column in positions.values()])
+    table.headings = {column.name: str(header[1][i]) for i, column in positions.items()}
     table.ignored = [str(h) for i, h in enumerate(header[1]) if i not in positions and h != ""]
     if table.ignored:  # one of them may be an optional column, misnamed
         lacking = [c.name for c in columns if c.gaps and c.name not in table.present]
@@ -75,7 +77,7 @@ def read_table(path: Path, columns: Sequence[Column], *, decimal: str | None = N
             unused = ", ".join(table.ignored)
             table.notes.append(f"{path}: has no column {' or '.join(lacking)}; not used: {unused}")
     lines = _data_lines(table, header, _without_units(path, lines, positions), positions)
-    numeric = [i for i, column in positions.items() if column.kind != "name"]
+    numeric = [i for i, column in positions.items() if column.kind not in ("name", "text")]
     texts = (
         c for _, cells in lines for i in numeric for c in cells[i : i + 1] if isinstance(c, str)
     )
@@ -212,6 +214,8 @@ def _is_prose(cell: Cell) -> bool:
 
 def _convert(cell: Cell, column: Column, notation: Notation) -> Any:
     text = _fold(cell)
+    if column.kind == "text" and text:
+        return " ".join((cell if isinstance(cell, str) else _shown(cell)).split())
     if column.kind == "name":  # first, since a region may be called NA
         for name in column.names:
             if _fold(name) == text:
