@@ -10,36 +10,49 @@ from pydantic_core import to_jsonable_python
 from fishmse.pipeline.clusters.profile import ClusterSettings, DriverJob
 from fishmse.schema import study_schema
 from fishmse.study import (
+    age_sex_area,
     conditioning,
     decisions,
     indicators,
+    observation,
     priors,
     quarterly,
     scenarios,
     settings,
     stability,
 )
+from fishmse.study.model import ModelSettings, Regime
 
 ROOT = Path(__file__).resolve().parents[1]
 SECTIONS = {
     "Top level": settings.Study,
-    "`model`": quarterly.QuarterlyModel,
+    "`model`": ModelSettings,
+    "`model`, for `class: size` and `class: age`": quarterly.QuarterlyModel,
     "`model`, for `class: size`": quarterly.SizeModel,
     "`model`, for `class: age`": quarterly.AgeModel,
     "`model.bins`": quarterly.Bins,
     "A prior": priors.Prior,
-    "`model.priors`": quarterly.SharedPriors,
+    "`model.priors`, for `class: size` and `class: age`": quarterly.SharedPriors,
     "`model.priors`, for `class: size`": quarterly.SizePriors,
     "`model.priors`, for `class: age`": quarterly.AgePriors,
     "`model.future`": quarterly.Future,
-    "An item of `model.future.recruitment`": quarterly.Regime,
+    "An item of `model.future.recruitment`": Regime,
     "`model.reference_points`": quarterly.ReferencePoints,
+    "`model`, for `class: age_sex_area`": age_sex_area.AgeSexAreaModel,
+    "`model.priors`, for `class: age_sex_area`": age_sex_area.AgeSexAreaPriors,
+    "An item of `model.fishing`": age_sex_area.Phase,
+    "`model.fleet`": age_sex_area.Fleet,
+    "`model.fleet.foreign`": age_sex_area.Foreign,
+    "`model.sampling`": age_sex_area.Sampling,
+    "`model.triggers`": age_sex_area.Triggers,
+    "`model.jitter` and `model.triggers.jitter`": age_sex_area.Jitter,
     "`data`": settings.Data,
     "`conditioning`": conditioning.Conditioning,
     "`conditioning.mcmc`": conditioning.Mcmc,
-    "`observation`": settings.Observation,
-    "`observation.indices.NAME`": settings.Index,
-    "`observation.assessment_bias`": settings.AssessmentBias,
+    "`observation`": observation.Observation,
+    "`observation.indices.NAME`": observation.Index,
+    "`observation.errors`": observation.Errors,
+    "`observation.assessment_bias`": observation.AssessmentBias,
     "`scenarios.NAME`": scenarios.ScenarioSettings,
     "`statistics`": settings.Statistics,
     "`statistics.custom.NAME`": settings.CustomStatistic,
@@ -77,7 +90,10 @@ def settings_page() -> str:
     for title, model in SECTIONS.items():
         lines += [f"## {title}", "", "| Key | Default | Meaning |", "|---|---|---|"]
         for name, field in model.model_fields.items():
-            if name in model.__annotations__ and field.description:
+            listed = any(
+                name in base.model_fields for base in model.__mro__[1:] if base in SECTIONS.values()
+            )
+            if (name in model.__annotations__ or not listed) and field.description:
                 key = field.alias or name
                 literals = [
                     t

@@ -1,5 +1,6 @@
 """What several test files share."""
 
+import json
 import os
 import tempfile
 from pathlib import Path
@@ -55,3 +56,25 @@ def age_rig(replicates=3, **overrides):
     }
     with folder:
         return Rig("skipjack-2016", replicates, folder.name, **given | overrides)
+
+
+def generic_study(preset="long_lived", **overrides):
+    """The settings of an age, sex and area model, with ten years of light fishing behind it."""
+    model = {"class": "age_sex_area", "preset": preset, "history": [1, 10], "fishing": [{"f": 0.1}]}
+    study = {"model": model, "years": 5, "procedures": {"f": {"class": "constant_effort"}}}
+    for key, value in overrides.items():
+        *path, last = key.split("__")
+        section = study
+        for name in path:
+            section = section.setdefault(name, {})
+        section[last] = value
+    return study
+
+
+def generic_rig(preset="long_lived", replicates=3, tables=None, **overrides):
+    """`tables` holds the text of input files, by name."""
+    with tempfile.TemporaryDirectory() as folder:
+        for name, text in (tables or {}).items():
+            (Path(folder) / name).write_text(text)
+        (Path(folder) / "study.yaml").write_text(json.dumps(generic_study(preset, **overrides)))
+        return Rig(Path(folder) / "study.yaml", replicates)

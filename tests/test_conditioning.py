@@ -7,7 +7,6 @@ from scipy import stats
 from support import IOTC, Rig
 
 from fishmse.conditioning import draws
-from fishmse.conditioning.criteria import judge
 
 # Shares accepted and rejected by criteria 1-7; accepted b0's 10, 50 and 90% (Mt); draws behind them.
 OTHERS = {
@@ -80,7 +79,7 @@ def test_criteria_match_a_slow_reading_of_them():
 
     slow = [verdict(i) for i in range(150)]
     assert len(set(slow)) >= 7
-    assert judge(rig.model, rig.study.conditioning.criteria, samples).tolist() == slow
+    assert rig.model.judge(rig.study.conditioning.criteria, samples).tolist() == slow
 
 
 def test_changing_one_prior_leaves_the_other_draws():

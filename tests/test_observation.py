@@ -8,8 +8,8 @@ from support import Rig
 from fishmse.data.tidy import Series
 from fishmse.observation.indices import IndexSeries
 from fishmse.streams import Streams, lognormal_factor
+from fishmse.study.observation import Index
 from fishmse.study.priors import Prior
-from fishmse.study.settings import Index
 
 P = np.linspace(0.001, 0.999, 41)
 LOG_SD = np.sqrt(np.log(1 + (0.5 / 0.6) ** 2))
@@ -73,7 +73,11 @@ def test_observations_are_kept_with_their_gaps_and_q_is_fitted():
 def test_a_simulated_index_averages_1_in_the_reference_years():
     normals = np.random.default_rng(1).normal(size=(12, 4))
     series = IndexSeries(
-        Index(fisheries=["x"]), np.arange(1.0, 41).reshape(10, 4), None, normals, slice(3, 10)
+        Index(fisheries=["x"], sd=0.2, beta=1),
+        np.arange(1.0, 41).reshape(10, 4),
+        None,
+        normals,
+        slice(3, 10),
     )
     np.testing.assert_allclose(stats.gmean(series.history[3:]), 1)
 

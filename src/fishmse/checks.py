@@ -54,7 +54,7 @@ def check_names(study: Study, entries: list[Entry]) -> None:
 def try_statistics(study: Study) -> None:
     """Runs the user's own on made-up series, so that a slip in one shows before the long work."""
     series = np.linspace(0.1, 1, study.years * 6, dtype=np.float32).reshape(study.years, 2, 3)
-    block = dict.fromkeys(("b0", "b_msy", "f_msy", "b_target", "f_target"), np.ones(2))
+    block = dict.fromkeys(("b0", "msy", "b_msy", "f_msy", "b_target", "f_target"), np.ones(2))
     for name in study.statistics.custom:
         Catalogue(study).compute(
             dict.fromkeys(measures(study), series), block | {"history_catch": np.ones((2, 1))}, name

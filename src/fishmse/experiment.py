@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from fishmse import checks, usercode
-from fishmse.data.files import InputFile, locate
+from fishmse.data.files import InputFile, locate, with_stand_in
 from fishmse.data.inputs import Inputs, read_inputs
 from fishmse.digests import digest
 from fishmse.errors import InputError, suggest
@@ -91,6 +91,7 @@ class Experiment:
                 raise InputError(
                     str(error) + ("" if named else f" (in scenario {variant.name})")
                 ) from None
+            settings = with_stand_in(settings, path.parent, data)
             scenarios.append(
                 Scenario(variant, settings, tuple(locate(settings, path.parent, data)))
             )

@@ -14,3 +14,4 @@ HISTORY_YEARS = 500
 REGIONS = 30
 GEARS = 30
 CLASSES = 400  # size bins or quarterly ages
+SAMPLE = 100_000  # fish measured in a year; a larger share of the catch is cut to this

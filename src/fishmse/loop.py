@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fishmse.arrays import Array
-from fishmse.models.base import Block, OperatingModel
+from fishmse.models.base import Block, Group, OperatingModel
 from fishmse.observation.observer import Observer
 from fishmse.procedures.base import Procedure
 from fishmse.procedures.entries import batches
@@ -19,11 +19,14 @@ if TYPE_CHECKING:
     from fishmse.study.settings import Study
 
 
+AT_FLOOR = {"at_floor": ("1 if the advice in force is at or below its floor, or else 0", "1")}
+
+
 def measures(study: "Study") -> dict[str, tuple[str, str]]:
     """The annual measures that are recorded, in order, each with its description and units."""
     return {
         "status": ("Spawner biomass over B0, averaged over the year", "1"),
-        "f": ("Realised fishing mortality, averaged over the year", "per quarter"),
+        "f": ("Realised fishing mortality, averaged over the year", study.model.f_unit),
         "catch": ("Catch", "t"),
         "control": ("The advice in force, before implementation error; NaN until there is one", ""),
         "failed": ("1 if the year's decision failed, 0 if it succeeded, NaN if none was due", "1"),
@@ -32,17 +35,20 @@ def measures(study: "Study") -> dict[str, tuple[str, str]]:
             f"abundance_{name}": (f"Vulnerable biomass of {name} over its last in history", "1")
             for name in sorted(study.statistics.abundance)
         },
+        **study.model.measures(),
+        **(AT_FLOOR if "indicator_rules" in study.statistics.sets else {}),
     }
 
 
 def settings_used(study: "Study", needs: Collection[str]) -> dict[str, Any]:
     """The settings that shape a closed loop, beyond those that shape its replicates."""
-    seen = {"indices", "reference_years"} if "indices" in needs else set()
-    seen |= {"assessment_bias"} if "assessment" in needs else set()
     return {
-        "model": {"future": study.model.future.model_dump(exclude={"recruitment"})},
-        "observation": study.observation.model_dump(include=seen),
-        "statistics": {"abundance": study.statistics.abundance},
+        "model": study.model.loop_settings(list(needs)),
+        "observation": study.observation.seen_by(needs),
+        "statistics": {
+            "abundance": study.statistics.abundance,
+            "at_floor": "at_floor" in measures(study),
+        },
     }
 
 
@@ -79,14 +85,17 @@ class ClosedLoop:
         observer = Observer(
             study, self.model, self.inputs.indices, block, self.streams, procedure.needs, shape[1]
         )
-        recorded = [group for _, group in sorted(study.statistics.abundance.items())]
+        recorded = [Group(group) for _, group in sorted(study.statistics.abundance.items())]
         last = self.model.past(block, recorded, slice(-1, None))
         base = np.maximum(last.abundance[:, 0, :, None], 1e-30)
         projection = self.model.project(
             block, shape[1], procedure.control, observer.groups + recorded
         )
         status, f, catch, control, failed = out[:5]
-        by_gear, abundance = np.split(out[5:], [len(self.model.gears)])
+        gears, named = len(self.model.gears), study.model.measures()
+        by_gear, abundance, extra, at_floor = np.split(
+            out[5:], np.cumsum([gears, len(recorded), len(named)])
+        )
 
         manager = Manager(procedure, parameters, shape, study.years)
         for step in range(study.years):
@@ -101,5 +110,9 @@ class ClosedLoop:
             f[step], catch[step], control[step] = outcome.f, outcome.catch, in_force
             by_gear[:, step] = outcome.catch_by_gear
             np.divide(outcome.abundance[len(observer.groups) :], base, out=abundance[:, step])
+            for values, name in zip(extra, named, strict=True):
+                values[step] = outcome.extra[name]
+            if len(at_floor):
+                at_floor[0, step] = in_force <= manager.floor * (1 + 1e-9)
         if not (np.isfinite(status[-1]).all() and np.isfinite(catch[-1]).all()):
             raise FloatingPointError("the operating model's state is not finite")

@@ -100,7 +100,8 @@ def inspect_replicate(
 ) -> xr.Dataset:
     """One replicate in full: parameters, history, reference points, yield curves and ages.
 
-    `numbers_at_age` is (region, age, length) at the end of history, with ages in quarters.
+    For the skipjack models, `numbers_at_age` is (region, age, length) at the end of history,
+    with ages in quarters.
     """
     if replicate < 0:
         raise InputError(f"replicate {replicate}: they are numbered from 0")
@@ -108,12 +109,15 @@ def inspect_replicate(
     model, (number, row) = work.conditioned_model(source), divmod(replicate, REPLICATE_BLOCK)
     block = {name: values[row : row + 1] for name, values in work.block(source, number).items()}
     samples, dims = model.samples(block), model.dimensions()
+    stored = {name: (dims.get(name, ()), values[0]) for name, values in block.items()}
+    if source.scenario.study.model.kind == "age_sex_area":
+        return xr.Dataset(stored, source.scenario.study.model.labels())
     history = model.history(samples)
     by_region, at_age = ("year", "quarter", "region"), model.numbers_at_age(history)
     spawning = np.array([samples[f"spawning[{quarter}]"] for quarter in range(1, 5)])
     by_length = at_age.sum(axis=0)
     lengths = by_length @ model.settings.bins.lengths / np.maximum(by_length.sum(axis=1), 1e-300)
-    variables = {name: (dims.get(name, ()), values[0]) for name, values in block.items()} | {
+    variables = stored | {
         "spawners": (by_region, history.spawners[0]),
         "spawning_biomass": (by_region, history.spawners[0] * spawning),
         "recruits": (by_region, history.recruits[0]),

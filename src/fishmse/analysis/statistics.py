@@ -1,13 +1,14 @@
 """Performance statistics: one number for each replicate and procedure, over a window of years."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import replace
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
 from fishmse import usercode
+from fishmse.analysis.statistic_sets import SETS
+from fishmse.analysis.window import Statistic, Window, above, below, count, share_of_years
 from fishmse.arrays import Array, mean, total
 from fishmse.errors import InputError
 from fishmse.models.base import Block
@@ -15,87 +16,7 @@ from fishmse.models.base import Block
 if TYPE_CHECKING:
     from fishmse.study.settings import CustomStatistic, Study
 
-# Values this close (relatively) count as equal. Many procedures fish at exactly the target, and
-# rounding must not decide their quadrant.
-TOLERANCE = 1e-5
 FLOOR = 0.001  # on ratios inside geometric means
-
-
-class Window:
-    """The annual measures in a window of years. `window["catch"]` is (year, replicate, mp)."""
-
-    def __init__(
-        self,
-        measures: Mapping[str, Array],
-        block: Block,
-        steps: tuple[int, int],
-        baseline: float | None,
-    ) -> None:
-        self._measures, self._block, self._baseline = measures, block, baseline
-        self._first, self._stop = steps[0], steps[1] + 1
-
-    def __getitem__(self, measure: str) -> Array:
-        values = self._measures[measure][self._first : self._stop]
-        values.flags.writeable = False  # other statistics read the same memory
-        return values
-
-    def reference(self, name: str) -> Array:
-        """b0, b_msy, f_msy, b_target or f_target, as (replicate, 1)."""
-        return np.maximum(self._block[name][:, None], 1e-30)
-
-    def year_before(self, measure: str) -> Array:
-        """The measure a year earlier. Before the projection, only the catch is known."""
-        values = self._measures[measure]
-        if self._first:
-            return values[self._first - 1 : self._stop - 1]
-        start = np.full_like(values[:1], np.nan)
-        if measure == "catch":
-            start[:] = self._block["history_catch"][:, -1:]
-        return np.concatenate([start, values[: self._stop - 1]])
-
-    def status_at(self, biomass: str) -> Array:
-        return self.reference(biomass) / self.reference("b0")
-
-    @property
-    def baseline(self) -> Array | float:
-        return self._block["history_catch"][:, -1:] if self._baseline is None else self._baseline
-
-    @cached_property
-    def healthy(self) -> Array:
-        return ~below(self["status"], self.status_at("b_target"))
-
-    @cached_property
-    def overfishing(self) -> Array:
-        return above(self["f"], self.reference("f_target"))
-
-    @cached_property
-    def green(self) -> Array:
-        return self.healthy & ~self.overfishing
-
-
-@dataclass(frozen=True)
-class Statistic:
-    objective: str
-    description: str
-    units: str
-    direction: Literal["higher", "lower", "neither"]  # which is better
-    compute: Callable[[Window], Array]
-
-
-def above(x: Array, threshold: Array | float) -> Array:
-    return x > np.asarray(threshold * (1 + TOLERANCE), x.dtype)
-
-
-def below(x: Array, threshold: Array | float) -> Array:
-    return x < np.asarray(threshold * (1 - TOLERANCE), x.dtype)
-
-
-def count(flags: Array) -> Array:
-    return flags.sum(axis=0, dtype=np.int16)
-
-
-def share(flags: Array) -> Array:
-    return count(flags) / len(flags)
 
 
 def _geomean(x: Array, over: Array | float = 1.0) -> Array:
@@ -127,15 +48,6 @@ def _failed_share(window: Window) -> Array:
     return count(window["failed"] == 1) / np.maximum(count(~np.isnan(window["failed"])), 1)
 
 
-def _years(
-    objective: str,
-    when: str,
-    direction: Literal["higher", "lower", "neither"],
-    flags: Callable[[Window], Array],
-) -> Statistic:
-    return Statistic(objective, f"Share of years {when}", "1", direction, lambda w: share(flags(w)))
-
-
 def _ratio(
     name: str, direction: Literal["higher", "lower"], compute: Callable[[Window], Array]
 ) -> Statistic:
@@ -162,28 +74,32 @@ STATISTICS = {
     "geomean_f_ftarget": _ratio(
         "Geometric mean F/Ftarget", "lower", lambda w: _geomean(w["f"], w.reference("f_target"))
     ),
-    "kobe_green": _years("status", "in Kobe green", "higher", lambda w: w.green),
-    "kobe_yellow": _years(
+    "kobe_green": share_of_years("status", "in Kobe green", "higher", lambda w: w.green),
+    "kobe_yellow": share_of_years(
         "status", "overfished, without overfishing", "lower", lambda w: ~w.healthy & ~w.overfishing
     ),
-    "kobe_orange": _years(
+    "kobe_orange": share_of_years(
         "status", "overfishing, but not overfished", "lower", lambda w: w.healthy & w.overfishing
     ),
-    "kobe_red": _years("status", "in Kobe red", "lower", lambda w: ~w.healthy & w.overfishing),
-    "above_target": _years("status", "with B at or above Btarget", "higher", lambda w: w.healthy),
+    "kobe_red": share_of_years(
+        "status", "in Kobe red", "lower", lambda w: ~w.healthy & w.overfishing
+    ),
+    "above_target": share_of_years(
+        "status", "with B at or above Btarget", "higher", lambda w: w.healthy
+    ),
     "years_to_green": Statistic(
         "status", "Mean length of a spell outside Kobe green", "years", "lower", _years_to_green
     ),
-    "above_20": _years(
+    "above_20": share_of_years(
         "safety", "with B above 20% of B0", "higher", lambda w: above(w["status"], 0.2)
     ),
-    "above_10": _years(
+    "above_10": share_of_years(
         "safety", "with B above 10% of B0", "higher", lambda w: above(w["status"], 0.1)
     ),
     "ever_below_20": _ever_below(0.2),
     "ever_below_10": _ever_below(0.1),
     "mean_catch": Statistic("yield", "Mean catch", "t", "higher", lambda w: mean(w["catch"])),
-    "above_baseline": _years(
+    "above_baseline": share_of_years(
         "yield",
         "with catch at or above the baseline",
         "higher",
@@ -193,7 +109,7 @@ STATISTICS = {
         "stability", "Mean absolute proportional change in catch", "1", "lower", _mapc
     ),
     "catch_variance": Statistic("stability", "Variance of catch", "t2", "lower", _variance),
-    "no_catch": _years("stability", "with no catch", "lower", lambda w: w["catch"] == 0),
+    "no_catch": share_of_years("stability", "with no catch", "lower", lambda w: w["catch"] == 0),
     "control_rose": Statistic(
         "stability",
         "Share of years in which the control rose",
@@ -264,6 +180,11 @@ class Catalogue:
         self._baseline, self._windows = study.statistics.baseline_catch, study.windows()
         self._each = [
             *STATISTICS.items(),
+            *(
+                item
+                for name in sorted(set(study.statistics.sets))
+                for item in SETS[name](study).items()
+            ),
             *((f"mean_catch_{gear}", gear_catch(gear)) for gear in study.model.gears),
             *((f"abundance_{n}", group_abundance(n)) for n in sorted(study.statistics.abundance)),
             *(

@@ -8,13 +8,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from fishmse.arrays import Array
-from fishmse.conditioning.criteria import judge
 from fishmse.errors import InputError
 from fishmse.streams import Streams
 
 if TYPE_CHECKING:
     from fishmse.data.inputs import Inputs
-    from fishmse.models.quarterly.model import Quarterly
+    from fishmse.models.base import OperatingModel
     from fishmse.study.settings import Study
 
 DRAWS = 1024  # in a block
@@ -43,7 +42,7 @@ def from_grid(inputs: "Inputs", streams: Streams, numbers: Array) -> dict[str, A
 
 
 def run_block(
-    study: "Study", inputs: "Inputs", model: "Quarterly", streams: Streams, block: int
+    study: "Study", inputs: "Inputs", model: "OperatingModel", streams: Streams, block: int
 ) -> dict[str, Array]:
     """`parameters` (draw, parameter), and `verdict` (draw,): 0, or the criterion that rejects it."""
     samples = draw(study, inputs, streams, block * DRAWS + np.arange(DRAWS))
@@ -51,7 +50,7 @@ def run_block(
     if criteria := study.conditioning.criteria_in_force:
         for start in range(0, DRAWS, BATCH):
             part = {name: values[start : start + BATCH] for name, values in samples.items()}
-            verdict[start : start + BATCH] = judge(model, criteria, part)
+            verdict[start : start + BATCH] = model.judge(criteria, part)
     return {"parameters": np.stack(list(samples.values()), axis=1), "verdict": verdict}
 
 

@@ -30,6 +30,19 @@ class InputFile:
         return Path(self.path).is_file() and file_checksum(Path(self.path)) == self.checksum
 
 
+def with_stand_in(study: Study, study_folder: Path, data_folder: Path | None) -> Study:
+    """The study on its made-up catches, and labelled so, if it has those and the real ones are absent."""
+    data = study.data
+    if (
+        not (data.stand_in and data.catches)
+        or data_folder
+        or (study_folder / data.catches).exists()
+    ):
+        return study
+    made_up = data.model_copy(update={"catches": data.stand_in, "illustrative": True})
+    return study.model_copy(update={"data": made_up})
+
+
 def locate(study: Study, study_folder: Path, data_folder: Path | None) -> list[InputFile]:
     if data_folder is not None and not data_folder.is_dir():
         raise InputError(f"--data {data_folder}: there is no such folder")

@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from fishmse.arrays import Array
 from fishmse.data import iotc, tidy
 from fishmse.data.tables import Table, read_table
@@ -38,13 +40,16 @@ def read_inputs(
         if not file.is_ready():
             raise InputError(f"{file.path}: changed while the run was under way; run it again")
     model = study.model
-    inputs = Inputs(tidy.catches(tables["catches"], model))
+    inputs = Inputs(
+        tidy.catches(tables["catches"], model)
+        if model.needs_catches
+        else np.zeros((len(model.years), 4, len(model.regions), len(model.gears)))
+    )
     if "indices" in tables:
-        default_sd = {name: index.sd for name, index in study.observation.indices.items()}
-        inputs.indices = tidy.indices(tables["indices"], model, default_sd)
-    if "compositions" in tables:
+        inputs.indices = tidy.indices(tables["indices"], model, study.observation.index_sds())
+    if "compositions" in tables and model.kind != "age_sex_area":
         inputs.compositions = tidy.compositions(tables["compositions"], model)
-    if "mortality" in tables:
+    if "mortality" in tables and model.kind != "age_sex_area":
         inputs.mortality = tidy.mortality(tables["mortality"], model)
     if "grid" in tables:
         inputs.grid = tidy.grid(tables["grid"], model)

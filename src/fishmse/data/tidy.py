@@ -10,6 +10,7 @@ import numpy as np
 from fishmse.arrays import Array
 from fishmse.data.tables import Column, Table
 from fishmse.errors import InputError, suggest
+from fishmse.study.model import ModelSettings
 from fishmse.study.quarterly import QuarterlyModel
 
 YEAR = Column("year", "whole", aliases=("yr",), low=-9999, high=9999)
@@ -57,11 +58,11 @@ def _names(name: str, names: Sequence[str], *aliases: str) -> Column:
     return Column(name, "name", aliases, names=names, required=len(names) != 1)
 
 
-def columns(role: str, model: QuarterlyModel, indices: Sequence[str]) -> list[Column]:
+def columns(role: str, model: ModelSettings, indices: Sequence[str]) -> list[Column]:
     """A column of names may be left out where there is only one name to give."""
     region, gear = _names("region", model.regions, "area"), _names("gear", model.gears, "fleet")
     if role == "catches":
-        catch = Column("catch", aliases=("catches",), units=TONNES, low=0)
+        catch = Column("catch", aliases=("catches", "landings"), units=TONNES, low=0)
         return [YEAR, ANY_QUARTER, region, gear, catch]
     if role == "indices":
         value = Column("value", aliases=("cpue",), positive=True, gaps=True)
@@ -77,7 +78,7 @@ def columns(role: str, model: QuarterlyModel, indices: Sequence[str]) -> list[Co
     return [Column(name, required=False) for name in model.parameters()]
 
 
-def _in_history(table: Table, model: QuarterlyModel) -> list[dict[str, Any]]:
+def _in_history(table: Table, model: ModelSettings) -> list[dict[str, Any]]:
     first, last = model.history
     for row in table.rows:
         if row["year"] < first:
@@ -106,7 +107,7 @@ def _require_one_step(table: Table, *key: str) -> None:
             raise table.error(row, "quarter", cause)
 
 
-def catches(table: Table, model: QuarterlyModel) -> Array:
+def catches(table: Table, model: ModelSettings) -> Array:
     """Tonnes by (year, quarter, region, gear). An annual catch is spread evenly over quarters."""
     table.require_unique("year", "quarter", "region", "gear")
     _require_one_step(table, "year", "region", "gear")
@@ -135,7 +136,7 @@ def catches(table: Table, model: QuarterlyModel) -> Array:
     return result
 
 
-def indices(table: Table, model: QuarterlyModel, default_sd: dict[str, float]) -> dict[str, Series]:
+def indices(table: Table, model: ModelSettings, default_sd: dict[str, float]) -> dict[str, Series]:
     table.require_unique("index", "year", "quarter")
     _require_one_step(table, "index", "year")
     found = defaultdict(list)
@@ -204,7 +205,7 @@ def mortality(table: Table, model: QuarterlyModel) -> MortalityEstimates | None:
     return MortalityEstimates(*map(np.array, zip(*sorted(found), strict=True))) if found else None
 
 
-def grid(table: Table, model: QuarterlyModel) -> dict[str, Array]:
+def grid(table: Table, model: ModelSettings) -> dict[str, Array]:
     """Each parameter that the table gives, with its value in every row."""
     known = list(model.parameters())
     for heading in table.ignored:

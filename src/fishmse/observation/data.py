@@ -57,6 +57,7 @@ class Data:
     last_catch: Array  # the true catch in the last year of history
     last_f: Array  # the F that was set in the last year of history
     previous: Array  # the procedure's latest advice; NaN before its first
+    floor: Array | float = 0.0  # a rule that has one of its own says so here, for the statistics
     memory: dict[str, Any]  # the procedure's own, kept from one decision to the next
     # uniform(purpose, n): (n, replicate, 1) within (0, 1), new at each decision, shared by all MPs
     uniform: Callable[[str, int], Array]

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fishmse.arrays import Array
-from fishmse.models.base import Block, OperatingModel, Outcome
+from fishmse.models.base import Block, Group, OperatingModel, Outcome
 from fishmse.observation.data import Data
-from fishmse.observation.indices import IndexSeries
+from fishmse.observation.feeds import FEEDS, Catches, Context, Feed
 from fishmse.streams import Streams, lognormal_factor
 
 if TYPE_CHECKING:
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 
 class Observer:
-    """`needs` holds "indices" and "assessment", if the procedure declares them."""
+    """`needs` are those that the procedure declares."""
 
     def __init__(
         self,
@@ -37,43 +37,36 @@ class Observer:
         self._normals: dict[str, Array] = {}
 
         self._data = data = Data()
-        data.first_year, data.history_years = first, self._history
+        data.first_year, data.history_years, data.indices = first, self._history, {}
         start, end = settings.reference_years or (first, last)
         data.reference = slice(start - first, end - first + 1)
         data.steps_per_year, data.memory, data.estimate = model.steps_per_year, {}, self.estimate
 
-        indices = dict(sorted(settings.indices.items())) if "indices" in needs else {}
-        self.groups = [index.fisheries for index in indices.values()]
+        context = Context(study, model, observed, block, streams, mps, data.reference)
+        self._feeds: list[tuple[Feed, slice]] = []
+        self.groups: list[Group] = []
+        for kind in [Catches] + [kind for need, kind in FEEDS.items() if need in needs]:
+            feed, start = kind(context), len(self.groups)
+            self.groups += feed.groups
+            self._feeds.append((feed, slice(start, len(self.groups))))
         past = model.past(block, self.groups)
         self._latest_biomass, self._f = past.latest_biomass[-1, :, None], past.f[-1, :, None]
-        data.last_catch, data.last_f = past.catch[-1, :, None], self._f
-        data.uniform = self._uniform
-        shape = (self._history + self._steps, len(block["replicate"]), mps)
-        self._catch = np.empty(shape)
-        self._catch[: self._history] = model.reported_catch[:, None, None]
-        self._indices = {}
-        for (name, index), abundance in zip(indices.items(), past.abundance, strict=True):
-            normals = streams.normal(f"index/{name}", block["replicate"], shape[0])
-            series = IndexSeries(index, abundance, observed.get(name), normals, data.reference)
-            values = np.empty(shape)
-            values[: self._history] = series.history[:, :, None]
-            self._indices[name] = (series, values)
+        data.last_catch = past.catch[-1, :, None]
+        data.last_f, data.uniform = past.extra.get("f_set", past.f)[-1, :, None], self._uniform
+        for feed, groups in self._feeds:
+            feed.start(past, past.abundance[groups])
 
     def data(self, lag: int = 0) -> Data:
         data, known = self._data, self._history + self._step - lag
         data.year, data.history_years = data.first_year + known + lag, self._history - lag
-        data.catch = _read_only(self._catch[:known])
-        data.indices = {name: _read_only(v[:known]) for name, (_, v) in self._indices.items()}
+        for feed, _ in self._feeds:
+            feed.fill(data, known, self._step == 0)
         return data
 
     def observe(self, outcome: Outcome) -> None:
         """The outcome's abundances must begin with those of `groups`."""
-        year = self._history + self._step
-        self._catch[year] = outcome.catch
-        for (series, values), abundance in zip(
-            self._indices.values(), outcome.abundance, strict=False
-        ):
-            values[year] = series.observe(self._step, abundance)
+        for feed, groups in self._feeds:
+            feed.observe(self._history + self._step, outcome, outcome.abundance[groups])
         self._latest_biomass, self._f = outcome.latest_biomass, outcome.f
         self._step += 1
 
@@ -126,9 +119,3 @@ QUANTITIES: dict[str, tuple[Callable[[_Truth], Array], str]] = {
         "target_rate",
     ),
 }
-
-
-def _read_only(values: Array) -> Array:
-    view = values.view()
-    view.flags.writeable = False
-    return view

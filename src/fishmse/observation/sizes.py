@@ -1,5 +1,6 @@
 """Size indicators of a sample, or of an expected composition, that is given by length bin."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -47,6 +48,16 @@ def base_name(indicator: str) -> str:
 def healthy_sign(indicator: str) -> int:
     """+1 if a higher value means a larger stock. The share of small fish rises as the stock falls."""
     return -1 if base_name(indicator) == "ps" else 1
+
+
+def relative(values: Mapping[str, Array], unfished: Mapping[str, Array]) -> dict[str, Array]:
+    """Over their unfished values; NaN where that is 0. Any without one stay as they are."""
+    return {
+        name: value / np.where(unfished[name] > 0, unfished[name], np.nan)
+        if name in unfished
+        else value
+        for name, value in values.items()
+    }
 
 
 @dataclass(frozen=True)

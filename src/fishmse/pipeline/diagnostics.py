@@ -11,6 +11,7 @@ from fishmse.conditioning.likelihood import Likelihood
 from fishmse.conditioning.mcmc import Schedule
 from fishmse.observation.observer import Observer
 from fishmse.pipeline.cube import text
+from fishmse.study.quarterly import QuarterlyModel
 
 if TYPE_CHECKING:
     from fishmse.pipeline.spec import Spec
@@ -59,10 +60,15 @@ def diagnose(work: "Workspace", scenario: str) -> xr.Dataset:
         ("parameter", "probability"),
         [p.quantile(probability) for p in priors.values()],
     )
-    variables["reported_catch"] = ("year", loop.model.reported_catch)
+    prescribed = not study.model.needs_catches
+    variables["reported_catch"] = ("year", np.where(prescribed, np.nan, loop.model.reported_catch))
     chains = study.conditioning.method == "mcmc"
     variables |= _convergence(work, spec) if chains else _rejections(work, spec, count)
-    variables |= _fits(work, spec, count) | _indices_seen(work, spec)
+    variables |= _indices_seen(work, spec)
+    if isinstance(study.model, QuarterlyModel):
+        variables |= _fits(work, spec, count, study.model)
+    else:
+        variables |= _measured(work, spec, count)
     coords = {
         "replicate": np.arange(count),
         "parameter": text(list(priors)),
@@ -71,7 +77,13 @@ def diagnose(work: "Workspace", scenario: str) -> xr.Dataset:
         "percent": list(PERCENTS),
     }
     return xr.Dataset(
-        variables, coords, {"scenario": scenario, "method": study.conditioning.method}
+        variables,
+        coords,
+        {
+            "scenario": scenario,
+            "method": study.conditioning.method,
+            "steps_per_year": loop.model.steps_per_year,
+        },
     )
 
 
@@ -111,10 +123,10 @@ def _convergence(work: "Workspace", spec: "Spec") -> dict[str, Any]:
     }
 
 
-def _fits(work: "Workspace", spec: "Spec", count: int) -> dict[str, Any]:
+def _fits(work: "Workspace", spec: "Spec", count: int, settings: QuarterlyModel) -> dict[str, Any]:
     """Observations beside percentiles of their predictions, over the first block of replicates."""
     loop = work.loop(spec, ["indices", "compositions", "mortality"])
-    inputs, settings, model = loop.inputs, loop.study.model, work.conditioned_model(spec)
+    inputs, model = loop.inputs, work.conditioned_model(spec)
     likelihood = Likelihood(loop.study, inputs, model)
     history = likelihood.run({n: v[:count] for n, v in model.samples(work.block(spec, 0)).items()})
     fits: dict[str, Any] = {}
@@ -166,6 +178,17 @@ def _fits(work: "Workspace", spec: "Spec", count: int) -> dict[str, Any]:
     return fits
 
 
+def _measured(work: "Workspace", spec: "Spec", count: int) -> dict[str, Any]:
+    """Percentiles of the model's own measures in history, and the catch that it could not take."""
+    names, key = list(spec.scenario.study.model.measures()), "history_measures"
+    values = np.concatenate([work.read(spec, c, [key])[key] for c in spec.chunks()])[:count]
+    return {
+        "measure": ("measure", text(names)),
+        "history_measure": (("measure", "year", "percent"), quantiles(values.T, PERCENTS)),
+        "history_shortfall": ("replicate", values[..., names.index("shortfall")].sum(axis=1)),
+    }
+
+
 def _indices_seen(work: "Workspace", spec: "Spec") -> dict[str, Any]:
     """History's indices as a procedure is given them, in the first replicate."""
     loop = work.loop(spec, ["indices"])
@@ -203,6 +226,13 @@ def concerns(diagnostics: xr.Dataset) -> list[str]:
                 f"{POOR_SAMPLE_SIZE}). Do not rely on these results: raise conditioning.mcmc.length, "
                 "which continues the same chains"
             )
+    if "history_shortfall" in diagnostics and (
+        short := int((diagnostics.history_shortfall > 0).sum())
+    ):
+        found.append(
+            f"in {short:,} of {diagnostics.sizes['replicate']:,} replicates the stock could not yield "
+            "the catches of history within model.fleet.max_f; a `catch_taken` criterion rejects those"
+        )
     if bound := int(diagnostics.msy_on_bound.sum()):
         found.append(
             f"in {bound:,} of {diagnostics.sizes['replicate']:,} replicates yield has no peak within "

@@ -65,9 +65,10 @@ def condition_store(scenario: Scenario, branch: str) -> Spec:
             exclude={"length", "ensembles"}
         )
         indices = {
-            n: i.model_dump(exclude={"beta", "creep"}) for n, i in study.observation.indices.items()
+            n: i.model_dump(include={"fisheries", "quarter_effects"})
+            for n, i in study.observation.indices.items()
         }
-        settings["observation"] = {"indices": indices}
+        settings["observation"] = {"indices": indices, "sd": study.observation.index_sds()}
     recipe = _recipe("condition", scenario, settings, files=files, code=_model_code(scenario))
     axes = ("ensemble", "generation") if conditioning.method == "mcmc" else ("draw",)
     return Spec(
@@ -83,9 +84,16 @@ def condition_store(scenario: Scenario, branch: str) -> Spec:
 
 def replicates_store(condition: Spec, branch: str) -> Spec:
     scenario, study = condition.scenario, condition.scenario.study
-    settings = {"branch": branch, "years": study.years, "model": study.model.replicate_settings()}
+    settings: dict[str, Any] = {
+        "branch": branch,
+        "years": study.years,
+        "model": study.model.replicate_settings(),
+    }
     if study.conditioning.method == "mcmc":
         settings["conditioning"] = {"mcmc": study.conditioning.mcmc.model_dump()}
+    if "openmse" in study.statistics.sets:  # the reference yield is found here
+        settings["statistics"] = {"sets": ["openmse"]}
+        settings["model"] |= study.model.loop_settings(())
     files = ["grid"] if study.conditioning.method == "grid" else []
     recipe = _recipe(
         "replicates",
@@ -143,8 +151,10 @@ def _statistics(
         name, suffix = Catalogue(study).parts[only]
         windows, custom = {suffix: windows[suffix]}, {n: s for n, s in custom.items() if n == name}
     functions = {name: usercode.split(statistic.function) for name, statistic in custom.items()}
-    described = {f"window{suffix}": steps for suffix, steps in windows.items()}
-    described |= settings.model_dump(include={"baseline_catch"})
+    described: dict[str, Any] = {f"window{suffix}": steps for suffix, steps in windows.items()}
+    described |= settings.model_dump(include={"baseline_catch"}) | {
+        "sets": sorted(set(settings.sets))
+    }
     own = {"custom": {name: function for name, (_, function) in functions.items()}}
     recipe = _recipe(stage, scenario, {"statistics": described | own}, upstream=upstream)
     return recipe | {

@@ -57,7 +57,7 @@ def estimate(plan: Plan, folder: Folder | None = None) -> Estimate:
 def _whole_store(spec: Spec, replicates: int) -> Estimate:
     study = spec.scenario.study
     model, conditioning = study.model, study.conditioning
-    quarter = SECONDS_PER_CELL * len(model.regions) * getattr(model, "ages", model.bins.count)
+    quarter = SECONDS_PER_CELL * model.cells
     history = 4 * len(model.years)
     if spec.stage == "condition" and conditioning.method == "mcmc":
         runs = conditioning.mcmc.ensembles * conditioning.mcmc.chains * conditioning.mcmc.length

@@ -84,6 +84,7 @@ class Lever:
             passed = is_healthy(self.data, name, self.stage_trigger)
             proposal = proposal * (1 - self.stage_cut * (1 - passed))
             self.data.show(f"After the stage on {name}", proposal)
+        self.data.floor = self.lowest
         proposal = np.maximum(proposal, self.lowest)
         if not np.any(self.offshore_cut):
             return proposal

@@ -28,6 +28,7 @@ class Manager:
         self._own = {name: value for name, value in parameters.items() if name not in COMMON}
         self.lag: int = self._options["lag"]  # years of data that a decision does not yet see
         self.advice = np.full(shape, np.nan)
+        self.floor: Array | float = 0.0  # of the latest decision
         self._waiting = deque([self.advice] * min(self._options["delay"], years))
 
     def is_due(self, step: int) -> bool:
@@ -51,6 +52,9 @@ class Manager:
             data.show("The rule gives", limited.advice)
             new = limited.apply(data, self._procedure.control)
         data.decision += 1
+        self.floor = np.maximum(
+            data.floor, 0 if self._options["min_advice"] is None else self._options["min_advice"]
+        )
         usable = usable & _is_usable(new)
         kept = self.advice
         if self._procedure.control == Control.CATCH and not usable.all():

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import xarray as xr
 
 from fishmse.analysis.choosing import status_quo
 from fishmse.analysis.statistics import above, below
@@ -28,10 +29,16 @@ def _values(view: View, mp: Featured, measure: str) -> Array:
     return view.annual[measure].sel(mp=mp.label).values / MEASURES[measure][1]
 
 
+def catches_in_history(stock: xr.Dataset) -> Array:
+    """(replicate, year), in 1,000 t: as reported, or as taken where history is a prescribed F."""
+    reported = stock.reported_catch.values
+    return np.where(np.isnan(reported), stock.history_catch.values, reported) / 1000
+
+
 def _history(view: View, measure: str) -> tuple[Array, Array]:
     """Years, and values (replicate, year)."""
     stock = view.diagnostics.isel(year=slice(-HISTORY_SHOWN, None))
-    catch = np.broadcast_to(stock.reported_catch.values / 1000, stock.history_status.shape)
+    catch = catches_in_history(stock)
     return stock.year.values, catch if measure == "catch" else stock.history_status.values
 
 

@@ -72,6 +72,10 @@ def scale(variable: xr.DataArray) -> float:
     return 1000.0 if variable.attrs["units"] == "t" else 1.0
 
 
+def f_unit(diagnostics: xr.Dataset) -> str:
+    return "per year" if diagnostics.attrs["steps_per_year"] == 1 else "per quarter"
+
+
 def axis_label(variable: xr.DataArray) -> str:
     name, units = str(variable.name), variable.attrs["units"]
     text = SHORT_NAMES.get(name, variable.attrs["description"])

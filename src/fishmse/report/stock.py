@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from fishmse.report.series import RIBBONS, ribbon
+from fishmse.report.series import RIBBONS, catches_in_history, ribbon
 from fishmse.report.source import View
-from fishmse.report.specs import GREY, INK, PALETTE, Figure, Panel, Trace, colour
+from fishmse.report.specs import GREY, INK, PALETTE, Figure, Panel, Trace, colour, f_unit
 
 PARAMETERS_SHOWN = 12
 UNITS = {"b0": "(t)", "growth_switch_age": "(years)"}
@@ -16,10 +16,9 @@ UNITS |= {f"{a}_{b}": "(cm)" for a in ("maturity", "movement") for b in ("length
 def history(view: View) -> Figure:
     stock = view.diagnostics
     years = stock.year.values
-    panels = [
-        Panel("Year", "Catch (1,000 t)", [Trace("line", years, stock.reported_catch.values / 1000)])
-    ]
-    for name, label in (("history_status", "B/B0"), ("history_f", "F per quarter")):
+    catch = np.percentile(catches_in_history(stock), RIBBONS, axis=0)
+    panels = [Panel("Year", "Catch (1,000 t)", ribbon(years, catch, PALETTE[0]))]
+    for name, label in (("history_status", "B/B0"), ("history_f", f"F {f_unit(stock)}")):
         panels.append(
             Panel(
                 "Year",
@@ -78,7 +77,10 @@ def priors(view: View) -> Figure:
         np.abs(np.searchsorted(a, p) / len(a) - stock.probability.values).max() if np.ptp(p) else -1
         for p, a in zip(prior, accepted, strict=True)
     ]
-    for number in [n for n in np.argsort(shift)[::-1][:PARAMETERS_SHOWN] if shift[n] >= 0]:
+    shown = [
+        n for n in np.argsort(shift)[::-1] if shift[n] >= 0 and stock.parameter[n] != "history_seed"
+    ]
+    for number in shown[:PARAMETERS_SHOWN]:
         edges = np.histogram_bin_edges(np.concatenate([prior[number], accepted[number]]), 16)
         x = edges.repeat(2)[1:-1]
         before = np.diff(np.interp(edges, prior[number], stock.probability.values)).repeat(2)
@@ -145,10 +147,14 @@ def yield_curves(view: View) -> Figure:
 
     label = "Equilibrium catch (1,000 t a year)"
     panels = [
-        Panel("Harvest rate per quarter", label, [*curves(rate, catch), peaks(stock.u_msy.values)]),
+        Panel(
+            f"Harvest rate {f_unit(stock)}",
+            label,
+            [*curves(rate, catch), peaks(stock.u_msy.values)],
+        ),
         Panel("B/B0", label, [*curves(status, catch), peaks((stock.b_msy / stock.b0).values)]),
         Panel(
-            "Harvest rate per quarter",
+            f"Harvest rate {f_unit(stock)}",
             "Yield per recruit (kg)",
             curves(rate, stock.curve_yield_per_recruit.values),
         ),

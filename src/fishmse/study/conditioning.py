@@ -2,8 +2,10 @@
 
 from typing import Annotated, Literal
 
+import numpy as np
 from pydantic import Field, model_validator
 
+from fishmse.arrays import Array
 from fishmse.study.base import (
     Count,
     Name,
@@ -20,13 +22,14 @@ from fishmse.study.base import (
     require_known,
     require_within,
 )
+from fishmse.study.model import ModelSettings
 from fishmse.study.quarterly import QuarterlyModel
 
 
 class Criterion(Settings):
     years: Years | None = Field(None, description="First and last year. Default: all of history.")
 
-    def check(self, model: QuarterlyModel) -> None:
+    def check(self, model: ModelSettings) -> None:
         require_within(self.years or model.history, model.history, "years")
 
     def _when(self) -> str:
@@ -44,6 +47,11 @@ class Bounded(Criterion):
         require_bounds(self.min, self.max)
         return self
 
+    def outside(self, values: Array) -> Array:
+        """A value that is not a number is outside."""
+        low, high = self.min or 0.0, np.inf if self.max is None else self.max
+        return ~((values >= low) & (values <= high))
+
     def _bounds(self) -> str:
         if self.min is None or self.max is None:
             return f"at most {self.max:g}" if self.min is None else f"at least {self.min:g}"
@@ -59,13 +67,31 @@ class Status(Bounded):
         return f"status {self._bounds()}{self._when()}"
 
 
+class MsyStatus(Bounded):
+    """Spawner biomass over Bmsy, in every year."""
+
+    kind: Literal["msy_status"]
+
+    def __str__(self) -> str:
+        return f"B/Bmsy {self._bounds()}{self._when()}"
+
+
+class CatchTaken(Bounded):
+    """The share of the reported catch that the cap on F lets the fleet take, in every year."""
+
+    kind: Literal["catch_taken"]
+
+    def __str__(self) -> str:
+        return f"share of the catch taken {self._bounds()}{self._when()}"
+
+
 class HarvestRate(Bounded):
     """Each fishery's harvest rate, in every quarter."""
 
     kind: Literal["harvest_rate"]
     fisheries: Names | None = Field(None, description="Default: the main fisheries.")
 
-    def check(self, model: QuarterlyModel) -> None:
+    def check(self, model: ModelSettings) -> None:
         super().check(model)
         require_known(self.fisheries or [], model.fisheries, "fishery", "fisheries")
 
@@ -82,7 +108,7 @@ class Trend(Bounded):
     fisheries: Names = Field(description="Their vulnerable biomass is summed.")
     quarter: Quarter | None = Field(None, description="Default: the geometric mean of all four.")
 
-    def check(self, model: QuarterlyModel) -> None:
+    def check(self, model: ModelSettings) -> None:
         super().check(model)
         require_known(self.fisheries, model.fisheries, "fishery", "fisheries")
 
@@ -98,8 +124,9 @@ class Mortality(Bounded):
     region: Name = Field(description="Where.")
     lengths: Range = Field(description="Z is averaged over the bins with mid-points in this range.")
 
-    def check(self, model: QuarterlyModel) -> None:
+    def check(self, model: ModelSettings) -> None:
         super().check(model)
+        assert isinstance(model, QuarterlyModel)
         require_known([self.region], model.regions, "region", "region")
         if not len(model.bins.between(*self.lengths)):
             raise SettingError("holds no bin's mid-point", "lengths")
@@ -123,7 +150,8 @@ class LengthQuantiles(Criterion):
 
 
 AnyCriterion = Annotated[
-    Status | HarvestRate | Trend | Mortality | LengthQuantiles, Field(discriminator="kind")
+    Status | MsyStatus | CatchTaken | HarvestRate | Trend | Mortality | LengthQuantiles,
+    Field(discriminator="kind"),
 ]
 
 

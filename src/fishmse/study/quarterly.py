@@ -1,8 +1,6 @@
 """Settings of the quarterly size and age models."""
 
-import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from itertools import pairwise, permutations
 from typing import Annotated, Any, ClassVar, Literal
 
@@ -10,6 +8,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from fishmse import limits
+from fishmse.models.base import Group
 from fishmse.study.base import (
     Count,
     Identifier,
@@ -17,46 +16,34 @@ from fishmse.study.base import (
     Names,
     NonNegative,
     Positive,
-    Range,
     SettingError,
     Settings,
     Years,
-    require_distinct,
     require_known,
     require_within,
 )
+from fishmse.study.model import (
+    AnyPrior,
+    Domain,
+    ModelSettings,
+    NonNegativePrior,
+    PositivePrior,
+    SharedFuture,
+    SharedReferencePoints,
+)
 from fishmse.study.priors import Prior, PriorLists, Priors, fixed
 
-
-@dataclass(frozen=True)
-class Domain:
-    """The values that a parameter can take, and the members (regions, say) that each have one."""
-
-    low: float = -math.inf
-    high: float = math.inf
-    open_low: bool = False
-    per: str | None = None
-
-    def holds(self, value: float) -> bool:
-        return (value > self.low if self.open_low else value >= self.low) and value <= self.high
-
-    def __str__(self) -> str:
-        lower = f"{'above' if self.open_low else 'at least'} {self.low:g}"
-        return lower + (f" and at most {self.high:g}" if math.isfinite(self.high) else "")
-
-
-_Any = Annotated[Prior, Domain()]
-_Positive = Annotated[Prior, Domain(0, open_low=True)]
-_NonNegative = Annotated[Prior, Domain(0)]
 _ByRegion = Annotated[Priors, Domain(0, per="region")]
 
 
 class SharedPriors(Settings):
-    b0: _Positive = Field(description="Unfished spawner biomass (t).")
+    b0: PositivePrior = Field(description="Unfished spawner biomass (t).")
     steepness: Annotated[Prior, Domain(0.2, 1, open_low=True)] = Field(
         description="Of the Beverton-Holt curve."
     )
-    recruit_sd: _NonNegative = Field(description="Log sd of recruitment after `deviation_years`.")
+    recruit_sd: NonNegativePrior = Field(
+        description="Log sd of recruitment after `deviation_years`."
+    )
     recruit_autocorrelation: Annotated[Prior, Domain(-1, 1)] = Field(
         fixed(0), description="Of successive recruitment draws."
     )
@@ -66,12 +53,14 @@ class SharedPriors(Settings):
     spawning: Annotated[Priors, Domain(0, 1, per="quarter")] = Field(
         fixed(1), description="Share of mature fish that spawn in each quarter. Only reported."
     )
-    weight_a: _Positive = Field(description="Weight (kg) is weight_a × length^weight_b.")
-    weight_b: _Positive = Field(description="Exponent of weight at length.")
-    maturity_length: _Positive = Field(description="Length at 50% maturity (cm).")
-    maturity_width: _Positive = Field(description="From 50% to 95% maturity (cm).")
-    mortality: _Positive = Field(description="Natural mortality per year (size model: at 1 kg).")
-    growth_linf: _Positive = Field(description="Asymptotic length (cm).")
+    weight_a: PositivePrior = Field(description="Weight (kg) is weight_a × length^weight_b.")
+    weight_b: PositivePrior = Field(description="Exponent of weight at length.")
+    maturity_length: PositivePrior = Field(description="Length at 50% maturity (cm).")
+    maturity_width: PositivePrior = Field(description="From 50% to 95% maturity (cm).")
+    mortality: PositivePrior = Field(
+        description="Natural mortality per year (size model: at 1 kg)."
+    )
+    growth_linf: PositivePrior = Field(description="Asymptotic length (cm).")
     movement: Annotated[Priors, Domain(0, 1, per="pair")] = Field(
         fixed(0), description="Share that moves each way in a quarter, for each movement pair."
     )
@@ -82,28 +71,30 @@ class SharedPriors(Settings):
 
 class SizePriors(SharedPriors):
     recruit_share: _ByRegion = Field(fixed(1), description="Each region's weight in recruitment.")
-    recruit_length: _Positive = Field(description="Mean length of recruits (cm).")
-    recruit_length_sd: _Positive = Field(description="Sd of recruits' lengths (cm).")
-    mortality_exponent: _Any = Field(fixed(0), description="Of mortality against weight.")
-    growth_k: _Positive = Field(description="Von Bertalanffy rate, per year.")
-    growth_sd: _Positive = Field(description="Constant part of the sd of an increment (cm).")
-    growth_cv: _NonNegative = Field(description="Part of that sd in proportion to the increment.")
+    recruit_length: PositivePrior = Field(description="Mean length of recruits (cm).")
+    recruit_length_sd: PositivePrior = Field(description="Sd of recruits' lengths (cm).")
+    mortality_exponent: AnyPrior = Field(fixed(0), description="Of mortality against weight.")
+    growth_k: PositivePrior = Field(description="Von Bertalanffy rate, per year.")
+    growth_sd: PositivePrior = Field(description="Constant part of the sd of an increment (cm).")
+    growth_cv: NonNegativePrior = Field(
+        description="Part of that sd in proportion to the increment."
+    )
 
 
 class AgePriors(SharedPriors):
     spawner_share: Annotated[Priors, Domain(0, open_low=True, per="region")] = Field(
         fixed(1), description="Each region's weight in b0."
     )
-    growth_k1: _Positive = Field(description="Growth rate of young fish, per year.")
-    growth_k2: _Positive = Field(description="Growth rate of old fish, per year.")
-    growth_switch_age: _NonNegative = Field(description="Age between the two (years).")
-    growth_switch_rate: _Positive = Field(description="How sharp that change is.")
+    growth_k1: PositivePrior = Field(description="Growth rate of young fish, per year.")
+    growth_k2: PositivePrior = Field(description="Growth rate of old fish, per year.")
+    growth_switch_age: NonNegativePrior = Field(description="Age between the two (years).")
+    growth_switch_rate: PositivePrior = Field(description="How sharp that change is.")
     growth_t0: Annotated[Prior, Domain(-100, 0.1)] = Field(
         fixed(0), description="Age at length 0 (years)."
     )
-    growth_cv: _Positive = Field(description="Of length at age.")
-    movement_length: _Any = Field(fixed(0), description="Length at 50% mobility (cm).")
-    movement_width: _Positive = Field(fixed(1), description="From 50% to 95% mobility (cm).")
+    growth_cv: PositivePrior = Field(description="Of length at age.")
+    movement_length: AnyPrior = Field(fixed(0), description="Length at 50% mobility (cm).")
+    movement_width: PositivePrior = Field(fixed(1), description="From 50% to 95% mobility (cm).")
 
 
 class Bins(Settings):
@@ -124,12 +115,7 @@ class Bins(Settings):
         return np.flatnonzero((self.lengths >= low - 1e-9) & (self.lengths <= high + 1e-9))
 
 
-class Regime(Settings):
-    years: Years = Field(description="First and last calendar year.")
-    multiplier: NonNegative = Field(description="On recruitment in those years.")
-
-
-class Future(Settings):
+class Future(SharedFuture):
     catch_shares: dict[Name, NonNegative] | None = Field(
         None, description="How a catch limit is split among fisheries. Default: as in recent years."
     )
@@ -138,13 +124,9 @@ class Future(Settings):
         description="Under F control, and for reference points: spread fishing like the recent "
         "harvest rates, or equally over the main fisheries.",
     )
-    overcatch: Positive = Field(1, description="Multiplies every advised catch, effort or F.")
-    recruitment: list[Regime] = Field([], description="Runs of poor or good recruitment.")
 
 
-class ReferencePoints(Settings):
-    target: Literal["msy", "level"] = Field("msy", description="The target of the Kobe plot.")
-    level: Annotated[float, Field(gt=0, lt=1)] = Field(0.4, description="A share of B0.")
+class ReferencePoints(SharedReferencePoints):
     recruitment: Literal["mean", "last_year"] = Field(
         "mean", description="The recruitment multiplier of the equilibria: 1, or history's last."
     )
@@ -153,21 +135,27 @@ class ReferencePoints(Settings):
     )
 
 
-class QuarterlyModel(Settings):
-    implementation: ClassVar[str]
+class QuarterlyModel(ModelSettings):
+    f_unit: ClassVar[str] = "per quarter"
+    supplies: ClassVar[tuple[str, ...]] = ("assessment", "depletion", "abundance")
+    criteria: ClassVar[tuple[str, ...]] = (
+        "status",
+        "harvest_rate",
+        "trend",
+        "mortality",
+        "length_quantiles",
+    )
 
     regions: Annotated[Names, Field(max_length=limits.REGIONS)] = Field(description="Their names.")
     gears: Annotated[list[Identifier], Field(min_length=1, max_length=limits.GEARS)] = Field(
         description="Their names. A fishery is named REGION-GEAR."
     )
-    history: Years = Field(description="First and last year. The stock starts unfished.")
     bins: Bins = Field(description="Length bins.")
     selectivity_knots: Annotated[list[NonNegative], Field(min_length=2, max_length=100)] = Field(
         description="Lengths (cm). Selectivity is 0 below the first and level above the last."
     )
     movement_pairs: list[Name] = Field([], description="Regions that exchange fish, as A-B.")
     main_fisheries: Names = Field(description="F is catch over their vulnerable biomass.")
-    recent_years: Count = Field(10, description="The years at the end of history that are recent.")
     deviation_years: Years | None = Field(
         None, description="Years with `recruit_deviations`. Later years' recruitment is random."
     )
@@ -175,19 +163,8 @@ class QuarterlyModel(Settings):
         "yearly", description="How often random recruitment is drawn."
     )
     priors: SharedPriors
-    sensitivity: dict[str, Range] = Field(
-        {}, description="Low and high values of parameters, for a scenario with `sensitivity`."
-    )
     future: Future = Field(Future(), description="Fishing and recruitment in the projection.")
     reference_points: ReferencePoints = Field(ReferencePoints(), description="How they are found.")
-
-    @property
-    def fisheries(self) -> list[str]:
-        return [f"{region}-{gear}" for region in self.regions for gear in self.gears]
-
-    @property
-    def years(self) -> range:
-        return range(self.history[0], self.history[1] + 1)
 
     @property
     def pairs(self) -> dict[str, tuple[int, int]]:
@@ -216,24 +193,13 @@ class QuarterlyModel(Settings):
             ],
         }[per]
 
-    def domain(self, parameter: str) -> Domain:
-        field = type(self.priors).model_fields.get(parameter.partition("[")[0])
-        return next(m for m in field.metadata if isinstance(m, Domain)) if field else Domain()
-
     def parameters(self) -> dict[str, Prior]:
-        """The prior of every single number, under names like `b0` and `selectivity[PS,3]`."""
-        flat = {}
-        for name, given in self.priors:
-            per = self.domain(name).per
-            if per is None:
-                flat[name] = given
-            else:
-                priors = (
-                    self._by_knot(given) if per == "knot" else self._by_member(name, per, given)
-                )
-                flat |= {f"{name}[{m}]": p for m, p in zip(self.members(per), priors, strict=True)}
         standard = Prior(normal=(0, 1))
-        return flat | {f"recruit_draws[{step}]": standard for step in self.random_history}
+        draws = {f"recruit_draws[{step}]": standard for step in self.random_history}
+        return super().parameters() | draws
+
+    def _by_member(self, name: str, per: str, given: Any) -> list[Any]:
+        return self._by_knot(given) if per == "knot" else super()._by_member(name, per, given)
 
     def labels(self) -> dict[str, Sequence[Any]]:
         """Along the axes of a replicate's arrays."""
@@ -271,16 +237,6 @@ class QuarterlyModel(Settings):
         rest = self.model_dump(include={"reference_points", "recent_years"})
         return rest | {"priors": priors, "future": future}
 
-    def _by_member(self, name: str, per: str, given: Any) -> list[Any]:
-        members = self.members(per)
-        if isinstance(given, Prior):
-            return [given] * len(members)
-        if isinstance(given, dict):
-            return self._in_order(name, per, given, members)
-        if len(given) != len(members):
-            raise SettingError(f"needs {len(members)} priors, one for each {per}", "priors", name)
-        return list(given)
-
     def _by_knot(self, given: Any) -> list[Prior]:
         knots = len(self.selectivity_knots)
         if isinstance(given, dict):
@@ -291,20 +247,14 @@ class QuarterlyModel(Settings):
             raise SettingError(f"needs {knots} priors, one for each knot", "priors", "selectivity")
         return [prior for priors in lists for prior in priors]
 
-    @staticmethod
-    def _in_order(name: str, per: str, given: dict[str, Any], members: list[str]) -> list[Any]:
-        require_known(given, members, per, "priors", name)
-        if missing := [member for member in members if member not in given]:
-            raise SettingError(f"has no prior for {per} {missing[0]}", "priors", name)
-        return [given[member] for member in members]
+    @property
+    def cells(self) -> float:
+        return len(self.regions) * getattr(self, "ages", self.bins.count)
 
-    @model_validator(mode="after")
-    def _check(self) -> "QuarterlyModel":
-        if len(self.years) > limits.HISTORY_YEARS:
-            raise SettingError(f"is over the limit of {limits.HISTORY_YEARS} years", "history")
-        require_distinct(self.regions, "regions")
-        require_distinct(self.gears, "gears")
-        require_distinct(self.fisheries, "regions")
+    def stock_group(self) -> Group:
+        return Group(self.main_fisheries)
+
+    def _check_layout(self) -> None:
         require_known(self.main_fisheries, self.fisheries, "fishery", "main_fisheries")
         require_known(self.movement_pairs, list(self.pairs), "pair", "movement_pairs")
         if len({frozenset(self.pairs[p]) for p in self.movement_pairs}) < len(self.movement_pairs):
@@ -321,18 +271,10 @@ class QuarterlyModel(Settings):
             require_known(shares, self.fisheries, "fishery", "future", "catch_shares")
             if not sum(shares.values()):
                 raise SettingError("should have a share above 0", "future", "catch_shares")
-        self._check_priors()
-        return self
 
-    def _check_priors(self) -> None:
-        parameters = self.parameters()
-        ends = {n: p.quantile(np.array([1e-12, 1 - 1e-12])) for n, p in parameters.items()}
-        for name, values in ends.items():
-            domain = self.domain(name)
-            if wrong := [value for value in values if not domain.holds(value)]:
-                hint = "" if values[0] == values[1] else "; truncate the prior with `within`"
-                message = f"must be {domain}, but can be {wrong[0]:.3g}{hint}"
-                raise SettingError(message, "priors", name.partition("[")[0])
+    @model_validator(mode="after")
+    def _check_priors(self) -> "QuarterlyModel":
+        ends = self._prior_ends()
         for gear in self.gears:
             top = [ends[n][1] for n in ends if n.startswith(f"selectivity[{gear},")]
             if not np.interp(self.bins.lengths, self.selectivity_knots, top, left=0).any():
@@ -340,12 +282,7 @@ class QuarterlyModel(Settings):
         shares = [ends[name][1] for name in ends if name.startswith("recruit_share[")]
         if shares and not any(shares):
             raise SettingError("is 0 in every region", "priors", "recruit_share")
-        require_known(
-            self.sensitivity, list(type(self.priors).model_fields), "parameter", "sensitivity"
-        )
-        for name, span in self.sensitivity.items():
-            if not all(map(self.domain(name).holds, span)):
-                raise SettingError(f"must be {self.domain(name)}", "sensitivity", name)
+        return self
 
 
 class SizeModel(QuarterlyModel):

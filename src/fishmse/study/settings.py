@@ -5,13 +5,13 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, model_validator
 
 from fishmse import limits
+from fishmse.study.age_sex_area import AgeSexAreaModel
 from fishmse.study.base import (
     Count,
     Identifier,
     Name,
     Names,
     NonNegative,
-    Positive,
     SettingError,
     Settings,
     Whole,
@@ -24,6 +24,7 @@ from fishmse.study.base import (
 from fishmse.study.conditioning import Conditioning
 from fishmse.study.decisions import Report, Tuning
 from fishmse.study.indicators import Indicators
+from fishmse.study.observation import Observation
 from fishmse.study.quarterly import AgeModel, SizeModel
 from fishmse.study.scenarios import ScenarioSettings
 
@@ -37,45 +38,15 @@ class Data(Settings):
     compositions: str | None = Field(None, description="File of length compositions.")
     mortality: str | None = Field(None, description="File of total mortality estimates.")
     grid: str | None = Field(None, description="File of parameter sets.")
+    stand_in: str | None = Field(
+        None,
+        description="Made-up catches, beside the study. They are used, and the results labelled, "
+        "when there is no `--data` and no file of `catches`.",
+    )
     decimal: Literal[".", ","] | None = Field(
         None, description="The decimal mark, for files that leave it in doubt."
     )
     illustrative: bool = Field(False, description="Label all results as based on made-up data.")
-
-    @model_validator(mode="after")
-    def _check(self) -> "Data":
-        if not self.source and not self.catches:
-            raise SettingError("is required, unless there is a source", "catches")
-        return self
-
-
-class Index(Settings):
-    fisheries: Names = Field(description="The index follows their summed vulnerable biomass.")
-    sd: NonNegative = Field(0.2, description="Of the lognormal error, whose mean is 1.")
-    beta: Positive = Field(1, description="The index is q × biomass^beta; below 1 is hyperstable.")
-    creep: Annotated[float, Field(gt=-1, le=1)] = Field(
-        0, description="Yearly proportional rise in q, from the end of history."
-    )
-    quarter_effects: tuple[Positive, Positive, Positive, Positive] = Field(
-        (1, 1, 1, 1), description="Relative q of quarterly observations."
-    )
-
-
-class AssessmentBias(Settings):
-    biomass: Positive = Field(1, description="Multiplies estimates of spawner biomass and status.")
-    b0: Positive = Field(1, description="Multiplies separate estimates of B0.")
-    f: Positive = Field(1, description="Multiplies estimates of last year's F.")
-    target_rate: Positive = Field(1, description="Multiplies estimates of a target harvest rate.")
-
-
-class Observation(Settings):
-    indices: dict[Name, Index] = Field({}, description="Abundance indices, by name.")
-    reference_years: Years | None = Field(
-        None, description="Simulated indices average 1 over these. Default: all of history."
-    )
-    assessment_bias: AssessmentBias = Field(
-        AssessmentBias(), description="Of the emulated assessment."
-    )
 
 
 class CustomStatistic(Settings):
@@ -93,6 +64,9 @@ class Statistics(Settings):
     )
     windows: dict[Identifier, Years] = Field(
         {}, description="Further windows. Each adds every statistic with its name as a suffix."
+    )
+    sets: list[Literal["openmse", "indicator_rules"]] = Field(
+        [], description="Further sets of statistics."
     )
     baseline_catch: NonNegative | None = Field(
         None, description="For `above_baseline` (t). Default: the last catch of history."
@@ -116,10 +90,12 @@ class Study(Settings):
     years: Annotated[Count, Field(le=limits.PROJECTION_YEARS)] = Field(
         25, description="Length of the projection."
     )
-    model: Annotated[SizeModel | AgeModel, Field(discriminator="kind")] = Field(
+    model: Annotated[SizeModel | AgeModel | AgeSexAreaModel, Field(discriminator="kind")] = Field(
         description="The operating model."
     )
-    data: Data = Field(description="Input files, relative to `--data` or else to the study.")
+    data: Data = Field(
+        Data(), description="Input files, relative to `--data` or else to the study."
+    )
     conditioning: Conditioning = Field(Conditioning(), description="How the model meets the data.")
     observation: Observation = Field(Observation(), description="What procedures may see.")
     scenarios: dict[Name, ScenarioSettings | None] = Field(
@@ -141,7 +117,16 @@ class Study(Settings):
         """Why a procedure with this need cannot run, if it cannot."""
         if need == "indices":
             return None if self.observation.indices else "observation.indices has none"
-        return None if need == "assessment" else f"the {self.model.kind} model cannot supply that"
+        if need == "indicators":
+            return None if self.indicator_names() else "model.sampling is not set"
+        return (
+            None
+            if need in self.model.supplies
+            else f"the {self.model.kind} model cannot supply that"
+        )
+
+    def indicator_names(self) -> list[str]:
+        return self.model.indicator_names()
 
     def windows(self) -> dict[str, tuple[int, int]]:
         """First and last step (from 0) of each window, under the suffix of its variables."""
@@ -160,12 +145,37 @@ class Study(Settings):
             steps[suffix] = (first - start, last - start)
         return steps
 
+    def _check_data(self) -> None:
+        model, data = self.model, self.data
+        if model.needs_catches and not (data.source or data.catches):
+            other = "model.fishing" if model.kind == "age_sex_area" else "a source"
+            raise SettingError(f"is required, unless there is {other}", "data", "catches")
+        if not model.needs_catches and data.catches:
+            raise SettingError(
+                "would be ignored, since model.fishing prescribes history", "data", "catches"
+            )
+        if isinstance(model, AgeSexAreaModel):
+            for key in ("source", "compositions", "mortality"):
+                if getattr(data, key):
+                    raise SettingError(f"cannot be used by the {model.kind} model", "data", key)
+            if self.conditioning.method == "mcmc":
+                raise SettingError(
+                    f"the {model.kind} model is conditioned by `feasible` or `grid`",
+                    "conditioning",
+                    "method",
+                )
+
     @model_validator(mode="after")
     def _check(self) -> "Study":
         model, fisheries = self.model, self.model.fisheries
         for number, criterion in enumerate(self.conditioning.criteria_in_force):
             with below("conditioning", "criteria", number):
+                if criterion.kind not in model.criteria:
+                    raise SettingError(
+                        f"the {model.kind} model can judge only {', '.join(model.criteria)}", "kind"
+                    )
                 criterion.check(model)
+        self._check_data()
         if self.conditioning.method == "grid" and not (self.data.grid or self.data.source):
             raise SettingError("is required by the conditioning method `grid`", "data", "grid")
         if self.conditioning.method == "mcmc":
@@ -180,6 +190,21 @@ class Study(Settings):
             require_distinct(self.observation.indices, "indices")
             for name, index in self.observation.indices.items():
                 require_known(index.fisheries, fisheries, "fishery", "indices", name, "fisheries")
+                if index.follows not in model.quantities:
+                    raise SettingError(
+                        f"the {model.kind} model has only {', '.join(model.quantities)}",
+                        "indices",
+                        name,
+                        "follows",
+                    )
+                last = (self.observation.reference_years or model.history)[1]
+                if (
+                    index.first_year is not None
+                    and not model.history[0] <= index.first_year <= last
+                ):
+                    raise SettingError(
+                        f"must be within {model.history[0]}-{last}", "indices", name, "first_year"
+                    )
             if years := self.observation.reference_years:
                 require_within(years, model.history, "reference_years")
         for name, group in self.statistics.abundance.items():

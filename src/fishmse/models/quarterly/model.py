@@ -1,14 +1,14 @@
 """What the size and age models share: history, replicates and projection."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
 from fishmse.arrays import Array, geometric_mean, total
-from fishmse.errors import InputError
-from fishmse.models.base import Block, Control, Groups, Outcome, Samples
+from fishmse.models.base import Block, Control, Groups, Outcome, Samples, require_finite
+from fishmse.models.quarterly import criteria as feasibility
 from fishmse.models.quarterly import recruitment
 from fishmse.models.quarterly.batch import Batch, Fishing, Future
 from fishmse.models.quarterly.biology import Biology
@@ -17,6 +17,7 @@ from fishmse.models.quarterly.reference_points import Equilibria
 from fishmse.streams import Streams
 
 if TYPE_CHECKING:
+    from fishmse.study.conditioning import AnyCriterion
     from fishmse.study.quarterly import QuarterlyModel
 
 
@@ -46,7 +47,7 @@ class Quarterly:
         return np.isin(self.settings.fisheries, fisheries).reshape(self.catches.shape[2:])
 
     def _groups(self, groups: Groups) -> Array:
-        flags = [self.flags(list(group)) for group in groups]
+        flags = [self.flags(list(group.fisheries)) for group in groups]
         return np.array(flags, dtype=bool).reshape(len(groups), *self.main.shape)
 
     def history(self, samples: Samples, survivors: Array | None = None) -> History:
@@ -67,6 +68,9 @@ class Quarterly:
         batch.orders.catch[:] = 1
         batch.run()
         return History(biology, batch)
+
+    def judge(self, criteria: Sequence["AnyCriterion"], samples: Samples) -> Array:
+        return feasibility.judge(self, criteria, samples)
 
     def replicates(self, samples: Samples, numbers: Array, streams: Streams) -> dict[str, Array]:
         settings, points = self.settings, self.settings.reference_points
@@ -107,13 +111,7 @@ class Quarterly:
             "history_catch_by_gear": past.catch_by_gear[..., 0].T,
             "history_vulnerable": history.vulnerable,
         }
-        for name, values in block.items():
-            if not np.isfinite(values).all():
-                replicate = numbers[np.nonzero(~np.isfinite(values))[0][0]]
-                raise InputError(
-                    f"model.priors: replicate {replicate} has no finite {name}; its parameters "
-                    "do not describe a stock that lives, matures and is fished within the bins"
-                )
+        require_finite(block, "lives, matures and is fished within the bins")
         return block
 
     def dimensions(self) -> dict[str, tuple[str, ...]]:
@@ -150,7 +148,14 @@ class Quarterly:
         )
 
     def project(
-        self, block: Block, mps: int, control: Control, groups: Groups, keep: bool = False
+        self,
+        block: Block,
+        mps: int,
+        control: Control,
+        groups: Groups,
+        *,
+        ideal: bool = False,
+        keep: bool = False,
     ) -> Future:
         shares = self.catches[-1:] if control == Control.LAST_CATCH else self._catch_shares()
         recent = block["recent_rate"]
@@ -165,7 +170,7 @@ class Quarterly:
             mps=mps,
             keep=keep,
         )
-        return Future(batch, control, self.settings.future.overcatch)
+        return Future(batch, control, 1 if ideal else self.settings.future.overcatch)
 
     def _work_up(self, parameters: bytes) -> Biology:
         values = np.frombuffer(parameters).reshape(-1, len(self.parameter_names))

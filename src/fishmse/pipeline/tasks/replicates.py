@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from fishmse.analysis.reference_yield import reference_yield
 from fishmse.arrays import Array
 from fishmse.conditioning.draws import DRAWS, from_grid
 from fishmse.conditioning.mcmc import Schedule
@@ -21,6 +22,8 @@ def compute(work: "Workspace", spec: "Spec", chunk: "Chunk") -> "Pieces":
     if loop.inputs.grid:  # it may also give parameters that conditioning had no use for
         samples |= from_grid(loop.inputs, loop.streams, _accepted(work, spec, numbers))
     block = loop.model.replicates(samples, numbers, loop.streams)
+    if "openmse" in loop.study.statistics.sets:
+        block["reference_yield"] = reference_yield(loop.model, block, loop.study.years)
     dimensions = loop.model.dimensions()
     return {name: (("replicate", *dimensions.get(name, ())), v) for name, v in block.items()}
 

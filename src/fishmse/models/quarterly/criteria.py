@@ -11,7 +11,7 @@ from fishmse.models.base import Samples
 if TYPE_CHECKING:
     from fishmse.models.quarterly.history import History
     from fishmse.models.quarterly.model import Quarterly
-    from fishmse.study.conditioning import AnyCriterion, Bounded, LengthQuantiles
+    from fishmse.study.conditioning import AnyCriterion, LengthQuantiles
 
 
 def judge(model: "Quarterly", criteria: Sequence["AnyCriterion"], samples: Samples) -> Array:
@@ -51,27 +51,23 @@ def _failures(
     """Flags (sample, judgement), and the step of history at which each judgement is made."""
     steps, (year, quarter) = np.flatnonzero(quarters), np.nonzero(quarters)
     if criterion.kind == "status":
-        return _outside(criterion, history.status()[:, quarters]), steps
+        return criterion.outside(history.status()[:, quarters]), steps
     if criterion.kind == "harvest_rate":
         members = model.flags(criterion.fisheries) if criterion.fisheries else model.main
-        outside = _outside(criterion, history.group_rates(members)[:, quarters])
+        outside = criterion.outside(history.group_rates(members)[:, quarters])
         return outside.sum(axis=2) > 0, steps
     if criterion.kind == "trend":
         biomass = history.group_biomass(model.flags(criterion.fisheries))
         first, last = (geometric_mean(biomass[:, y, quarters[y]], 1) for y in (year[0], year[-1]))
-        return _outside(criterion, last / np.maximum(first, 1e-300))[:, None], steps[-1:]
+        return criterion.outside(last / np.maximum(first, 1e-300))[:, None], steps[-1:]
     if criterion.kind == "mortality":
         region = np.full(len(year), model.settings.regions.index(criterion.region))
         bins = model.settings.bins.between(*criterion.lengths)
         z = mean(history.mortality_at_size(year, quarter, region)[..., bins], 2)
-        return _outside(criterion, z), steps
+        return criterion.outside(z), steps
+    assert criterion.kind == "length_quantiles"
     end = np.array([4 * year[-1] + 3])
     return _wrong_lengths(model, history, criterion, year, quarter)[:, None], end
-
-
-def _outside(criterion: "Bounded", values: Array) -> Array:
-    low, high = criterion.min or 0.0, np.inf if criterion.max is None else criterion.max
-    return ~((values >= low) & (values <= high))
 
 
 def _wrong_lengths(

@@ -1,0 +1,131 @@
+"""History from an unfished stock, under a prescribed F or a catch series, and its feasibility."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fishmse.arrays import Array, total
+from fishmse.models.age_sex_area import kernel as k
+from fishmse.models.age_sex_area.equilibrium import Equilibria
+from fishmse.models.age_sex_area.run import Noise, Population, Run
+from fishmse.streams import lognormal_factor
+
+if TYPE_CHECKING:
+    from fishmse.study.conditioning import AnyCriterion
+
+
+class History:
+    """`series` and `measures` begin with (set, year). Only a `measured` history samples its catch."""
+
+    def __init__(
+        self,
+        population: Population,
+        equilibria: Equilibria,
+        nominal: Equilibria,
+        catches: Array,
+        measured: bool,
+    ) -> None:
+        self.population, self.equilibria = population, equilibria
+        settings, biology = population.settings, population.biology
+        noise = Noise(biology.samples["history_seed"], len(settings.years))
+        recruitment, self.last_deviate = noise.recruitment(biology)
+        run = Run(population, population.unfished, 1, recruitment, noise, 0)
+        rates = self._prescribed(nominal, noise)
+        # (year, step, region)
+        self._catches = (
+            catches[..., 0] if settings.steps == 4 else total(catches[..., 0], 1)[:, None]
+        )
+        series, measures, self._records = [], [], []
+        for year, by_step in enumerate(self._catches):
+            if settings.fishing:
+                record = run.advance(k.RATE, rates[year][:, None])
+            else:
+                record = run.advance(k.CATCHES, 0.0, by_step)
+            self._records.append(record)
+            if measured:
+                catch = record.summed(k.CATCH)
+                names = ("biomass", "latest_biomass", "f", "quantities", "fishable")
+                reported = (
+                    run.reported_catch(record)
+                    if settings.fishing
+                    else np.full(catch.shape, by_step.sum())
+                )
+                series.append(
+                    {n: getattr(record, n) for n in names}
+                    | {"catch": catch, "reported_catch": reported}
+                )
+                measures.append(run.measures(record))
+        self.series = (
+            {name: _join([s[name] for s in series]) for name in series[0]} if measured else {}
+        )
+        self.measures = {
+            name: _join([m[name] for m in measures]) for name in settings.measures() if measured
+        }
+        self.numbers = run.numbers[:, 0].reshape(*population.unfished.shape[:2], settings.sexes, -1)
+
+    def _prescribed(self, nominal: Equilibria, noise: Noise) -> Array:
+        """(year, set)"""
+        settings, start = self.population.settings, 0
+        rates = np.zeros((len(settings.years), self.population.biology.sets))
+        time = np.arange(1, len(rates) + 1)[:, None]
+        for phase in settings.fishing:
+            years = slice(start, start + phase.years if phase.years else len(rates))
+            rates[years], start = phase.f, years.stop
+            if phase.of:
+                rates[years] *= nominal.f_msy if phase.of == "f_msy" else nominal.f_spr(0.4)
+            if phase.sine:
+                rates[years] *= 1.1 + np.sin(time[years] / 10)
+            if phase.cv:
+                rates[years] *= lognormal_factor(
+                    noise.draw("fishing", "standard_normal")[years], phase.cv
+                )
+        return rates
+
+    def judge(self, criteria: Sequence["AnyCriterion"]) -> Array:
+        """For each set 0, or the number (from 1) of the criterion that fails in the earliest year."""
+        settings, sets = self.population.settings, self.population.biology.sets
+        earliest, verdict = np.full(sets, len(self._records)), np.zeros(sets, np.int16)
+        for number, criterion in enumerate(criteria, start=1):
+            first, last = (
+                year - settings.history[0] for year in criterion.years or settings.history
+            )
+            judged = np.array([last]) if criterion.kind == "trend" else np.arange(first, last + 1)
+            assert criterion.kind != "length_quantiles"
+            with np.errstate(divide="ignore", invalid="ignore"):
+                values = np.stack(
+                    [self._value(criterion, year, first) for year in judged.tolist()], axis=1
+                )
+            failed = criterion.outside(values).reshape(sets, len(judged), -1).sum(axis=2) > 0
+            when = np.where(failed.any(axis=1), judged[failed.argmax(axis=1)], earliest)
+            verdict[when < earliest] = number
+            earliest = np.minimum(earliest, when)
+        return verdict
+
+    def _value(self, criterion: "AnyCriterion", year: int, first: int) -> Array:
+        settings, record, points = self.population.settings, self._records[year], self.equilibria
+        if criterion.kind == "status":
+            return record.biomass / points.b0[:, None]
+        if criterion.kind == "msy_status":
+            return record.biomass / points.b_msy[:, None]
+        if criterion.kind == "catch_taken":
+            wanted = self._catches[year].sum()
+            return 1 - record.summed(k.SHORTFALL) / (wanted or 1)
+        regions = np.isin(
+            settings.fisheries, getattr(criterion, "fisheries", None) or settings.fisheries
+        )
+        if criterion.kind == "harvest_rate":
+            return np.asarray(
+                -np.expm1(-total(record[k.RATE_FELT][..., regions], 2) / settings.steps)
+            )
+        quarter = getattr(criterion, "quarter", None)
+        steps = slice(quarter - 1, quarter) if quarter and settings.steps == 4 else slice(None)
+        then, now = (
+            total(total(r[k.VULNERABLE][:, :, steps][..., regions], 3), 2)
+            for r in (self._records[first], record)
+        )
+        return np.asarray(now / then)
+
+
+def _join(years: list[Array]) -> Array:
+    return np.concatenate(years, axis=1)

@@ -1,0 +1,243 @@
+"""The age, sex and area model as the loop and the pipeline see it: history, replicates, futures."""
+
+import functools
+from collections.abc import Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fishmse.arrays import Array, mean, total
+from fishmse.errors import InputError
+from fishmse.models.age_sex_area import kernel as k
+from fishmse.models.age_sex_area.biology import JITTER_DRAWS, Biology, jittered, medians
+from fishmse.models.age_sex_area.equilibrium import Equilibria, pulses
+from fishmse.models.age_sex_area.history import History
+from fishmse.models.age_sex_area.indicators import Triggers
+from fishmse.models.age_sex_area.run import QUANTITIES, Noise, Population, Run
+from fishmse.models.base import Block, Control, Designers, Groups, Outcome, Samples, require_finite
+from fishmse.streams import Streams
+
+if TYPE_CHECKING:
+    from fishmse.study.age_sex_area import AgeSexAreaModel
+    from fishmse.study.conditioning import AnyCriterion
+
+
+class Model:
+    steps_per_year = 1  # F is a yearly rate, whatever the step
+
+    def __init__(self, settings: "AgeSexAreaModel", catches: Array, years: int) -> None:
+        self.settings, self.catches, self.years = settings, catches, years
+        self.gears = settings.gears
+        self.reported_catch = total(catches.reshape(len(catches), -1), 1)
+        self.parameter_names = list(settings.parameters())
+        # Every entry of a study is projected from the same block in turn.
+        self._worked_up = functools.lru_cache(maxsize=2)(self._work_up)
+
+    @cached_property
+    def nominal(self) -> Equilibria:
+        return Equilibria(Biology(self.settings, medians(self.settings)))
+
+    def biology(self, samples: Samples) -> Biology:
+        return Biology(self.settings, jittered(samples, self.settings.jitter))
+
+    def _population(self, biology: Biology, r0: Array) -> Population:
+        foreign = self.settings.fleet.foreign
+        return Population(biology, r0, foreign.f * self.nominal.f_msy[0] if foreign else 0.0)
+
+    def history(self, samples: Samples, measured: bool = False) -> History:
+        equilibria = Equilibria(self.biology(samples))
+        with np.errstate(divide="ignore", invalid="ignore"):  # `replicates` reports the cause
+            population = self._population(equilibria.biology, equilibria.r0)
+            return History(population, equilibria, self.nominal, self.catches, measured)
+
+    def judge(self, criteria: Sequence["AnyCriterion"], samples: Samples) -> Array:
+        return self.history(samples).judge(criteria)
+
+    def replicates(self, samples: Samples, numbers: Array, streams: Streams) -> dict[str, Array]:
+        settings, points = self.settings, self.settings.reference_points
+        history = self.history(samples, measured=True)
+        biology, seed = history.equilibria.biology, streams.uniform("future", numbers)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            block = history.equilibria.reference_points(points.level)
+        recruitment, _ = Noise(seed, self.years).recruitment(biology, history.last_deviate)
+        year = settings.history[1] + 1 + np.arange(self.years).repeat(pulses(settings.steps).sum())
+        for regime in settings.future.recruitment:
+            recruitment[:, (year >= regime.years[0]) & (year <= regime.years[1])] *= (
+                regime.multiplier
+            )
+        block |= {
+            "replicate": numbers,
+            "parameters": np.stack([samples[name] for name in self.parameter_names], axis=1),
+            "b_target": block[f"b_{points.target}"],
+            "f_target": block[f"f_{points.target}"],
+            "numbers": history.numbers,
+            "recruitment": recruitment,
+            "future_seed": seed,
+            **{f"history_{name}": values for name, values in history.series.items()},
+        }
+        require_finite(block, "lives, matures and is fished")
+        if (block["b0"] <= 0).any():
+            raise InputError(
+                "model.priors: some stocks cannot replace themselves when fished at all"
+            )
+        # These may be missing: an indicator of an empty sample, say.
+        block["history_measures"] = np.stack(list(history.measures.values()), axis=2)
+        unfished = history.population.gauge.unfished if settings.sampling else {}
+        ones = np.ones((len(numbers), 1))
+        block["unfished_measures"] = np.hstack(
+            [unfished.get(name, ones) for name in history.measures]
+        )
+        return block
+
+    def dimensions(self) -> dict[str, tuple[str, ...]]:
+        curves = ("rate", "catch", "status", "yield_per_recruit")
+        series = ("biomass", "latest_biomass", "f", "catch", "reported_catch")
+        return {
+            **{f"curve_{name}": ("curve_point",) for name in curves},
+            **{f"history_{name}": ("year",) for name in series},
+            "history_quantities": ("year", "quantity", "region"),
+            "history_fishable": ("year", "sex", "age"),
+            "history_measures": ("year", "measure"),
+            "unfished_measures": ("measure",),
+            "parameters": ("parameter",),
+            "numbers": ("area", "sex", "age"),
+            "recruitment": ("future_pulse",),
+        }
+
+    def samples(self, block: Block) -> Samples:
+        return dict(
+            zip(self.parameter_names, np.ascontiguousarray(block["parameters"].T), strict=True)
+        )
+
+    def _work_up(self, key: bytes) -> tuple[Population, Noise]:
+        values = np.frombuffer(key).reshape(-1, len(self.parameter_names) + 2)
+        biology = self.biology(self.samples({"parameters": values[:, :-2]}))
+        return self._population(biology, values[:, -2].copy()), Noise(values[:, -1], self.years)
+
+    def population(self, block: Block) -> tuple[Population, Noise]:
+        return self._worked_up(
+            np.column_stack([block["parameters"], block["r0"], block["future_seed"]]).tobytes()
+        )
+
+    def abundance(self, quantities: Array, groups: Groups) -> Array:
+        """From (..., quantity, region) to (group, ...)."""
+        settings = self.settings
+        sums = [
+            total(
+                quantities[
+                    ...,
+                    QUANTITIES.index(group.quantity),
+                    np.isin(settings.fisheries, group.fisheries),
+                ],
+                -1,
+            )
+            for group in groups
+        ]
+        return np.reshape(sums, (len(groups), *quantities.shape[:-2]))
+
+    def past(self, block: Block, groups: Groups, years: slice = slice(None)) -> Outcome:
+        def series(name: str) -> Array:
+            return block[f"history_{name}"].swapaxes(0, 1)[years]
+
+        return Outcome(
+            biomass=series("biomass"),
+            latest_biomass=series("latest_biomass"),
+            f=series("f"),
+            catch=series("catch"),
+            catch_by_gear=series("catch")[None],
+            abundance=self.abundance(series("quantities"), groups),
+            reported_catch=series("reported_catch"),
+            fishable=series("fishable"),
+            extra=dict(
+                zip(self.settings.measures(), np.moveaxis(series("measures"), 2, 0), strict=True)
+            ),
+        )
+
+    def project(
+        self, block: Block, mps: int, control: Control, groups: Groups, *, ideal: bool = False
+    ) -> "Future":
+        return Future(self, block, mps, control, groups, ideal)
+
+    def life_history(self, block: Block) -> dict[str, Array]:
+        return self.population(block)[0].biology.life_history()
+
+    def length_key(self, block: Block, width: float | None) -> tuple[Array, Array, Array]:
+        nominal = self.nominal.biology
+        top = float((nominal.length + 2 * nominal.length_sd).max()) * 1.5
+        width = width or float(np.ceil(0.03 * nominal["growth_linf"].max()))
+        edges = width * np.arange(np.ceil(top / width) + 1)
+        return *self.population(block)[0].biology.caught_lengths(edges), edges
+
+    def triggers(self, block: Block, streams: Streams) -> Triggers:
+        jitter = self.settings.triggers.jitter
+        return self._triggers(streams, tuple(block["replicate"].tolist()) if jitter else (0,))
+
+    @functools.lru_cache(maxsize=4)  # noqa: B019  # a model lasts as long as its worker
+    def _triggers(self, streams: Streams, replicates: tuple[int, ...]) -> Triggers:
+        given, numbers = self.settings.triggers, np.array(replicates)
+        assumed = medians(self.settings) | given.assumed
+        samples = {name: value + np.zeros(len(numbers)) for name, value in assumed.items()}
+        samples |= {
+            name: streams.normal(f"triggers/{name}", numbers, 1)[0] for name in JITTER_DRAWS
+        }
+        return Triggers(Biology(self.settings, jittered(samples, given.jitter), given.selectivity))
+
+    def designers(self, block: Block, streams: Streams) -> Designers:
+        """They know the stock's B0, and the share of it that lives in their waters."""
+        triggers = self.triggers(block, streams)
+        equilibria = triggers.equilibria
+        unfished = dict(
+            zip(self.settings.measures(), block["unfished_measures"].T[..., None], strict=True)
+        )
+        if self.settings.triggers.absolute:
+            unfished |= triggers.gauge.unfished
+        per_b0 = (
+            equilibria.catch_per_r0(equilibria.at(equilibria.f_msy)) / equilibria.unfished.spawners
+        )
+        domestic = total(equilibria.biology.habitat[:, : len(self.settings.regions)], 1)
+        values = {
+            "f_msy": equilibria.f_msy,
+            "f_spr40": equilibria.f_spr(0.4),
+            "c_msy": block["b0"] * per_b0[0] * domestic,
+        }
+        return Designers(
+            unfished, triggers, {name: value[:, None] for name, value in values.items()}
+        )
+
+
+class Future:
+    """An `ideal` one has no creep and no overcatch, and measures nothing."""
+
+    def __init__(
+        self, model: Model, block: Block, mps: int, control: Control, groups: Groups, ideal: bool
+    ) -> None:
+        settings, (population, noise) = model.settings, model.population(block)
+        self._model, self._groups, self._ideal = model, groups, ideal
+        numbers = block["numbers"].reshape(*block["numbers"].shape[:2], -1)
+        self.run = Run(population, numbers, mps, block["recruitment"], noise, len(settings.years))
+        recent = model.past(block, [], slice(-settings.recent_years, None))
+        self._effort = mean(recent.extra["f_set"])[:, None]
+        self._by_rate = control in (Control.EFFORT, Control.F)
+        units = {Control.EFFORT: self._effort, Control.LAST_CATCH: recent.catch[-1, :, None]}
+        self._unit = units.get(control, 1.0) * (1 if ideal else settings.future.overcatch)
+
+    def advance(self, level: Array, in_force: Array) -> Outcome:
+        run, level = self.run, level * self._unit
+        q = 1.0 if self._ideal else run.catchability(run.year)
+        kind = np.where(in_force & (not self._by_rate), k.QUOTA, k.RATE)
+        record = run.advance(
+            kind, np.where(in_force, level * q if self._by_rate else level, self._effort * q)
+        )
+        catch = record.summed(k.CATCH)
+        return Outcome(
+            biomass=record.biomass,
+            latest_biomass=record.latest_biomass,
+            f=record.f,
+            catch=catch,
+            catch_by_gear=catch[None],
+            abundance=self._model.abundance(record.quantities, self._groups),
+            reported_catch=run.reported_catch(record),
+            fishable=record.fishable,
+            extra={} if self._ideal else run.measures(record),
+        )

@@ -1,0 +1,275 @@
+"""A batch of evaluations moving through the years, in history or in the future."""
+
+from functools import cached_property
+
+import numpy as np
+
+from fishmse.arrays import Array, mean, total
+from fishmse.models.age_sex_area import kernel as k
+from fishmse.models.age_sex_area.biology import Biology
+from fishmse.models.age_sex_area.equilibrium import State, pulses
+from fishmse.models.age_sex_area.indicators import Gauge
+from fishmse.streams import Streams
+
+# The last is the vulnerable biomass at the end of the year, less half a year's natural deaths.
+QUANTITIES = ("vulnerable", "total", "spawners", "recruits", "available")
+ALLOCATIONS = {
+    "fixed": k.FIXED,
+    "random": k.FIXED,
+    "proportional": k.PROPORTIONAL,
+    "move_on": k.MOVE_ON,
+}
+
+
+def lognormal(normal: Array, log_sd: Array | float) -> Array:
+    """With mean 1."""
+    return np.asarray(np.exp(log_sd * normal - log_sd**2 / 2))
+
+
+class Noise:
+    """Deviates (year, replicate, ...), from one seed a replicate and one stream a purpose."""
+
+    def __init__(self, seeds: Array, years: int) -> None:
+        """`seeds` lie within (0, 1)."""
+        self._streams, self._years = [Streams(int(seed * 2**52)) for seed in seeds], years
+        self._drawn: dict[str, Array] = {}
+
+    def draw(self, purpose: str, method: str, *shape: int) -> Array:
+        if purpose not in self._drawn:
+            methods = (getattr(streams.generator(purpose), method) for streams in self._streams)
+            self._drawn[purpose] = np.stack([m((self._years, *shape)) for m in methods], axis=1)
+        return self._drawn[purpose]
+
+    def factor(self, purpose: str, year: int, steps: int, log_sd: Array) -> Array:
+        """(replicate, 1, step)"""
+        if not log_sd.any():
+            return np.ones((1, 1, 1))
+        return lognormal(self.draw(purpose, "standard_normal", steps)[year], log_sd[:, None])[
+            :, None
+        ]
+
+    def seeds(self, purpose: str, year: int) -> Array:
+        return (self.draw(purpose, "random")[year] * 2**32).astype(np.uint32)
+
+    def recruitment(self, biology: Biology, previous: Array | None = None) -> tuple[Array, Array]:
+        """Multipliers (replicate, pulse), and the last standard normal behind them."""
+        each_year, rho = (
+            int(pulses(biology.steps).sum()),
+            biology.samples["recruit_autocorrelation"],
+        )
+        shocks = self.draw("recruitment", "standard_normal", each_year)
+        series = shocks.transpose(0, 2, 1).reshape(-1, biology.sets).copy()
+        for normal in series:
+            if previous is not None:
+                normal[:] = rho * previous + np.sqrt(1 - rho**2) * normal
+            previous = normal
+        return lognormal(series, biology.samples["recruit_sd"]).T.copy(), series[-1]
+
+
+class Population:
+    """What stays the same from year to year, for many parameter sets."""
+
+    def __init__(self, biology: Biology, r0: Array, foreign_f: float) -> None:
+        self.biology, self.settings = biology, biology.settings
+        sets, samples, fleet = biology.sets, biology.samples, self.settings.fleet
+        self.regions = len(self.settings.regions)
+
+        def by_class(values: Array) -> Array:
+            return np.ascontiguousarray(np.broadcast_to(values, biology.length.shape)).reshape(
+                sets, -1
+            )
+
+        state = State(biology, np.zeros((1, sets)))
+        numbers = r0[:, None, None] * state.numbers[0].reshape(sets, biology.steps, -1)
+        self.unfished = numbers[:, None, 0] * biology.habitat[..., None]  # (set, area, class)
+        selectivity, fecundity = by_class(biology.selectivity), by_class(biology.fecundity)
+        b0 = r0 * state.spawners[0]
+        self.stock = k.Stock(
+            by_class(biology.mortality),
+            selectivity,
+            by_class(biology.weight),
+            fecundity,
+            biology.sex_share,
+            biology.habitat,
+            np.ascontiguousarray(samples["resident_share"]),
+            np.ascontiguousarray(r0),
+            b0,
+            np.ascontiguousarray(samples["steepness"]),
+            total(numbers * selectivity[:, None], 2)[..., None] * biology.habitat[:, None],
+            1000 * samples.get("composition_precision", np.zeros(sets)),
+        )
+        allocation = ALLOCATIONS[fleet.allocation]
+        rates = map(float, (fleet.move, fleet.share, fleet.cease, fleet.max_f, foreign_f))
+        self.fleet = k.Fleet(self.regions, allocation, *rates)
+        self.half_year = np.exp(-biology.life_history()["mortality"] / 2)
+        # Makes spawners at the start of a year comparable with B0, a mean over the pulses.
+        self.season = b0 / total(numbers[:, 0] * fecundity, 1)
+
+        habitat = biology.habitat[:, : self.regions]
+        first = {
+            "fixed": [fleet.shares.get(region, 0) for region in self.settings.regions],
+            "random": np.ones(self.regions),
+            "proportional": habitat,
+            "move_on": np.arange(self.regions) == 0,
+        }[fleet.allocation] + np.zeros(habitat.shape)
+        self.first_shares = first / total(first, 1)[:, None]
+        self.cpue_kind = self.settings.sampling.cpue if self.settings.sampling else "catch_rate"
+        per_f = r0 * total(state.catch_per_f[0].reshape(sets, -1), 1) / biology.steps
+        fishable = mean(self.stock.unfished, 1)[:, : self.regions]
+        self.unfished_cpue = self.cpue(self.first_shares, per_f[:, None] * habitat, fishable)
+
+    def cpue(self, shares: Array, catch_per_f: Array, fishable: Array) -> Array:
+        """Sums out the region, which is the last axis."""
+        if self.cpue_kind == "catch_rate":
+            return total(shares * catch_per_f, -1)
+        return total(
+            fishable * (shares > 0) if self.cpue_kind == "fished_regions" else fishable, -1
+        )
+
+    @cached_property
+    def gauge(self) -> Gauge:
+        return Gauge(self.biology)
+
+
+class Record:
+    """One year. Arrays begin with (replicate, mp)."""
+
+    def __init__(self, population: Population, rows: Array, at_age: Array) -> None:
+        self._population, self._rows, self._end = population, rows[:, :, :-1], rows[:, :, -1]
+        self.caught, self.fishable = at_age.reshape(
+            *at_age.shape[:3], population.settings.sexes, -1
+        )
+
+    def __getitem__(self, row: int) -> Array:
+        """(..., step, region)"""
+        return self._rows[..., row, : self._population.regions]
+
+    @property
+    def biomass(self) -> Array:
+        return mean(total(self._rows[..., k.SPAWNERS, :], 3)[..., pulses(self._rows.shape[2])], 2)
+
+    @property
+    def latest_biomass(self) -> Array:
+        return total(self._end[..., k.SPAWNERS, :], 2) * self._population.season[:, None]
+
+    @property
+    def f(self) -> Array:
+        """The rate that the whole stock feels: areas count by their fishable numbers."""
+        fishable, rate = self._rows[..., k.FISHABLE, :], self._rows[..., k.RATE_FELT, :]
+        weights = np.maximum(fishable, 1e-300)
+        return mean(total(rate * (weights / total(weights, 3)[..., None]), 3), 2)
+
+    def summed(self, row: int) -> Array:
+        return total(total(self[row], 3), 2)
+
+    @property
+    def quantities(self) -> Array:
+        """(..., quantity, region), in the order of QUANTITIES."""
+        means = [mean(self[row], 2) for row in (k.VULNERABLE, k.BIOMASS, k.SPAWNERS)]
+        population = self._population
+        available = (
+            self._end[..., k.VULNERABLE, : population.regions] * population.half_year[:, None, None]
+        )
+        return np.stack([*means, total(self[k.YOUNGEST], 2), available], axis=2)
+
+
+class Run:
+    """`start` counts the years of history before it. `recruitment` is (replicate, pulse)."""
+
+    def __init__(
+        self,
+        population: Population,
+        numbers: Array,
+        mps: int,
+        recruitment: Array,
+        noise: Noise,
+        start: int,
+    ) -> None:
+        self.population, self._noise, self._start, self.year = population, noise, start, 0
+        self.numbers = np.repeat(numbers[:, None], mps, axis=1)
+        flags = pulses(population.biology.steps)
+        by_year = recruitment.reshape(len(numbers), -1, flags.sum()).swapaxes(0, 1)
+        self._recruitment = np.zeros((*by_year.shape[:2], len(flags)))
+        self._recruitment[..., flags] = by_year
+
+    def catchability(self, year: int) -> Array:
+        """(replicate, 1)"""
+        return np.asarray(
+            (1 + self.population.biology.samples["creep"][:, None]) ** (self._start + year)
+        )
+
+    def advance(
+        self, kind: Array | int, level: Array | float, catches: Array | None = None
+    ) -> Record:
+        population, noise, shape = self.population, self._noise, self.numbers.shape
+        steps, regions = population.biology.steps, population.regions
+        shares = np.repeat(population.first_shares[:, None], steps, axis=1)
+        if population.settings.fleet.allocation == "random":
+            weights = noise.draw("allocation", "standard_exponential", steps, regions)[self.year]
+            shares = weights / total(weights, 2)[..., None]
+        perturbed = population.stock.precision.any()
+        year = k.Year(
+            np.full(shape[:2], kind, np.int64),
+            np.full(shape[:2], level, float),
+            np.zeros((steps, regions)) if catches is None else np.ascontiguousarray(catches),
+            shares,
+            self._recruitment[self.year],
+            noise.seeds("composition", self.year) if perturbed else np.zeros(shape[0], np.uint32),
+        )
+        rows = np.zeros((*shape[:2], steps + 1, k.ROWS, shape[2]))
+        at_age = np.zeros((2, *shape[:2], shape[3]))
+        k.run_year(
+            self.numbers,
+            population.stock,
+            population.fleet,
+            year,
+            rows,
+            at_age,
+            np.empty((2, shape[3])),
+        )
+        self.year += 1
+        return Record(population, rows, at_age)
+
+    def reported_catch(self, record: Record) -> Array:
+        """Of the year just run, like `measures`."""
+        biology = self.population.biology
+        error = self._noise.factor(
+            "catch", self.year - 1, biology.steps, biology.samples["catch_sd"]
+        )
+        return total(total(record[k.CATCH], 3) * error, 2)
+
+    def measures(self, record: Record) -> dict[str, Array]:
+        """All that the settings' `measures` lists."""
+        population, noise, year = self.population, self._noise, self.year - 1
+        settings, biology, q = population.settings, population.biology, self.catchability(year)
+        shares, fleet = record[k.SHARE], settings.fleet
+        cpue = population.cpue(shares, record[k.CATCH_PER_F], record[k.FISHABLE])
+        cpue = cpue * (q / population.unfished_cpue[:, None])[..., None]
+        rate = record.summed(k.RATE_FELT) / biology.steps
+        offshore = total(shares * np.arange(population.regions), 3) + 0.5
+        if fleet.random_positions:
+            places = noise.draw("positions", "random", biology.steps, fleet.vessels)[year]
+            offshore = offshore + (mean(places, 2) - 0.5)[:, None]
+        values = {
+            "f_fleet": rate,
+            "f_set": rate / q,
+            "shortfall": record.summed(k.SHORTFALL),
+            "cpue": mean(cpue, 2),
+            "regions_fished": mean(total(shares > 0, 3), 2),
+            "distance": mean(offshore, 2),
+        }
+        local = (
+            mean(record[k.FISHABLE], 2)
+            / mean(population.stock.unfished, 1)[:, None, : population.regions]
+        )
+        for number, region in enumerate(settings.regions):
+            share = mean(shares[..., number], 2)
+            values[f"u_{region}"] = q * local[..., number]
+            values |= {f"share_{region}": share, f"vessels_{region}": fleet.vessels * share}
+        if settings.sampling:
+            seen = mean(
+                cpue * noise.factor("cpue", year, biology.steps, biology.samples["cpue_sd"]), 2
+            )
+            seen = np.where(rate > 0, seen, np.nan)
+            values |= population.gauge.sample(record.caught, seen, noise.seeds("sizes", year))
+        return values
