@@ -9,8 +9,20 @@ import sys
 
 import pytest
 from distributed import Client, Future, Security
-from runs import assert_same_bits, cli, command, commits, computed, cube, record, run_here, wait_for
+from runs import (
+    assert_same_bits,
+    cli,
+    command,
+    commits,
+    computed,
+    cube,
+    edit,
+    record,
+    run_here,
+    wait_for,
+)
 from support import ROOT
+from test_own_procedures import add_own, assert_like_its_twin
 
 import fishmse
 
@@ -183,3 +195,16 @@ def test_slurm_node_cancels_a_dead_runs_job_and_cannot_be_submitted(finished, ex
     cli("run", study, "--out", out, "--profile", "slurm-node", *WINDOW)
     assert not jobs(out) and computed(out) == {"summarise": 6}
     assert_same_bits(cube(out)[list(expected.data_vars)], expected)
+
+
+def test_a_users_procedure_and_its_modules_run_on_workers(finished):
+    study, out = finished
+    slurm_profile(study)
+    add_own(study)
+    inner, options = study.parent / "tools/deep/inner.py", ["--profile=slurm", "--until=summarise"]
+    edit(inner, "unit.ONE", "unit.ONE / ('SLURM_JOB_ID' not in __import__('os').environ)")
+    said = cli("run", study, "--out", out, *options, status=1).stderr
+    assert re.search(r"inner.py, line 4: return unit.ONE /.*\n *ZeroDivisionError", said)
+    edit(inner, "not in", "in")
+    cli("run", study, "--out", out, *options)
+    assert_like_its_twin(cube(out))

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from fishmse.exchange import export
     from fishmse.notebook import inspect_replicate, simulate
     from fishmse.observed import indicators
+    from fishmse.procedures.own import procedure
     from fishmse.results import open_diagnostics, open_results, open_trajectories
     from fishmse.starter import init
 
@@ -32,6 +33,7 @@ __all__ = [
     "open_results",
     "open_trajectories",
     "plot",
+    "procedure",
     "run",
     "simulate",
     "stability",
@@ -46,6 +48,7 @@ _HOMES = {
     "exchange": ("export",),
     "notebook": ("inspect_replicate", "simulate"),
     "observed": ("indicators",),
+    "procedures.own": ("procedure",),
     "results": ("open_diagnostics", "open_results", "open_trajectories"),
     "starter": ("init",),
 }

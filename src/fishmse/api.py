@@ -143,6 +143,7 @@ def check(
     """Validates a study's settings and data, and describes its size. Raises InputError."""
     prepared = _prepare(study, out, data, overrides)
     experiment, folder, cores = prepared.plan.experiment, prepared.folder, available_cores()
+    experiment.try_procedures()
     whole, free = space.estimate(prepared.plan), space.free_bytes(folder)
     lines = [_size(experiment)]
     lines += [f"  {entry.name}: {len(entry):,} × {entry.kind}" for entry in experiment.entries]

@@ -1,21 +1,25 @@
 """Checks of a study that need its procedures, statistics or data, as well as its settings."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from fishmse import limits
+from fishmse import limits, trial
 from fishmse.analysis.statistics import Catalogue
 from fishmse.analysis.summary import SUFFIXES
+from fishmse.conditioning.draws import draw
 from fishmse.data.inputs import Inputs
 from fishmse.errors import InputError
-from fishmse.loop import measures
+from fishmse.loop import ClosedLoop, measures
+from fishmse.models.base import build
 from fishmse.observation.data import NEEDS
 from fishmse.procedures.entries import Entry
+from fishmse.streams import Streams
 from fishmse.study.base import SettingError, below, require_known
 from fishmse.study.decisions import Report
 from fishmse.study.settings import Study
+from fishmse.usercode import UserCodeError
 
 COORDINATES = (
     "scenario",
@@ -29,11 +33,22 @@ COORDINATES = (
     "data",
 )
 
+# What the cube's readers put beside the parameters.
+DERIVED = (
+    *("statistic", "year", "mean", "error", "difference", "difference_error", "scenario_mean"),
+    *("scenario_error", "scenario_passes", "passes", "screened", "borderline", "rank", "pareto"),
+    *("pareto_of_all", "runner_up", "gap", "gap_error", "separated", "replicates_needed"),
+)
+
 
 def check_names(study: Study, entries: list[Entry]) -> None:
     if (size := sum(map(len, entries))) > limits.PROCEDURES:
         raise SettingError(f"{size:,} is over the limit of {limits.PROCEDURES:,}", "procedures")
     for entry in entries:
+        taken = [*COORDINATES, *DERIVED, *Catalogue(study).names] if entry.code else []
+        if clash := [name for name in entry.grid if name in taken]:
+            message = f"the results have a {clash[0]} of their own; rename that parameter"
+            raise SettingError(f"{message} in {entry.kind}", "procedures", entry.name)
         for other in entries:
             if entry.name.startswith(f"{other.name}(") and set(entry.labels()) & set(
                 other.labels()
@@ -59,6 +74,18 @@ def try_statistics(study: Study) -> None:
         Catalogue(study).compute(
             dict.fromkeys(measures(study), series), block | {"history_catch": np.ones((2, 1))}, name
         )
+
+
+def try_procedures(study: Study, inputs: Inputs, entries: Sequence[Entry]) -> None:
+    """Runs the user's own through the closed loop, on a few draws that are not conditioned."""
+    streams, numbers, model = Streams(study.seed), np.arange(3), build(study, inputs)
+    block = model.replicates(draw(study, inputs, streams, numbers), numbers, streams)
+    loop = ClosedLoop(study, inputs, model, streams)
+    for entry in entries:
+        try:
+            trial.evaluate(loop, block, entry, [*entry.mps(0, 1), *entry.mps(len(entry) - 1)])
+        except UserCodeError as error:
+            raise InputError(f"procedures.{entry.name} fails on trial: {error}") from error
 
 
 def check_decisions(study: Study, entries: list[Entry]) -> None:

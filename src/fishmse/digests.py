@@ -50,8 +50,13 @@ def _reread(module: str) -> str:
     return _analyse(_source(module))[0]
 
 
-def source_digest(source: str | bytes) -> str:
-    return digest(_outline(ast.parse(source)))
+def source_digest(source: str | ast.Module) -> str:
+    return digest(_outline(ast.parse(source) if isinstance(source, str) else source))
+
+
+def imported_modules(source: str) -> list[str]:
+    """The modules of this package that the source imports."""
+    return [module for module in _imports(ast.parse(source)) if _path(module)]
 
 
 def _path(module: str) -> Path | None:
@@ -74,7 +79,7 @@ def _source(module: str) -> bytes:
 @functools.cache
 def _analyse(source: bytes) -> tuple[str, list[str]]:
     tree = ast.parse(source)
-    return digest(_outline(tree)), list(_imports(tree))
+    return source_digest(tree), list(_imports(tree))
 
 
 def _imports(node: ast.AST) -> Iterator[str]:

@@ -65,7 +65,7 @@ class Experiment:
         entries = []
         for name, given in study.procedures.items():
             with document.errors("procedures", name):
-                entries.append(parse_entry(name, given))
+                entries.append(parse_entry(name, given, path.parent))
         for name, goal in study.tuning.entries.items():
             with document.errors("tuning", "entries", name):
                 require_known([name], list(study.procedures), "entry")
@@ -73,7 +73,7 @@ class Experiment:
                     raise SettingError(
                         f"would add {name}_tuned, but there is an entry of that name"
                     )
-                entries.append(tuned_entry(name, study.procedures[name], goal))
+                entries.append(tuned_entry(name, study.procedures[name], goal, path.parent))
         with document.errors():
             checks.check_names(study, entries)
             checks.check_decisions(study, entries)
@@ -131,6 +131,12 @@ class Experiment:
         notes = [note for inputs in read.values() for note in inputs.notes]
         checks.try_statistics(self.study)
         return list(dict.fromkeys(notes))
+
+    def try_procedures(self) -> None:
+        """In the first scenario, if its data are at hand."""
+        own, scenario = [e for e in self.entries if e.code and not e.goal], self.scenarios[0]
+        if own and all(file.is_ready() for file in scenario.files):
+            checks.try_procedures(scenario.study, read_inputs(scenario.study, scenario.files), own)
 
     def to_json(self) -> dict[str, Any]:
         """Resolved settings: what a stage is given, so that a later edit cannot reach into a run."""

@@ -3,16 +3,18 @@
 They use the pipeline's own tasks, so a replicate here is the same replicate as in a full run.
 """
 
+import os
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from fishmse import trial
 from fishmse.analysis.statistics import Catalogue
 from fishmse.data.files import download
 from fishmse.errors import InputError, suggest
-from fishmse.experiment import Experiment, PathLike
+from fishmse.experiment import Experiment, PathLike, find_study
 from fishmse.loop import measures
 from fishmse.pipeline.cube import mp_coordinates
 from fishmse.pipeline.plan import Plan
@@ -46,7 +48,10 @@ def simulate(
     """
     settings = {**(overrides or {}), "replicates": replicates}
     if isinstance(mp, Mapping):
-        settings |= {"procedures": {str(mp.get("class", "mp")): mp}, "tuning": {}, "report": {}}
+        file, colon, name = str(mp.get("class", "mp")).rpartition(":")
+        if colon and os.path.isfile(file) and not (find_study(study).parent / file).is_file():
+            mp = {**mp, "class": f"{os.path.abspath(file)}:{name}"}
+        settings |= {"procedures": {name: mp}, "tuning": {}, "report": {}}
     work, source = _open(study, data, settings, scenario)
     entries = work.plan.experiment.entries
     named = {label: (e, i) for e in entries for i, label in enumerate(e.labels())}
@@ -65,7 +70,7 @@ def simulate(
     for (block_number,) in source.chunks():
         count = replicates - block_number * REPLICATE_BLOCK
         block = {name: values[:count] for name, values in work.block(source, block_number).items()}
-        annual = dict(zip(described, loop.evaluate(block, entry.procedure, mps), strict=True))
+        annual = dict(zip(described, trial.evaluate(loop, block, entry, mps), strict=True))
         variables: dict[str, Any] = {
             name: (
                 ("replicate", "mp", "year"),

@@ -17,5 +17,7 @@ def study_schema() -> dict[str, Any]:
             }
         entry["properties"]["class"] = {"const": name, "description": procedure.summary}
         entries.append(entry | {"required": ["class"]})
+    own = {"type": "string", "pattern": r"^.+\.py:\w+$", "description": "Your own: FILE.py:NAME."}
+    entries.append({"type": "object", "properties": {"class": own}, "required": ["class"]})
     schema["properties"]["procedures"]["additionalProperties"] = {"oneOf": entries}
     return schema

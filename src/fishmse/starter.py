@@ -28,13 +28,16 @@ def init(folder: PathLike, *, source: PathLike = "example", data: PathLike | Non
         if file.is_ready() and not name.is_absolute():
             copies[target / name] = Path(file.path)
     home = Path(os.path.abspath(find_study(source))).parent
-    for statistic in experiment.study.statistics.custom.values():
-        own = [
-            p
-            for p in usercode.sources(usercode.split(statistic.function)[0])
-            if p.is_relative_to(home)
-        ]
-        copies |= {target / path.relative_to(home): path for path in own}
+    custom = experiment.study.statistics.custom.values()
+    codes = [usercode.Code.read(statistic.function) for statistic in custom]
+    for entry in experiment.entries:
+        if entry.code and ".." in usercode.split(entry.kind)[0].parts:
+            raise InputError(
+                f"{source}: {entry.kind} lies outside its folder, so a copy would not find it"
+            )
+        codes += [entry.code] if entry.code else []
+    own = [Path(path) for code in codes for path in code.paths.values()]
+    copies |= {target / path.relative_to(home): path for path in own if path.is_relative_to(home)}
     for path in PROFILES.glob("*/*.yaml"):
         if path.parent.name != "default":
             copies[target / "profiles" / path.relative_to(PROFILES)] = path

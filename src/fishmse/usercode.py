@@ -1,56 +1,114 @@
-"""A user's own Python files: their digests, and their functions."""
+"""A user's own Python files: their text, their digests, and their functions.
+
+They run from a copy of their text, as the modules of a package that is private to that copy. So
+neither an edit, nor cached bytecode, nor another study's module of the same name can stand in for
+the code whose digest names a store.
+"""
 
 import ast
-import functools
+import builtins
+import importlib
+import importlib.abc
+import importlib.util
 import sys
 import threading
 import traceback
-import types
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from importlib.machinery import EXTENSION_SUFFIXES, ModuleSpec
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
-from fishmse.digests import digest, source_digest
-from fishmse.errors import InputError
+from fishmse.digests import digest, imported_modules, source_digest
+from fishmse.errors import FishmseError, InputError, suggest
 
-_loading = threading.Lock()
+PREFIX = "fishmse_user_"
+_loading = threading.RLock()
 
 
-class UserCodeError(Exception):
+class UserCodeError(FishmseError):
     """Fails only the store that was being computed. Its message names the user's line."""
 
 
-def sources(path: Path) -> dict[Path, bytes]:
-    """The file, and the modules and packages beside it that it imports, directly or not."""
-    found: dict[Path, bytes] = {}
-    waiting = [path]
-    while waiting:
-        file = waiting.pop()
-        if file in found:
-            continue
-        try:
-            found[file] = file.read_bytes()
-            tree = ast.parse(found[file], str(file))
-        except OSError as error:
-            raise InputError(f"{file}: cannot be read: {error.strerror}") from None
-        except (SyntaxError, ValueError) as error:
+@dataclass(frozen=True)
+class Code:
+    """A function, with its file and the user's modules that it imports, directly or not."""
+
+    function: str
+    main: str  # the module that holds it
+    paths: dict[str, str]  # by module; a package with no __init__.py has none
+    texts: dict[str, str]
+
+    @classmethod
+    def read(cls, reference: str) -> "Code":
+        """From `file.py:function`. It runs nothing."""
+        path, function = split(reference)
+        main = path.stem.replace(".", "-")
+        paths: dict[str, str] = {}
+        texts: dict[str, str] = {}
+        waiting, sought = [(main, path)], {main}
+        while waiting:
+            module, file = waiting.pop()
+            paths[module], texts[module] = str(file), _text(file)
+            for top in set(_imported(_parse(texts[module], file))) - sought:
+                sought.add(top)
+                waiting += _beside(top, path.parent).items() or _elsewhere(top).items()
+        return cls(function, main, dict(sorted(paths.items())), dict(sorted(texts.items())))
+
+    @property
+    def path(self) -> Path:
+        return Path(self.paths[self.main])
+
+    def digest(self) -> str:
+        """It ignores where the files lie, their comments, and procedures that nothing refers to."""
+        trees = {module: ast.parse(text) for module, text in self.texts.items()}
+        named = {self.function, *(word for tree in trees.values() for word in _words(tree))}
+        for tree in trees.values():
+            tree.body = [n for n in tree.body if not _is_procedure(n, unless=named)]
+        used: dict[str, str] = {}
+        waiting = [self.main]
+        while waiting:
+            if (module := waiting.pop()) not in used:
+                used[module], tops = source_digest(trees[module]), set(_imported(trees[module]))
+                waiting += [other for other in trees if other.partition(".")[0] in tops]
+        return digest(used)
+
+    def fishmse_modules(self) -> list[str]:
+        return sorted({name for text in self.texts.values() for name in imported_modules(text)})
+
+    def load(self) -> Any:
+        """Runs the file, once in a process, and returns what it calls `function`."""
+        package = PREFIX + digest([self.paths, self.texts])
+        with _loading:
+            if package not in sys.modules:
+                sys.meta_path.insert(0, _Importer(package, self))
+            search = sys.path[:]
+            try:
+                module = importlib.import_module(f"{package}.{self.main}")
+            except (Exception, SystemExit) as error:
+                raise InputError(self.explain(error)) from error
+            finally:
+                sys.path[:] = search  # what `read` finds must not depend on what has been run
+        if not hasattr(module, self.function):
+            body = ast.parse(self.texts[self.main]).body
+            known = [node.name for node in body if isinstance(node, ast.FunctionDef)]
             raise InputError(
-                f"{file}, line {getattr(error, 'lineno', 1)}: {error.args[0]}"
-            ) from None
-        for node in ast.walk(tree):
-            if isinstance(node, ast.Import | ast.ImportFrom):
-                names = (
-                    [a.name for a in node.names] if isinstance(node, ast.Import) else [node.module]
-                )
-                for top in (name.partition(".")[0] for name in names if name):
-                    waiting += [*path.parent.glob(f"{top}.py"), *path.parent.glob(f"{top}/**/*.py")]
-    return found
+                f"{self.path}: has no function named {self.function}; "
+                + suggest(self.function, known)
+            )
+        return getattr(module, self.function)
 
-
-def code_digest(path: Path) -> str:
-    """It does not depend on where the files lie, or on their comments."""
-    files = sources(path).items()
-    return digest({str(file.relative_to(path.parent)): source_digest(text) for file, text in files})
+    def explain(self, error: BaseException) -> str:
+        """Names the user's own lines, from the outermost call to the one that failed."""
+        texts = {self.paths[module]: text for module, text in self.texts.items()}
+        lines = [
+            f"{file}, line {number}: {texts[file].split(chr(10))[number - 1].strip()}"
+            for frame, number in traceback.walk_tb(error.__traceback__)
+            if (file := frame.f_code.co_filename) in texts and number
+        ]
+        where = list(dict.fromkeys(lines)) or [str(self.path)]
+        return "\n  ".join([*where, f"{type(error).__name__}: {error}"])
 
 
 def split(reference: str) -> tuple[Path, str]:
@@ -59,48 +117,143 @@ def split(reference: str) -> tuple[Path, str]:
     return Path(file), name
 
 
-def load(reference: str, expected: str | None = None) -> Callable[..., Any]:
+def load(reference: str, expected: str | None = None) -> tuple[Callable[..., Any], Code]:
     """Runs the file. With `expected`, only if it still has that digest."""
-    path, name = split(reference)
-    current = code_digest(path)
-    if expected not in (None, current):
-        raise InputError(f"{path}: changed while the run was under way; run it again")
-    with _loading:
-        function = getattr(_module(path, current), name, None)
-    if not callable(function):
-        raise InputError(f"{path}: has no function named {name}")
-    return function
+    code = Code.read(reference)
+    if expected not in (None, code.digest()):
+        raise InputError(f"{code.path}: changed while the run was under way; run it again")
+    if not callable(function := code.load()):
+        raise InputError(f"{code.path}: {code.function} is not a function")
+    return function, code
 
 
-@functools.lru_cache(maxsize=64)
-def _module(path: Path, version: str) -> types.ModuleType:
-    files = sources(path)
-    own = set(map(str, files))
-    for name, module in list(sys.modules.items()):  # an earlier version of what it imports
-        if getattr(module, "__dict__", {}).get("__file__") in own and name != "__main__":
-            del sys.modules[name]
-    if str(path.parent) not in sys.path:
-        sys.path.append(str(path.parent))
-    module = sys.modules[f"fishmse_user_{version}"] = types.ModuleType(f"fishmse_user_{version}")
-    module.__dict__["__file__"] = str(path)
-    # Python would trust cached bytecode after an edit of the same length within the same second.
-    before, sys.dont_write_bytecode = sys.dont_write_bytecode, True
+def _text(file: Path) -> str:
     try:
-        exec(compile(files[path], str(path), "exec"), module.__dict__)
-    except Exception as error:
-        raise InputError(explain(error, path)) from error
-    finally:
-        sys.dont_write_bytecode = before
-    return module
+        return importlib.util.decode_source(file.read_bytes())
+    except OSError as error:
+        raise InputError(f"{file}: cannot be read: {error.strerror}") from None
+    except (SyntaxError, UnicodeDecodeError):
+        raise InputError(f"{file}: is not UTF-8 text; save it as that") from None
 
 
-def explain(error: Exception, path: Path) -> str:
-    """Names the user's own line."""
-    own = set(map(str, sources(path)))
-    frames = [frame for frame in traceback.extract_tb(error.__traceback__) if frame.filename in own]
-    where = (
-        f"{frames[-1].filename}, line {frames[-1].lineno}: {frames[-1].line}\n  "
-        if frames
-        else f"{path}: "
-    )
-    return f"{where}{type(error).__name__}: {error}"
+def _parse(text: str, file: Path) -> ast.Module:
+    try:
+        return ast.parse(text, str(file))
+    except (SyntaxError, ValueError) as error:
+        line = (getattr(error, "text", None) or "").strip()
+        raise InputError(
+            f"{file}, line {getattr(error, 'lineno', None) or 1}: {line}\n"
+            f"  {type(error).__name__}: {error.args[0]}"
+        ) from None
+
+
+def _imported(tree: ast.Module) -> Iterator[str]:
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            yield from (alias.name.partition(".")[0] for alias in node.names)
+        elif isinstance(node, ast.ImportFrom) and node.module:
+            yield node.module.partition(".")[0]
+        elif isinstance(node, ast.ImportFrom):
+            yield from (alias.name for alias in node.names if alias.name != "*")
+
+
+def _words(tree: ast.Module) -> Iterator[str]:
+    """Every name by which code could refer to a function."""
+    for node in ast.walk(tree):
+        for kind, field in (ast.Name, "id"), (ast.Attribute, "attr"), (ast.alias, "name"):
+            if isinstance(node, kind):
+                yield getattr(node, field)
+        if isinstance(node, ast.Constant) and isinstance(node.value, str):
+            yield node.value
+
+
+def _is_procedure(node: ast.stmt, unless: set[str]) -> bool:
+    if not isinstance(node, ast.FunctionDef) or node.name in unless:
+        return False
+    decorators = [ast.unparse(d).partition("(")[0] for d in node.decorator_list]
+    return decorators in (["procedure"], ["fishmse.procedure"])
+
+
+def _beside(top: str, folder: Path) -> dict[str, Path]:
+    """The module of that name in the folder, or every module of the package."""
+    package, file = folder / top, folder / f"{top}.py"
+    if top == "fishmse":
+        return {}
+    if not (package / "__init__.py").is_file():
+        if file.is_file():
+            return {top: file}
+        if not package.is_dir() or ((place := _find(top)) and place != package):
+            return {}  # as in Python, a plain folder never hides a module
+    found = {p.relative_to(folder).with_suffix("").parts: p for p in package.rglob("*.py")}
+    return {
+        ".".join(parts).removesuffix(".__init__"): path
+        for parts, path in found.items()
+        if all(map(str.isidentifier, parts))
+    }
+
+
+def _find(top: str) -> Path | None:
+    """The file or folder that `import top` would run."""
+    try:
+        spec = importlib.util.find_spec(top)
+    except (ImportError, ValueError):
+        return None
+    places = [*(spec.submodule_search_locations or ()), spec.origin] if spec else []
+    return next((Path(place) for place in places if place), None)
+
+
+def _elsewhere(top: str) -> dict[str, Path]:
+    """The same, if it is on Python's path and is plain source that no installer put there."""
+    if top in ("fishmse", "__main__", *sys.stdlib_module_names) or not (place := _find(top)):
+        return {}
+    installed = {"site-packages", "dist-packages"} & set(place.parts)
+    if installed or any(place.parent.glob("*.dist-info")):
+        return {}
+    if any(file.name.endswith(tuple(EXTENSION_SUFFIXES)) for file in place.rglob("*")):
+        return {}
+    return _beside(top, place.parent) if place.is_dir() or place.suffix == ".py" else {}
+
+
+class _Importer(importlib.abc.MetaPathFinder, importlib.abc.Loader):
+    def __init__(self, package: str, code: Code) -> None:
+        self._package, self._code = package, code
+        self._tops = {module.partition(".")[0] for module in code.texts}
+        self._checked: set[str] = set()
+
+    def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
+        package, _, module = name.partition(".")
+        if package != self._package:
+            return None
+        file = self._code.paths.get(module, "")
+        holds = not module or any(m.startswith(f"{module}.") for m in self._code.texts)
+        if not (file or holds):
+            return None
+        return ModuleSpec(name, self, is_package=holds or file.endswith("__init__.py"))
+
+    def exec_module(self, module: ModuleType) -> None:
+        name = module.__name__.partition(".")[2]
+        if name in self._code.texts:
+            module.__file__ = self._code.paths[name]
+            vars(module)["__builtins__"] = vars(builtins) | {"__import__": self._import}
+            exec(compile(self._code.texts[name], module.__file__, "exec"), vars(module))
+
+    def _import(
+        self,
+        name: str,
+        globals: Mapping[str, Any] | None = None,
+        locals: Mapping[str, Any] | None = None,
+        fromlist: Sequence[str] = (),
+        level: int = 0,
+    ) -> ModuleType:
+        top = name.partition(".")[0]
+        if level == 0 and top in self._tops:
+            module = __import__(f"{self._package}.{name}", globals, locals, fromlist)
+            return module if fromlist else sys.modules[f"{self._package}.{top}"]
+        if level == 0 and top not in self._checked:
+            if _elsewhere(top):
+                raise ImportError(
+                    f"an edit to {top} would go unnoticed. Put it beside {self._code.path.name}, "
+                    "or its folder in PYTHONPATH, and leave sys.path alone"
+                )
+            self._checked.add(top)
+        return __import__(name, globals, locals, fromlist, level)

@@ -152,17 +152,14 @@ def group_abundance(name: str) -> Statistic:
 
 def _custom(name: str, settings: "CustomStatistic", digest: str | None) -> Statistic:
     def compute(window: Window) -> Array:
-        function, path = (
-            usercode.load(settings.function, digest),
-            usercode.split(settings.function)[0],
-        )
+        function, code = usercode.load(settings.function, digest)
         try:
             values = np.asarray(function(window), dtype=float)
         except Exception as error:
-            raise InputError(f"statistic {name}: {usercode.explain(error, path)}") from error
+            raise InputError(f"statistic {name}: {code.explain(error)}") from error
         if values.shape != window["catch"].shape[1:]:
             raise InputError(
-                f"{path}: statistic {name} should give one value for each replicate and MP, by "
+                f"{code.path}: statistic {name} should give one value for each replicate and MP, by "
                 f"reducing axis 0 (the year), but gives the shape {values.shape}"
             )
         return np.where(np.isfinite(values), values, np.nan)

@@ -127,8 +127,10 @@ def evaluate_store(entry: Entry, replicates: Spec, tune: Spec | None = None) -> 
         settings,
         files=["indices"] if "indices" in needs else [],
         upstream=upstream.values(),
-        code=[*_model_code(scenario), entry.procedure.advise.__module__],
+        code=[*_model_code(scenario), *entry.modules],
     )
+    if entry.code:
+        recipe["procedure_code"] = entry.code.digest()
     label, axes = f"{scenario.name}: {entry.name}", ("replicate", "mp")
     return replace(
         replicates,
@@ -158,7 +160,7 @@ def _statistics(
     own = {"custom": {name: function for name, (_, function) in functions.items()}}
     recipe = _recipe(stage, scenario, {"statistics": described | own}, upstream=upstream)
     return recipe | {
-        "user_code": {n: usercode.code_digest(path) for n, (path, _) in functions.items()}
+        "user_code": {n: usercode.Code.read(s.function).digest() for n, s in custom.items()}
     }
 
 
@@ -173,6 +175,8 @@ def tune_store(entry: Entry, sources: list[Spec]) -> Spec:
     # The first trial is spelt out, so that `status` can name the setting that changed.
     recipe["settings"] = first.recipe["settings"] | recipe["settings"] | {"tuning": goal}
     recipe |= {"code": recipe["code"] | first.recipe["code"], "files": first.recipe["files"]}
+    if entry.code:
+        recipe["procedure_code"] = first.recipe["procedure_code"]
     recipe |= {
         "trials": [[weight, trial.name] for weight, trial in trials],
         "blocks": [TUNING_BLOCK],

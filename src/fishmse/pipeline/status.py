@@ -180,6 +180,8 @@ def _changes(spec: Spec, before: dict[str, Any]) -> Iterator[str]:
     for name, code in now.get("user_code", {}).items():
         if before["user_code"].get(name, code) != code:
             yield f"the code of {spec.scenario.study.statistics.custom[name].function} changed"
+    if (code := now.get("procedure_code")) != before.get("procedure_code", code) and spec.entry:
+        yield f"the code of {spec.entry.kind} changed"
     if now.get("trials") != before.get("trials"):
         yield "what it evaluates in the reference set changed"
     edited = [m for m, code in now["code"].items() if before["code"].get(m, code) != code]

@@ -116,7 +116,8 @@ def ensure_chunks(work: Workspace, batch: Sequence[tuple[str, Chunk]]) -> Ensure
         try:
             work.ensure(work.plan.by_name[store], chunk)
         except Exception as error:
-            if isinstance(error, FishmseError) or is_disk_full(error):
+            ours = isinstance(error, FishmseError) and not isinstance(error, UserCodeError)
+            if ours or is_disk_full(error):
                 raise
             outcome.failures[store] = Failure.of(error)
         outcome.seconds[store] = time.monotonic() - began

@@ -59,7 +59,7 @@ class Procedure:
 
     @property
     def summary(self) -> str:
-        return (self.advise.__doc__ or "").strip().splitlines()[0]
+        return (self.advise.__doc__ or "").strip().partition("\n")[0]
 
     def default(self, option: str) -> Any:
         return self.defaults.get(option, COMMON[option][1])

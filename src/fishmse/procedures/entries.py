@@ -2,9 +2,12 @@
 
 import itertools
 import math
+import os
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from pathlib import Path
 from types import UnionType
 from typing import Annotated, Any, Union, get_args, get_origin
 
@@ -14,12 +17,15 @@ from pydantic import ConfigDict, TypeAdapter, ValidationError
 from fishmse import limits
 from fishmse.arrays import Array
 from fishmse.errors import suggest
-from fishmse.procedures.base import Procedure
+from fishmse.procedures import own
+from fishmse.procedures.base import COMMON, Procedure
 from fishmse.procedures.registry import built_in
 from fishmse.study.base import SettingError
 from fishmse.study.decisions import Goal
+from fishmse.usercode import Code, split
 
 _STRICTNESS = ConfigDict(allow_inf_nan=False, coerce_numbers_to_str=True)
+_FRACTIONS = "for fractions, give it a default with a decimal point, such as 1.0, in the function"
 
 
 @dataclass(frozen=True)
@@ -32,19 +38,26 @@ class Entry:
     listed: tuple[str, ...] = ()  # those that were given as lists, which labels show
     # In a tuned entry, the goal's parameter is None in the grid, and `tuning_target` ends it.
     goal: Goal | None = None
+    code: Code | None = None  # of a user's own procedure, as it stood when the study was read
+
+    @cached_property
+    def procedure(self) -> Procedure:
+        return own.load(self.code) if self.code else built_in()[self.kind]
 
     @property
-    def procedure(self) -> Procedure:
-        return built_in()[self.kind]
+    def modules(self) -> list[str]:
+        """Those of this package that its procedure lives in, or imports."""
+        return self.code.fishmse_modules() if self.code else [self.procedure.advise.__module__]
 
     def to_json(self) -> dict[str, Any]:
-        return vars(self) | {"goal": self.goal and self.goal.model_dump(mode="json")}
+        return asdict(self) | {"goal": self.goal and self.goal.model_dump(mode="json")}
 
     @classmethod
     def from_json(cls, saved: Mapping[str, Any]) -> "Entry":
         grid = {name: list(frozen(values)) for name, values in saved["grid"].items()}
         goal = saved["goal"] and Goal(**saved["goal"])
-        return cls(**{**saved, "grid": grid, "listed": tuple(saved["listed"]), "goal": goal})
+        code = Code(**saved["code"]) if saved.get("code") else None
+        return cls(saved["name"], saved["kind"], grid, tuple(saved["listed"]), goal, code)
 
     def __len__(self) -> int:
         return math.prod(map(len, self.grid.values()))
@@ -97,15 +110,27 @@ def _is_grid(value: Any, depth: int) -> bool:
     return depth == 0 or any(item is None or _is_grid(item, depth - 1) for item in value)
 
 
-def parse_entry(name: str, given: Mapping[str, Any]) -> Entry:
-    """Raises SettingError, with a place below the entry."""
-    classes = built_in()
+def _find_class(name: str, given: Mapping[str, Any], folder: Path) -> Entry:
+    """The entry, as yet with no grid."""
+    kind, classes = given.get("class"), built_in()
     if "class" not in given:
         raise SettingError(f"is required; {suggest(name, classes)}", "class")
-    kind = given["class"]
-    if not isinstance(kind, str) or kind not in classes:
+    if isinstance(kind, str) and kind in classes:
+        return Entry(name, kind, {})
+    if not isinstance(kind, str) or not (".py" in kind or ":" in kind):
         raise SettingError(f"unknown procedure '{kind}'; {suggest(kind, classes)}", "class")
-    fields = classes[kind].settings.model_fields
+    file, function = split(kind.replace("\\", "/"))
+    if file.suffix != ".py" or not function.isidentifier():
+        raise SettingError(f"a procedure of your own is FILE.py:FUNCTION, not '{kind}'", "class")
+    if not (path := Path(os.path.abspath(folder / file.expanduser()))).is_file():
+        raise SettingError(f"there is no file {path}", "class")
+    return Entry(name, kind, {}, code=Code.read(f"{path}:{function}"))
+
+
+def parse_entry(name: str, given: Mapping[str, Any], folder: Path = Path()) -> Entry:
+    """Raises SettingError, with a place below the entry. A user's file is sought in `folder`."""
+    found = _find_class(name, given, folder)
+    kind, fields = found.kind, found.procedure.settings.model_fields
     for key in given:
         if key != "class" and key not in fields:
             raise SettingError(f"unknown parameter of {kind}; {suggest(key, fields)}", key)
@@ -121,37 +146,43 @@ def parse_entry(name: str, given: Mapping[str, Any]) -> Entry:
             raise SettingError("is required", key)
         values = given[key] if key in listed else [given.get(key, field.default)]
         adapter = TypeAdapter(field.rebuild_annotation(), config=_STRICTNESS)
-        grid[key] = [_validate(adapter, value, key) for value in values]
+        try:
+            grid[key] = [_validate(adapter, value, key) for value in values]
+        except SettingError as error:
+            if found.code and key not in COMMON and "fractional part" in str(error):
+                raise SettingError(f"takes whole numbers; {_FRACTIONS}", key) from None
+            raise
         if not values:
             raise SettingError("is an empty list, so the grid has no procedures", key)
         if len(set(grid[key])) < len(values):
             raise SettingError("lists a value twice", key)
-    for lower, upper in (*classes[kind].ordered, ("min_advice", "max_advice")):
+    for lower, upper in (*found.procedure.ordered, ("min_advice", "max_advice")):
         low = max((value for value in grid[lower] if value is not None), default=-math.inf)
         high = min((value for value in grid[upper] if value is not None), default=math.inf)
         if low > high:
             corner = " at a corner of the grid" if listed else ""
             message = f"{lower}={show(low)} is above {upper}={show(high)}{corner}"
             raise SettingError(message, lower if lower in given else upper)
-    return Entry(name, kind, grid, listed)
+    return Entry(name, kind, grid, listed, code=found.code)
 
 
-def tuned_entry(name: str, given: Mapping[str, Any], goal: Goal) -> Entry:
+def tuned_entry(name: str, given: Mapping[str, Any], goal: Goal, folder: Path = Path()) -> Entry:
     """Raises SettingError, with a place below the goal."""
-    fields = built_in()[given["class"]].settings.model_fields
+    fields = _find_class(name, given, folder).procedure.settings.model_fields
     if goal.parameter not in fields:
         raise SettingError(f"unknown parameter; {suggest(goal.parameter, fields)}", "parameter")
     if _depth(fields[goal.parameter].annotation):
         raise SettingError("takes a list, so it cannot be tuned", "parameter")
     try:
-        ends = parse_entry(name, {**given, goal.parameter: list(goal.range)})
+        ends = parse_entry(name, {**given, goal.parameter: list(goal.range)}, folder)
     except SettingError as error:
         raise SettingError(f"{goal.parameter}: {error}", "range") from None
     if not isinstance(ends.grid[goal.parameter][0], float):
-        raise SettingError("only a parameter that takes fractions can be tuned", "parameter")
+        message = "only a parameter that takes fractions can be tuned"
+        raise SettingError(f"{message}; {_FRACTIONS}" if ends.code else message, "parameter")
     grid: dict[str, Any] = ends.grid | {goal.parameter: [None], "tuning_target": list(goal.target)}
     listed = (*(key for key in ends.listed if key != goal.parameter), "tuning_target")
-    return Entry(f"{name}_tuned", ends.kind, grid, listed, goal)
+    return Entry(f"{name}_tuned", ends.kind, grid, listed, goal, ends.code)
 
 
 def _validate(adapter: TypeAdapter[Any], value: Any, key: str) -> Any:

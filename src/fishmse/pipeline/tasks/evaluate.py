@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-import fishmse.loop  # noqa: F401  # the workspace supplies the loop; this puts its code in the key
+from fishmse import trial
 
 if TYPE_CHECKING:
     from fishmse.pipeline.spec import Chunk, Spec
@@ -13,5 +13,5 @@ if TYPE_CHECKING:
 def compute(work: "Workspace", spec: "Spec", chunk: "Chunk") -> "Pieces":
     assert spec.entry is not None
     block = work.block(spec.upstream["replicates"], chunk[0])
-    values = work.loop(spec).evaluate(block, spec.entry.procedure, work.mps(spec, chunk[1]))
+    values = trial.evaluate(work.loop(spec), block, spec.entry, work.mps(spec, chunk[1]))
     return {"measures": (("measure", "year", "replicate", "mp"), values)}
