@@ -10,6 +10,7 @@ from fishmse.errors import FishmseError, InputError
 
 if TYPE_CHECKING:
     from fishmse import stability
+    from fishmse.advice.decision import advise
     from fishmse.api import check, clean, run, status, submit
     from fishmse.decisions import choose, plot
     from fishmse.exchange import export
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
 __all__ = [
     "FishmseError",
     "InputError",
+    "advise",
     "check",
     "choose",
     "clean",
@@ -43,6 +45,7 @@ __all__ = [
 
 # Imported on first use, so that `--help` is quick.
 _HOMES = {
+    "advice.decision": ("advise",),
     "api": ("check", "clean", "run", "status", "submit"),
     "decisions": ("choose", "plot"),
     "exchange": ("export",),

@@ -112,7 +112,7 @@ def check_report(report: Report, directions: Mapping[str, str], labels: list[str
     require_known(report.show, labels, "MP", "report", "show")
 
 
-def check_scenario(base: Study, study: Study, entries: list[Entry]) -> None:
+def check_scenario(base: Study, study: Study, entries: list[Entry], simulated: bool) -> None:
     if study.model.gears != base.model.gears:
         raise SettingError("must be the same in every scenario", "model", "gears")
     if study.model.history[1] != base.model.history[1]:
@@ -120,7 +120,7 @@ def check_scenario(base: Study, study: Study, entries: list[Entry]) -> None:
     for entry in entries:
         with below("procedures", entry.name):
             for need in entry.procedure.needs:
-                if reason := study.lacks(need):
+                if (simulated or need == "indices") and (reason := study.lacks(need)):
                     raise SettingError(f"{entry.kind} needs {NEEDS[need]}, and {reason}")
             check_lag(study, entry)
             if entry.procedure.check:

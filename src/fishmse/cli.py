@@ -27,6 +27,9 @@ def build_parser() -> argparse.ArgumentParser:
     run = command("run", _run, "run whatever is stale in a study")
     submit = command("submit", _submit, "the same, as a SLURM job")
     check = command("check", _check, "validate a study and its data, and estimate its size")
+    advise = command("advise", _advise, "apply one MP to the study's real data, with its working")
+    advise.add_argument("study", metavar="STUDY", help="a YAML file or a built-in name")
+    _advice_options(advise)
     for sub in (run, submit, check):
         sub.add_argument(
             "study",
@@ -35,6 +38,7 @@ def build_parser() -> argparse.ArgumentParser:
             metavar="STUDY",
             help="a YAML file or a built-in name (default: example)",
         )
+    for sub in (run, submit, check, advise):
         sub.add_argument("--out", metavar="DIR", help="the results folder (default: results/NAME)")
         sub.add_argument("--data", metavar="DIR", help="the folder of the study's input files")
         sub.add_argument(
@@ -129,6 +133,26 @@ def _add_indicator_options(sub: argparse.ArgumentParser) -> None:
     sub.add_argument("--bands", nargs="+", metavar="AREA", help="the areas, from inshore outwards")
 
 
+def _advice_options(advise: argparse.ArgumentParser) -> None:
+    add = advise.add_argument
+    add("--mp", required=True, metavar="LABEL", help="as in the report; put it in quotes")
+    add("--year", type=int, help="of the decision (default: the year after the last catch)")
+    add(
+        "--start",
+        type=int,
+        metavar="YEAR",
+        help="of the MP's first decision (default: the year after the model's history)",
+    )
+    add("--previous", type=float, metavar="X", help="its latest advice, such as the TAC in tonnes")
+    add(
+        "--given",
+        action="append",
+        default=[],
+        metavar="KEY=VALUE",
+        help="a value that no table holds, or a YAML file of them; may be repeated",
+    )
+
+
 def _study(arguments: argparse.Namespace, *more: str) -> dict[str, Any]:
     from fishmse.study.document import parse_assignments
 
@@ -159,6 +183,13 @@ def _submit(arguments: argparse.Namespace) -> None:
 
 def _check(arguments: argparse.Namespace) -> None:
     print(fishmse.check(**_study(arguments)))
+
+
+def _advise(arguments: argparse.Namespace) -> None:
+    from fishmse.advice.given import parse_given
+
+    options = _study(arguments, "mp", "year", "start", "previous")
+    print(fishmse.advise(**options, given=parse_given(arguments.given)))
 
 
 def _status(arguments: argparse.Namespace) -> int:

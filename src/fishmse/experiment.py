@@ -48,14 +48,21 @@ class Experiment:
         *,
         data: PathLike | None = None,
         overrides: Mapping[str, Any] | None = None,
+        simulated: bool = True,
     ) -> "Experiment":
-        """Checks every setting, in every scenario. `check_data` reads the tables."""
+        """Checks every setting, in every scenario. `check_data` reads the tables.
+
+        Unless it is to be `simulated`, the model need not supply the data that procedures need.
+        """
         path = find_study(study)
         document = Document.read(path).override(overrides or {}, "--set")
-        return cls.from_document(document, path, None if data is None else Path(data).expanduser())
+        folder = None if data is None else Path(data).expanduser()
+        return cls.from_document(document, path, folder, simulated)
 
     @classmethod
-    def from_document(cls, document: Document, path: Path, data: Path | None) -> "Experiment":
+    def from_document(
+        cls, document: Document, path: Path, data: Path | None, simulated: bool = True
+    ) -> "Experiment":
         if "name" not in document.values:
             document = document.override({"name": path.stem}, "the file's name")
         with document.errors():
@@ -85,7 +92,7 @@ class Experiment:
             try:
                 with merged.errors():
                     settings = Study.model_validate(merged.values) if variant.overrides else study
-                    checks.check_scenario(study, settings, entries)
+                    checks.check_scenario(study, settings, entries, simulated)
             except InputError as error:
                 named = not variant.overrides or f"scenario {variant.name}" in str(error)
                 raise InputError(

@@ -33,7 +33,7 @@ def read_inputs(
     """Reads the catches, and the other tables that `roles` names (by default, all)."""
     wanted = [f for f in files if roles is None or f.role in roles or f.role == "catches"]
     tables = {
-        role: _read(study, role, [Path(f.path) for f in wanted if f.role == role])
+        role: read_role(study, role, [Path(f.path) for f in wanted if f.role == role])
         for role in dict.fromkeys(file.role for file in wanted)
     }
     for file in wanted:
@@ -57,7 +57,7 @@ def read_inputs(
     return inputs
 
 
-def _read(study: "Study", role: str, paths: list[Path]) -> Table:
+def read_role(study: "Study", role: str, paths: list[Path]) -> Table:
     indices = list(study.observation.indices)
     if getattr(study.data, role) or not study.data.source:
         columns = tidy.columns(role, study.model, indices)

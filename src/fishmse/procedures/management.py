@@ -36,8 +36,9 @@ class Manager:
 
     def decide(self, data: Data) -> Array:
         """Updates `advice`, and flags the decisions that failed."""
-        data.previous = self.advice.view()
-        data.previous.flags.writeable = False
+        previous = self.advice.view()
+        previous.flags.writeable = False
+        data.previous = previous
         data.interval = self._options["frequency"]
         data.lead = self.lag + self._options["delay"]
         if self.lag:  # by default the reference years are all of history, and some are unseen

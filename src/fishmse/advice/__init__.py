@@ -1,0 +1,1 @@
+"""A procedure applied to real data."""

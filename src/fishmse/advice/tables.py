@@ -1,0 +1,75 @@
+"""The catch and index tables, to their last year, which may lie beyond the model's history."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from fishmse.arrays import Array, total
+from fishmse.data import tidy
+from fishmse.data.files import InputFile
+from fishmse.data.inputs import read_role
+from fishmse.data.tables import Table
+from fishmse.errors import InputError
+from fishmse.observation.indices import annual
+from fishmse.study.settings import Study
+
+
+@dataclass(frozen=True)
+class Actual:
+    years: range
+    catch: Array
+    indices: dict[str, Array]  # only those that have observations
+    files: dict[str, str]  # by role
+    notes: list[str]
+    gaps: dict[int, str]  # by year: why its catch may be incomplete
+
+
+def read_actual(study: Study, files: Sequence[InputFile], with_indices: bool) -> Actual:
+    roles = ("catches", "indices")[: 1 + with_indices]
+    paths = {role: [Path(f.path) for f in files if f.role == role] for role in roles}
+    if not paths["catches"]:
+        raise InputError("advice needs real catches: name their table as data.catches")
+    tables = {role: read_role(study, role, found) for role, found in paths.items() if found}
+    first, last = study.model.history
+    if study.data.catches:  # a published set may end in a year that is only partly reported
+        last = max([last, *(row["year"] for row in tables["catches"].rows)])
+    years = range(first, last + 1)
+    if missing := sorted(set(years) - {row["year"] for row in tables["catches"].rows}):
+        raise InputError(
+            f"{paths['catches'][0]}: has no row for {missing[0]}. Advice needs the catch of every "
+            f"year from {first} to {last}; give 0 for a year with no fishing"
+        )
+    model = study.model.model_copy(update={"history": (first, last), "recent_years": len(years)})
+    catch = total(tidy.catches(tables["catches"], model).reshape(len(years), -1), 1)
+    indices, notes = {}, []
+    if table := tables.get("indices"):
+        if later := [row["year"] for row in table.rows if row["year"] > last]:
+            notes.append(f"The index of {min(later)} is not used: the catches end in {last}.")
+        table.rows = [row for row in table.rows if row["year"] <= last]
+        settings = study.observation.indices
+        found = tidy.indices(table, model, {name: index.sd for name, index in settings.items()})
+        indices = {name: annual(one, settings[name], len(years)) for name, one in found.items()}
+    notes += [note for table in tables.values() for note in table.notes]
+    named = {role: str(table.path) for role, table in tables.items()}
+    return Actual(years, catch, indices, named, notes, _gaps(tables["catches"]))
+
+
+def _gaps(table: Table) -> dict[int, str]:
+    """A missing row counts as no catch, which is wrong if it has only not been reported yet."""
+    rows: dict[int, dict[tuple[str, int | None], float]] = {}
+    for row in table.rows:
+        fishery = "-".join(filter(None, (row["region"], row["gear"]))) or "the fishery"
+        rows.setdefault(row["year"], {})[fishery, row["quarter"]] = row["catch"]
+    gaps = {}
+    for year, now in rows.items():
+        present = {fishery for fishery, _ in now}
+        lost = [
+            f"{fishery} in quarter {quarter}" if fishery in present else fishery
+            for (fishery, quarter), catch in rows.get(year - 1, {}).items()
+            if catch
+            and not {(fishery, quarter), (fishery, None)} & now.keys()
+            and (quarter or fishery not in present)
+        ]
+        if lost:
+            gaps[year] = ", ".join(list(dict.fromkeys(lost))[:4])
+    return gaps
