@@ -56,9 +56,16 @@ def test_by_hand(snapper):
     ratio = {"class": "Iratio"}
     first = advise(snapper, ratio)
     assert first.value == pytest.approx(1400 * 0.735 / 0.82) and first.years == range(2021, 2025)
-    lagged = advise(snapper, ratio | {"lag": 1, "delay": 2, "frequency": 1})
+    lagged = advise(
+        snapper,
+        ratio | {"lag": 1, "delay": 2, "frequency": 1},
+        {"observation.reference_years": None},
+    )
     assert lagged.value == pytest.approx(1450 * 0.75 / (2.62 / 3))
-    assert (lagged.seen[-1], list(lagged.years)) == (2019, [2023]) and "--year 2022" in str(lagged)
+    assert (lagged.seen[-1], list(lagged.years)) == (
+        2019,
+        [2023],
+    ) and "--year 2022" in lagged.notes[1]
     assert advise(snapper, ratio | {"max_fall": 0.05}).value == pytest.approx(1330)
     assert advise(snapper, ratio | {"max_rise": 0.1}, previous=1000).value == pytest.approx(1100)
     assert advise(snapper, ratio | {"max_advice": 900}).value == 900
@@ -76,7 +83,7 @@ def test_later_years(snapper):
     append(snapper.parent / "catches.csv", "2021,line,800", "2021,trawl,400", "2022,line,700")
     append(snapper.parent / "indices.csv", "2021,0.8,", "2023,5,")
     entry = {"class": "Iratio", "frequency": 2, "max_fall": 0.2}
-    with pytest.raises(InputError, match="was due in 2021. Give that with --previous"):
+    with pytest.raises(InputError, match=r"was due in 2021\. Give that with --previous"):
         advise(snapper, entry)
     found = advise(snapper, entry, previous=800)
     assert found.value == pytest.approx(700 * 0.8 / (2.21 / 3)) and found.year == 2023
@@ -146,7 +153,7 @@ def test_advice_from_tables_is_that_of_openmse(snapper, path):
     settings = {
         "model.history": [1980, last],
         "model.deviation_years": [1981, 1982],
-        "conditioning.criteria": [],
+        "conditioning.criteria": [{"kind": "harvest_rate", "max": 0.3}],
         "observation.reference_years": None,
     }
     direct = [n for n, e in case["expected"].items() if e["check"] == "direct" and n in built_in()]
@@ -200,6 +207,7 @@ def test_a_missing_year_of_catch_is_an_error(snapper):
         advise(snapper, {"class": "Iratio"})
 
 
+@pytest.mark.slow
 def test_tuned_values_come_from_the_results_and_only_for_the_same_mp(finished):
     study, out = finished
     own(study.parent, "return share * data.catch[data.history_years - 1]", "share=1.0")
@@ -219,8 +227,8 @@ def test_tuned_values_come_from_the_results_and_only_for_the_same_mp(finished):
     assert found.value == pytest.approx(tested[0, 0, 1], rel=1e-6) and "reached" in found.notes[0]
     assert not any("not the MP" in note for note in fishmse.advise(study, "mine", out=out).notes)
 
-    with pytest.raises(InputError, match="lag was 0. Run the study"):
-        fishmse.advise(study, "mine_tuned", out=out, overrides={"procedures.mine.lag": 1})
+    with pytest.raises(InputError, match=r"delay was 0\. Run the study"):
+        fishmse.advise(study, "mine_tuned", out=out, overrides={"procedures.mine.delay": 1})
     edit(study.parent / "mine.py", "return", "return 2 *")
     with pytest.raises(InputError, match=r"the code of mine.py:rule has changed"):
         fishmse.advise(study, "mine_tuned", out=out)

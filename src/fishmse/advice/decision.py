@@ -78,7 +78,7 @@ def advise(
         value=float(value),
         year=decision.year,
         years=range(first, first + parameters["frequency"]),
-        previous=previous,
+        previous=None if previous is None else float(previous),
         parameters={n: v for n, v in parameters.items() if n != "implementation_error"},
         seen=decision.seen,
         series=decision.series(),
