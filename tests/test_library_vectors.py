@@ -4,8 +4,6 @@ import numpy as np
 import pytest
 from library_support import VECTORS, advise, read_vector
 
-from fishmse.procedures.registry import built_in
-
 pytestmark = [pytest.mark.reference, pytest.mark.parametrize("path", VECTORS, ids=lambda p: p.stem)]
 
 
@@ -19,11 +17,7 @@ def matches(tac, case, name):
 
 def test_advice_is_that_of_openmse(path):
     case, data = read_vector(path)
-    direct = [
-        name
-        for name, e in case["expected"].items()
-        if e["check"] == "direct" and name in built_in()
-    ]
+    direct = [name for name, e in case["expected"].items() if e["check"] == "direct"]
     advice = {name: advise(name, data).item() for name in direct}
     wrong = {
         n: (t, case["expected"][n]["tac"]) for n, t in advice.items() if not matches(t, case, n)

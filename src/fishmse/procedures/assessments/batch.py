@@ -1,5 +1,6 @@
 """Fits a batch one evaluation at a time, so that no fit can depend on its neighbours."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -9,6 +10,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fishmse.arrays import Array
+
+# SAMtool's conventions: F is capped, at a cost of PENALTY times the square of its excess.
+F_CAP, PENALTY, NO_CATCH = 3.0, 0.01, 1e-8
+# A fit in which no catch took this share of the stock has run off towards an infinite stock.
+LEAST_HARVEST = 1e-4
+EMPTY = 1e-4  # a depletion that means closure under any rule
 
 
 @dataclass(frozen=True)
@@ -51,6 +58,20 @@ def fit_each(
 def is_complete(catch: Array) -> bool:
     """Has one evaluation a catch in every year, not all of them 0?"""
     return bool(catch.min() >= 0 and 0 < catch.max() < np.inf)
+
+
+def accepted(result: tuple[Any, ...]) -> tuple[float, ...]:
+    """Of a kernel's results, whose last says whether the fit succeeded."""
+    return result[:-1] if result[-1] and all(map(math.isfinite, result)) else (math.nan,)
+
+
+def best_of(results: Sequence[tuple[Any, ...]]) -> tuple[float, ...]:
+    """The search that got lowest, if it succeeded. Results end with the objective and that flag."""
+    return accepted(min(results, key=lambda x: x[-2] if x[-2] < math.inf else math.inf))
+
+
+def observations(log_index: Array) -> int:
+    return len(log_index) - int(np.count_nonzero(np.isnan(log_index)))
 
 
 def log_index(index: Array) -> Array:
