@@ -208,6 +208,12 @@ def test_regions_get_series_and_carry_over_to_the_other_table(compute):
     assert list(series(found, "u")) == pytest.approx([4, 3])
 
 
+def test_spellings_of_one_name_are_one_area(compute):
+    found = compute(cpue="year,area,cpue/2000,North,1/2001,NORTH.,2/2002,Ｎorth,3/2003,north,NA")
+    assert set(found.values.area) == {"all", "North"}
+    assert list(series(found, "u", area="North")) == pytest.approx([1, 2, 3])
+
+
 LENGTHS = "year,area,length,count/2000,a,100,60/2000,b,102,60"
 
 

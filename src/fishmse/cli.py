@@ -231,9 +231,11 @@ def _init(arguments: argparse.Namespace) -> None:
 
 def _indicators(arguments: argparse.Namespace) -> None:
     given = {k: v for k, v in vars(arguments).items() if v is not None and k != "action"}
-    print(
+    text = (
         f"{fishmse.indicators(**given)}\n\nWrote indicators.csv and models.csv in {arguments.out}"
     )
+    encoding = sys.stdout.encoding or "utf-8"
+    print(text.encode(encoding, "replace").decode(encoding))
 
 
 def _list(arguments: argparse.Namespace) -> None:

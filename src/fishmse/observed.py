@@ -12,7 +12,7 @@ import pandas as pd
 from fishmse.analysis.indicators import observed
 from fishmse.analysis.indicators.observed import FINEST, Calculation, Options
 from fishmse.arguments import as_input_error
-from fishmse.data.samples import ALL, Samples
+from fishmse.data.samples import ALL, Samples, folded
 from fishmse.errors import InputError, suggest
 from fishmse.spreadsheets import write_csv
 
@@ -31,7 +31,7 @@ class Observed:
         pooled = self.values.query("sex == @ALL and area == @ALL and indicator in @SHOWN")
         table = pooled.pivot(index=["gear", "year"], columns="indicator", values="standardised")
         text = table.rename_axis(columns=None)[[name for name in SHOWN if name in table]].to_string(
-            float_format="{:.4g}".format, na_rep="–"
+            float_format="{:.4g}".format, na_rep="-"
         )
         notes = [f"Note: {note}" for note in self.notes]
         return "\n".join([*notes, "Standardised, for all areas and both sexes:", text])
@@ -147,8 +147,8 @@ def _with_bands(options: Options, rates: pd.DataFrame | None) -> Options:
             raise InputError(f"{name}: needs a table of CPUE with the columns area and effort")
     if not options.bands or rates is None:
         return options
-    spelt = {area.casefold(): area for area in rates.area.unique()}
-    bands = [spelt.get(band.casefold(), band) for band in options.bands]
+    spelt = {folded(area): area for area in rates.area.unique()}
+    bands = [spelt.get(folded(band), band) for band in options.bands]
     for area in spelt.values():
         if bands.count(area) != 1:
             hint = "" if area in bands else f"; {suggest(area, bands)}"

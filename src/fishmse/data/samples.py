@@ -1,6 +1,7 @@
 """Tables of measured fish and of CPUE, which stand on their own: no model names their areas."""
 
 import re
+import unicodedata
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -38,6 +39,11 @@ _CPUE = [
     ),
     Column("effort", low=0, high=1e15, required=False),
 ]
+
+
+def folded(name: str) -> str:
+    """What two spellings of one name share."""
+    return unicodedata.normalize("NFKC", name).casefold().rstrip(".")
 
 
 class Samples:
@@ -108,8 +114,8 @@ class Samples:
                 row["area"], row["region"] = row["region"], None
             for key in ("gear", "area", "region"):
                 if (name := row[key]) is not None:
-                    name = ALL if name.casefold() in (ALL, "total") else name
-                    row[key] = self._spellings.setdefault((key, name.casefold()), name)
+                    name = ALL if folded(name) in (ALL, "total") else name
+                    row[key] = self._spellings.setdefault((key, folded(name)), name)
                     if key != "gear" and (row[key] == ALL) != (table.rows[0][key] == ALL):
                         pooled = row if row[key] == ALL else table.rows[0]
                         raise table.error(pooled, key, "would count twice what other rows hold")

@@ -141,7 +141,7 @@ def declare(
         return lever.finish(rule(data, lever, **values))
 
     def check_all(study: "Study", grid: dict[str, list[Any]]) -> None:
-        _check_names(cast(Any, study).indicator_names(), grid, reads)
+        _check_names(study.indicator_names(), grid, reads)
         _check_lever(grid)
         if check:
             check(study, grid)
