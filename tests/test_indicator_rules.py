@@ -7,6 +7,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from scipy.stats import linregress
+from support import generic_rig
 from test_docs import DOCS, blocks
 
 from fishmse.decisions import open_report
@@ -265,6 +266,19 @@ def test_the_etbf_choices_that_are_ours_can_be_changed():
     rising = {"u_prime": [1, 2, 3, 4, 5], "u_rec": [0.6, 0.6, 0.6, 0.6, 0.8], "gain": 0}
     assert (etbf(**rising), etbf(**rising, recruitment_window=1)) == near((720, 800))
     assert np.isnan(etbf(recruitment_window=6))
+
+
+@pytest.fixture(scope="module")
+def overfished():
+    return generic_rig(["long_lived", "LLL"], 4, model__fishing=[{"f": 0.5}], years=15)
+
+
+@pytest.mark.parametrize("kind", [name for name in RULES if not name.startswith("tree")])
+def test_every_rule_decides_in_the_closed_loop(overfished, kind):
+    ran = overfished.run(kind)
+    assert not ran["failed"].any()
+    if not kind.startswith("up_down"):  # which has no target
+        assert ran["f_fleet"][-5:].mean() < 0.5
 
 
 def test_the_manuals_entries_are_valid_and_its_branches_are_the_defaults():

@@ -168,6 +168,11 @@ def test_nominal_values_by_sex_and_area_are_those_of_the_fish(compute):
         )
     assert list(series(found, "u", "nominal")) == pytest.approx([400 / 120, 3])
     assert list(series(found, "u", area="out")) == pytest.approx([5, 4])
+    females = (table.sex[table.sex != "U"] == "F").groupby(table.year).mean() * [400 / 120, 3]
+    big = (table.length[table.sex == "F"] >= 110).groupby(table.year).mean()
+    assert list(series(found, "ub", "nominal", sex="female")) == pytest.approx(list(females * big))
+    both = series(found, "u", sex="female") + series(found, "u", sex="male")
+    assert list(both) == pytest.approx(list(series(found, "u")))
     mature = (2e-5 * (table.length + 0.5) ** 2.9 * (table.length >= 100)).groupby(table.year).mean()
     assert list(series(found, "uSB", "nominal")) == pytest.approx(list(mature * [400 / 120, 3]))
     assert list(series(found, "ub")) == pytest.approx(

@@ -31,7 +31,7 @@ NEEDS = {
 # A CPUE indicator is u times a factor from the sizes. These factors are indicators themselves.
 FACTORS = {"us": "ps", "ub": "pb", "uw": "mW", "u_old": "p_old"}
 KINDS: dict[str, Kind] = {name: "share" for name in ("ps", "pb", "pm", "p_old", "u_rec", "u_prime")}
-KINDS |= {"u": "rate", "uSB": "rate"}
+KINDS |= {"u": "rate", "uSB": "rate", "sex_share": "share"}
 GROUP = ["gear", "sex", "area", "indicator"]
 VALUES = [*GROUP, "year", "nominal", "standardised", "se", "fish"]
 MODELS = [*GROUP, "model", "chosen", "cells", "parameters", "aic"]
@@ -89,9 +89,9 @@ def size_indicators(
     return result
 
 
-def _catch_rates(cpue: pd.DataFrame, by: list[str]) -> pd.DataFrame:
-    used = cpue[cpue.weight > 0]
-    sums = used.assign(value=used.cpue * used.weight).groupby(by)[["value", "weight"]].sum()
+def _weighted_means(rows: pd.DataFrame, column: str, by: list[str]) -> pd.DataFrame:
+    used = rows[rows.weight > 0]
+    sums = used.assign(value=used[column] * used.weight).groupby(by)[["value", "weight"]].sum()
     return sums.assign(value=sums.value / sums.weight)
 
 
@@ -118,17 +118,35 @@ class Calculation:
         for area, (fish_here, cpue_here) in _places(fish, cpue):
             u = None
             if cpue_here is not None and cpue_here.weight.any():
-                nominal = _catch_rates(cpue_here, ["year"]).value
-                cells = _catch_rates(cpue_here, CELL).reset_index()
+                nominal = _weighted_means(cpue_here, "cpue", ["year"]).value
+                cells = _weighted_means(cpue_here, "cpue", CELL).reset_index()
                 u = self._series((gear, ALL, area, "u"), nominal, cells)
                 self._keep((gear, ALL, area, "u"), u)
             if fish_here is not None:
                 self._add_sizes((gear, ALL, area), fish_here, width, u)
                 for sex in SEXES:
                     if (chosen := fish_here.sex == sex).any():
-                        self._add_sizes((gear, sex, area), fish_here[chosen], width, None)
+                        group = (gear, sex, area)
+                        own = None if u is None else self._add_cpue_of_sex(group, fish_here, u)
+                        self._add_sizes(group, fish_here[chosen], width, own)
         if cpue is not None and cpue.effort.any() and (cpue.area != ALL).any():
             self._add_fleet(gear, cpue)
+
+    def _add_cpue_of_sex(
+        self, group: tuple[str, ...], fish: pd.DataFrame, u: pd.DataFrame
+    ) -> pd.DataFrame:
+        """u times this sex's share of the fish that were sexed."""
+        sexed = fish[fish.sex.notna()]
+        sexed = sexed.assign(is_this=sexed.sex == group[1], weight=sexed["count"])
+        annual, cells = (
+            _weighted_means(sexed, "is_this", ["year"]),
+            _weighted_means(sexed, "is_this", CELL),
+        )
+        cells = cells[cells.weight > self.options.drop_up_to].reset_index()
+        share = self._series((*group, "sex_share"), annual.value, cells)
+        own = _product(share.assign(fish=annual.weight), u)
+        self._keep((*group, "u"), own)
+        return own
 
     def _add_sizes(
         self, group: tuple[str, ...], fish: pd.DataFrame, width: float, u: pd.DataFrame | None
