@@ -11,6 +11,7 @@ from support import generic_rig
 from test_docs import DOCS, blocks
 
 from fishmse.decisions import open_report
+from fishmse.errors import InputError
 from fishmse.observation.data import Data
 from fishmse.observation.sizes import CPUE, SIZE
 from fishmse.procedures.entries import parse_entry, tuned_entry
@@ -305,3 +306,8 @@ def test_the_report_says_that_the_etbf_table_is_unverified(undisturbed):
     classes[classes == "irate"] = "etbf_catch"
     results.cube = results.cube.assign_coords({"class": ("mp", classes)})
     assert warning in render(results, results.views(), lambda: None)
+
+
+def test_a_tree_rule_without_its_tree_is_refused():
+    with pytest.raises(InputError, match="tree"):
+        generic_rig(procedures={"rule": {"class": "tree_f", "tree": "absent"}})

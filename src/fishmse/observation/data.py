@@ -16,6 +16,7 @@ NEEDS = {
     "abundance": "an outside estimate of abundance",
     "lengths": "mean lengths",
     "indicators": "size and CPUE indicators",
+    "trees": "a fitted classification tree",
 }
 # The keys of `Data.stock`. Rates are per year, lengths in cm and weights in kg.
 LIFE_HISTORY = {
