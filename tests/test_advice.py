@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from library_support import VECTORS
 from runs import cube, edit, run_here
-from support import ROOT, Rig
+from support import ROOT, Rig, generic_study
 from test_docs import blocks
 from test_library_vectors import matches
 from test_own_procedures import own
@@ -19,6 +19,7 @@ from fishmse.errors import FishmseError, InputError
 from fishmse.observation.data import LIFE_HISTORY
 from fishmse.procedures.entries import parse_entry
 from fishmse.procedures.registry import built_in
+from fishmse.study.settings import Study
 
 TUTORIAL = ROOT / "docs" / "tutorial"
 SERIES = ("catch", "index", "mean_length", "length_sample_size")
@@ -94,6 +95,26 @@ def test_later_years(snapper):
     assert advise(snapper, entry, start=2023).working["Change is measured from"] == 700
     assert advise(snapper, {"class": "constant_catch"}).value == 1400
     assert advise(snapper, {"class": "DCACs"}, previous=77).value == 77
+
+
+def test_a_study_with_no_real_history_takes_its_years_from_the_tables(tmp_path):
+    study, catches, indices = (tmp_path / name for name in ("study.yaml", "c.csv", "i.csv"))
+    settings = generic_study("long_lived")
+    fisheries = Study.model_validate(settings).model.fisheries
+    settings["observation"] = {"indices": {"cpue": {"fisheries": fisheries}}}
+    study.write_text(json.dumps(settings))
+    catches.write_text("year,catch\n2018,100\n2019,200\n2020,600")
+    indices.write_text("year,value\n2018,3\n2019,2\n2020,1")
+    rule = {"class": "iRate", "responsiveness": 1, "multiplier": 1, "limit": 0, "threshold": 1}
+    with pytest.raises(InputError, match="give a table of them with --catches"):
+        advise(study, rule)
+    found = advise(study, rule, catches=catches, indices=indices)
+    assert found.value == pytest.approx(300 * 0.5 * 0.5) and found.years == range(2022, 2024)
+    assert "2018-2020 stands for it" in found.notes[1]
+    later = advise(study, rule, catches=catches, indices=indices, start=2020)
+    assert later.value == pytest.approx(150 * 0.4 * 0.4)
+    said = str(advise(study, {"class": "constant_f", "f": 0.1}, catches=catches))
+    assert said.endswith("F for 2021: 0.1 a year")
 
 
 def test_memory_is_rebuilt(snapper):
@@ -180,6 +201,8 @@ def test_advice_from_tables_is_that_of_openmse(snapper, path):
         ("Iratio --previous nan", 2, "should be finite"),
         ("Iratio --out nowhere", 2, "nowhere"),
         ("Iratio --set data.indices=null", 2, "line_cpue, which this study only simulates"),
+        ("Iratio --catches none.csv", 2, "none.csv"),
+        ("Iratio --indices snapper/catches.csv", 2, "value"),
         ("DCACs --given depletion=0.4", 2, "KEY=VALUE:\n  bmsy_over_b0 "),
         ("DCACs --given depleton=0.4", 2, "did you mean 'depletion'?"),
         ("DCACs --given depletion=40", 2, "should be a fraction"),

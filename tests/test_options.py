@@ -5,6 +5,7 @@ from typing import Annotated
 
 import numpy as np
 import pytest
+from library_support import make_data
 from pydantic import Field
 from support import Rig
 
@@ -131,3 +132,26 @@ def test_lists_and_flags(listy, given, labels, values):
 def test_bad_lists_are_refused(listy, given):
     with pytest.raises(SettingError):
         parse_entry("x", {"class": "listy", **given})
+
+
+@pytest.mark.parametrize("kind", ["SP_MSY", "MPB", "DD", "DDSS_MSY"])
+def test_a_fit_that_fails_keeps_the_previous_limit_for_that_evaluation_alone(kind):
+    catch, biomass = np.r_[np.linspace(20, 160, 15), np.full(15, 50.0)], [1000.0]
+    for taken in catch[:-1]:
+        biomass.append(biomass[-1] * (1.4 - 0.4 * biomass[-1] / 1000) - taken)
+    index = np.array(biomass) * np.exp(0.1 * np.random.default_rng(1).standard_normal(30))
+    stock = {"mortality": 0.3, "steepness": 0.8, "sigma_r": 0.4, "linf": 80, "k": 0.25, "t0": -0.5}
+    stock |= {"l50": 40, "max_age": 20, "wl_a": 1e-5, "wl_b": 3}
+
+    def decide(*indices):
+        count = len(indices)
+        data = make_data(np.tile(catch[:, None], count), {"index": np.transpose(indices)})
+        data.stock = {name: np.full((count, 1), float(v)) for name, v in stock.items()}
+        entry = parse_entry("mp", {"class": kind})
+        manager = Manager(entry.procedure, next(batches(entry.mps()))[1], (count, 1), 1)
+        manager.advice = np.full((count, 1), 77.0)
+        return manager.decide(data)[:, 0].tolist(), manager.advice[:, 0].tolist()
+
+    failed, (alone,) = decide(index)
+    assert failed == [False] and alone != 77
+    assert decide(index, index * np.nan, index) == ([False, True, False], [alone, 77, alone])

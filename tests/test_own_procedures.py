@@ -1,5 +1,6 @@
 """Users' own procedures: the tutorial, edits, imports and slips."""
 
+import json
 import re
 import sys
 import textwrap
@@ -7,13 +8,14 @@ import textwrap
 import numpy as np
 import pytest
 from runs import assert_same_bits, cli, commits, cube, edit, run_here
-from support import ROOT, Rig
+from support import ROOT, Rig, generic_study
 from test_docs import blocks
 
 import fishmse
 from fishmse import trial
 from fishmse.errors import FishmseError, InputError
 from fishmse.experiment import Experiment
+from fishmse.listing import describe
 from fishmse.pipeline.plan import Plan
 from fishmse.procedures.entries import parse_entry
 
@@ -84,6 +86,9 @@ def tutorial(folder):
 def test_the_tutorial_in_memory_gives_the_first_limits_by_hand(tmp_path):
     study = fishmse.init(tmp_path / "copy", source=tutorial(tmp_path))
     assert "mine: 4 × mine.py:follow_index" in fishmse.check(study)
+    assert re.search(
+        r"gain +1\n +target +1\n +years +3", describe(f"{study.parent}/mine.py:follow_index")
+    )
     index = np.genfromtxt(study.parent / "indices.csv", delimiter=",", names=True)["value"]
     rows = (study.parent / "catches.csv").read_text().split()
     catch = sum(float(row.split(",")[2]) for row in rows if row.startswith("2020"))
@@ -188,6 +193,17 @@ def test_a_module_that_could_not_be_watched_is_refused(tmp_path):
 def test_the_fishmse_modules_that_it_imports_are_in_its_key(tmp_path):
     entry = own(tmp_path, "from fishmse.procedures.series import slope\nimport scipy.stats")
     assert "fishmse.procedures.series" in entry.modules and list(entry.code.texts) == ["mine"]
+
+
+def test_it_runs_on_the_annual_model_with_the_data_that_that_supplies(tmp_path):
+    body = "return share * data.abundance * data.stock['mortality'] * (data.depletion > 0.1)"
+    own(tmp_path, body, "share=1.0", '"catch", needs=["abundance", "life_history", "depletion"]')
+    entries = {"mine": {"class": "mine.py:rule", "share": [0.25, 0.5]}}
+    study = tmp_path / "study.yaml"
+    study.write_text(json.dumps(generic_study("long_lived") | {"procedures": entries}))
+    assert "are valid" in fishmse.check(study)
+    low, high = fishmse.simulate(study, replicates=2).control.values[:, :, 0].T
+    assert (low > 0).all() and high == pytest.approx(2 * low)
 
 
 def test_parameters_take_their_types_from_their_defaults(rig, tmp_path):

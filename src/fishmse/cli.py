@@ -103,7 +103,12 @@ def build_parser() -> argparse.ArgumentParser:
         command("indicators", _indicators, "compute indicators from real lengths and CPUE")
     )
     listed = command("list", _list, "list the built-in studies, procedures and statistics")
-    listed.add_argument("name", nargs="?", metavar="NAME", help="a procedure to describe in full")
+    listed.add_argument(
+        "name",
+        nargs="?",
+        metavar="NAME",
+        help="a procedure to describe in full, or FILE.py:FUNCTION",
+    )
     return parser
 
 
@@ -136,6 +141,8 @@ def _add_indicator_options(sub: argparse.ArgumentParser) -> None:
 def _advice_options(advise: argparse.ArgumentParser) -> None:
     add = advise.add_argument
     add("--mp", required=True, metavar="LABEL", help="as in the report; put it in quotes")
+    for table in ("catches", "indices"):
+        add(f"--{table}", metavar="FILE", help=f"a table of {table} (default: the study's)")
     add("--year", type=int, help="of the decision (default: the year after the last catch)")
     add(
         "--start",
@@ -188,7 +195,7 @@ def _check(arguments: argparse.Namespace) -> None:
 def _advise(arguments: argparse.Namespace) -> None:
     from fishmse.advice.given import parse_given
 
-    options = _study(arguments, "mp", "year", "start", "previous")
+    options = _study(arguments, "mp", "catches", "indices", "year", "start", "previous")
     print(fishmse.advise(**options, given=parse_given(arguments.given)))
 
 

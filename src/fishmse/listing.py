@@ -3,15 +3,17 @@
 import sys
 import textwrap
 from collections import defaultdict
+from pathlib import Path
 
 from fishmse.analysis.statistics import STATISTICS, gear_catch, group_abundance
-from fishmse.errors import InputError, suggest
+from fishmse.errors import InputError
 from fishmse.models.base import Control
 from fishmse.observation.data import NEEDS
 from fishmse.procedures.base import COMMON, Procedure
-from fishmse.procedures.entries import show
+from fishmse.procedures.entries import find_class, show
 from fishmse.procedures.registry import built_in
 from fishmse.resources import built_in_studies
+from fishmse.study.base import SettingError
 
 WIDTH = 100
 SETS = {
@@ -46,9 +48,10 @@ def listing() -> str:
 
 def describe(name: str) -> str:
     """One procedure, with its parameters' defaults."""
-    if name not in built_in():
-        raise InputError(f"unknown procedure '{name}'; {suggest(name, built_in())}")
-    procedure = built_in()[name]
+    try:
+        procedure = find_class(name, {"class": name}, Path()).procedure
+    except SettingError as error:
+        raise InputError(str(error)) from None
     needs = ", ".join(["catches", *(NEEDS.get(need, need) for need in procedure.needs)])
     own = [key for key in procedure.settings.model_fields if key not in COMMON]
     return "\n".join(

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from fishmse.advice.evaluated import Evaluated
-from fishmse.advice.given import Given, Lookup, RealData
-from fishmse.advice.tables import Actual, read_actual
+from fishmse.advice.given import SUPPLIED, Given, Lookup, RealData
+from fishmse.advice.tables import Actual, read_tables, to_actual, with_real_history
 from fishmse.advice.text import Advice, figure, span
 from fishmse.arrays import Array
-from fishmse.data.files import download, locate
+from fishmse.data.files import InputFile, download, locate
 from fishmse.data.inputs import read_inputs
 from fishmse.errors import FishmseError, InputError, suggest
 from fishmse.experiment import Experiment, PathLike, find_study
@@ -30,6 +30,8 @@ def advise(
     study: PathLike,
     mp: str,
     *,
+    catches: PathLike | None = None,
+    indices: PathLike | None = None,
     year: int | None = None,
     start: int | None = None,
     previous: float | None = None,
@@ -38,7 +40,7 @@ def advise(
     data: PathLike | None = None,
     overrides: Mapping[str, Any] | None = None,
 ) -> Advice:
-    """Applies the MP with that label to the study's catch and index tables.
+    """Applies the MP with that label to the study's catch and index tables, or to those named.
 
     It decides at the start of `year`, by default the one after the last catch. Its first decision
     was in `start`, by default the year after the model's history, and its latest was `previous`.
@@ -48,6 +50,8 @@ def advise(
     experiment = Experiment.load(study, data=data, overrides=overrides, simulated=False)
     settings, values = experiment.study, Given(given or {})
     entry, label, parameters = _find(experiment.entries, mp)
+    if others := set(entry.procedure.needs) - {"indices", *SUPPLIED}:
+        raise InputError(f"{label} needs {others.pop()}, which only a simulation can supply")
     if previous is not None and not 0 <= previous < math.inf:
         raise InputError(f"--previous {previous}: should be finite and not negative")
     folder = Path(out or Path("results", settings.name)).expanduser()
@@ -56,17 +60,24 @@ def advise(
 
     where = None if data is None else Path(data).expanduser()
     files = locate(settings, find_study(study).parent, where)
-    files = [file for file in files if file.role in ("catches", "indices")]
-    download(files)
-    actual = read_actual(settings, files, "indices" in procedure.needs)
-    decision = Decision(settings, actual, values, procedure, parameters, year, start)
-    steps = cache(lambda: build(settings, read_inputs(settings, files, ())).steps_per_year)
+    named = {"catches": catches, "indices": indices}
+    instead = {role: Path(path).expanduser() for role, path in named.items() if path is not None}
+    tables = read_tables(settings, files, instead, "indices" in procedure.needs)
+    real, notes = settings, []
+    if not settings.model.needs_catches:
+        real, note = with_real_history(settings, tables["catches"], start)
+        notes.append(note)
+    if settings.data.illustrative and instead:
+        notes.append("The study that evaluates this MP is illustrative: its data are made up.")
+    actual = to_actual(real, tables)
+    decision = Decision(real, actual, values, procedure, parameters, year, start)
+    steps = cache(lambda: _steps_per_year(settings, files))
     decision.data.on_demand["steps_per_year"] = steps
     value, failed = decision.make(label, previous)
 
     control, unit = "catch", "t a year"
     if procedure.control == Control.LAST_CATCH:
-        value *= actual.catch[len(settings.model.years) - 1]
+        value *= actual.catch[len(real.model.years) - 1]
     elif procedure.control == Control.EFFORT:
         control, unit = "effort", "times that of the model's recent years"
     elif procedure.control == Control.F:
@@ -87,11 +98,12 @@ def advise(
         notes=[
             *evaluated.notes,
             *evaluated.data_changes(settings, decision.indices),
+            *notes,
             *actual.notes,
             *decision.notes(previous),
         ],
         heading=[
-            *[ILLUSTRATIVE] * settings.data.illustrative,
+            *[ILLUSTRATIVE] * (settings.data.illustrative and bool(tables.keys() - instead.keys())),
             f"{label}, of the study {settings.name}",
             f"{entry.kind}: {procedure.summary}".removesuffix(": "),
             *(f"{role.capitalize()}: {path}" for role, path in actual.files.items()),
@@ -124,6 +136,11 @@ def _find(entries: Sequence[Entry], wanted: str) -> tuple[Entry, str, dict[str, 
         )
     entry, number = labels[found[0]]
     return entry, found[0], entry.mps(number, number + 1)[0]
+
+
+def _steps_per_year(study: Study, files: Sequence[InputFile]) -> int:
+    download([file for file in files if file.role == "catches"])
+    return build(study, read_inputs(study, files, ())).steps_per_year
 
 
 def _plain(value: Any) -> Any:
@@ -232,7 +249,7 @@ class Decision:
                 f"{table}: has no observation of the index {name}, which the procedure reads"
                 if table
                 else f"the procedure reads the index {name}, which this study only simulates; "
-                "name a table of its real values as data.indices"
+                "give a table of its real values with --indices"
             )
         return self.indices.setdefault(name, self._actual.indices[name])[:, None, None].copy()
 

@@ -14,6 +14,7 @@ from fishmse.observation.data import LIFE_HISTORY, Data
 from fishmse.observation.observer import QUANTITIES
 from fishmse.study.document import Document, parse_yaml
 
+SUPPLIED = ("assessment", "life_history", "depletion", "abundance", "lengths", "indicators")
 NUMBERS = ("depletion", "abundance", "lc", "last_catch", "last_f")
 SERIES = ("mean_length", "length_sample_size")
 GROUPS = ("indicators.", "triggers.", "assumed.")

@@ -66,7 +66,7 @@ class Limited:
         if self.closure_overrides:
             bound = bound & ~np.asarray(advice == 0 if self.closed is None else self.closed)
         data.show("Change is measured from", previous)
-        data.show("The limit on change applies", bound)
+        data.show("A limit on change is in force", bound)
         held = advice
         if self.max_fall is not None:
             lowest = previous * np.subtract(1, self.max_fall)

@@ -110,7 +110,7 @@ def _is_grid(value: Any, depth: int) -> bool:
     return depth == 0 or any(item is None or _is_grid(item, depth - 1) for item in value)
 
 
-def _find_class(name: str, given: Mapping[str, Any], folder: Path) -> Entry:
+def find_class(name: str, given: Mapping[str, Any], folder: Path) -> Entry:
     """The entry, as yet with no grid."""
     kind, classes = given.get("class"), built_in()
     if "class" not in given:
@@ -129,7 +129,7 @@ def _find_class(name: str, given: Mapping[str, Any], folder: Path) -> Entry:
 
 def parse_entry(name: str, given: Mapping[str, Any], folder: Path = Path()) -> Entry:
     """Raises SettingError, with a place below the entry. A user's file is sought in `folder`."""
-    found = _find_class(name, given, folder)
+    found = find_class(name, given, folder)
     kind, fields = found.kind, found.procedure.settings.model_fields
     for key in given:
         if key != "class" and key not in fields:
@@ -168,7 +168,7 @@ def parse_entry(name: str, given: Mapping[str, Any], folder: Path = Path()) -> E
 
 def tuned_entry(name: str, given: Mapping[str, Any], goal: Goal, folder: Path = Path()) -> Entry:
     """Raises SettingError, with a place below the goal."""
-    fields = _find_class(name, given, folder).procedure.settings.model_fields
+    fields = find_class(name, given, folder).procedure.settings.model_fields
     if goal.parameter not in fields:
         raise SettingError(f"unknown parameter; {suggest(goal.parameter, fields)}", "parameter")
     if _depth(fields[goal.parameter].annotation):

@@ -79,8 +79,9 @@ def load(code: Code) -> Procedure:
 
     @functools.wraps(function)
     def advise(data: Data, **parameters: Any) -> Any:
+        view = _view(data, needs)
         try:
-            given = function(_view(data, needs), **_protected(parameters))
+            given = function(view, **_protected(parameters))
         except FishmseError:
             raise
         except (Exception, SystemExit) as error:
@@ -88,6 +89,7 @@ def load(code: Code) -> Procedure:
             raise UserCodeError(
                 f"{code.explain(error)}\n  in deciding {data.year}.{hint}"
             ) from error
+        data.floor = view.floor
         if isinstance(given, Limited):
             return given
         return _advice(given, data.catch.shape[1:], place)
