@@ -1,44 +1,49 @@
-"""Times the closed loop against the baseline, on one core and in one run.
+"""The closed loop against the baseline, and its kernels against matrix multiplication.
 
-    python benchmarks/closed_loop.py [--data FOLDER]
-
-Without the IOTC data it uses the example's catches, which makes no difference to the work done.
+All of it is CPU time on one core. The cases take turns, so that they share any noise.
 """
 
-import argparse
-import os
-import sys
+import functools
 import time
 from dataclasses import replace
 
-os.environ["OPENBLAS_NUM_THREADS"] = "1"
-
 import baseline
 import numpy as np
+from studies import size_study
+from table import Row
 
 from fishmse.conditioning import draws
 from fishmse.data.inputs import read_inputs
 from fishmse.experiment import Experiment
 from fishmse.loop import ClosedLoop
 from fishmse.memory import keep_freed_memory
-from fishmse.models.base import build
+from fishmse.models.base import Control, build
 from fishmse.pipeline.spec import MP_BLOCK, REPLICATE_BLOCK
 from fishmse.streams import Streams
 
-ROUNDS = 5
+ROUNDS = 3
 
 
-def prepare(name, data):
-    experiment = Experiment.load(name if data else "example", data=data)
-    scenario = experiment.scenarios[0]
-    study, inputs = scenario.study, read_inputs(scenario.study, scenario.files)
-    if not data:
-        real = Experiment.load(name)
-        study, experiment = real.study, real
-        catches = inputs.catches
-        if study.model.kind == "age":  # join the two western regions, and repeat the last years
-            catches = np.add.reduceat(catches, [0, 2, 3], axis=2)[[*range(63), 62, 62]]
-        inputs = replace(inputs, catches=catches)
+@functools.cache
+def size_model(options):
+    return _prepare(Experiment.load(**size_study(options)))
+
+
+@functools.cache
+def age_model(options):
+    if not options.tiny:
+        return _prepare(Experiment.load("skipjack-2016", data=options.data))
+    # With no IOTC files: the example's catches, its western regions joined, its last year repeated.
+    inputs = size_model(options)[0].inputs
+    catches = np.add.reduceat(inputs.catches, [0, 2, 3], axis=2)[[*range(63), 62, 62]]
+    return _prepare(Experiment.load("skipjack-2016"), replace(inputs, catches=catches))
+
+
+def _prepare(experiment, inputs=None):
+    """The loop, a block of replicates, and the study's entries."""
+    keep_freed_memory()  # as a worker does
+    study = experiment.scenarios[0].study
+    inputs = inputs or read_inputs(study, experiment.scenarios[0].files)
     model, streams = build(study, inputs), Streams(study.seed)
     judged = draws.run_block(study, inputs, model, streams, 0)
     kept = judged["parameters"][np.argsort(judged["verdict"], kind="stable")[:REPLICATE_BLOCK]]
@@ -47,67 +52,121 @@ def prepare(name, data):
     return ClosedLoop(study, inputs, model, streams), block, experiment.entries
 
 
-def closed_loop(loop, block, entries):
+def _seconds_a_unit(cases, rounds):
+    """Each case is a list of pieces of work, each of which returns how many units it did.
+
+    A piece counts with its median time, and the pieces of the cases are spread among each other.
+    """
+    pieces = sorted(
+        ((number + 0.5) / len(works), name, number)
+        for name, works in cases.items()
+        for number in range(len(works))
+    )
+    for works in cases.values():  # compiles, for few MPs and for many
+        works[0](), works[len(works) // 2]()
+    seconds, units = np.zeros((rounds, len(pieces))), np.zeros(len(pieces))
+    for turn, place in np.ndindex(seconds.shape):
+        _, name, number = pieces[place]
+        began = time.process_time()
+        units[place] = cases[name][number]()
+        seconds[turn, place] = time.process_time() - began
+    typical, names = np.median(seconds, axis=0), np.array([name for _, name, _ in pieces])
+    return {name: typical[names == name].sum() / units[names == name].sum() for name in cases}
+
+
+def _chunks(loop, block, entries):
     """Every MP on one block of replicates, in the pipeline's own chunks."""
 
-    def work():
-        for entry in entries:
-            for start in range(0, len(entry), MP_BLOCK):
-                loop.evaluate(block, entry.procedure, entry.mps(start, start + MP_BLOCK))
-        return sum(map(len, entries)) * REPLICATE_BLOCK * loop.study.years * 4
+    def work(entry, start):
+        mps = entry.mps(start, start + MP_BLOCK)
+        loop.evaluate(block, entry.procedure, mps)
+        return len(mps) * REPLICATE_BLOCK * loop.study.years * 4
 
-    return work
-
-
-def conditioning(loop):
-    def work():
-        draws.run_block(loop.study, loop.inputs, loop.model, loop.streams, 0)
-        return draws.DRAWS * len(loop.study.model.years) * 4
-
-    return work
+    starts = [(entry, start) for entry in entries for start in range(0, len(entry), MP_BLOCK)]
+    return [functools.partial(work, *start) for start in starts]
 
 
-def plain(loop, block):
+def _fresh_blocks(loop, block, entry, count):
+    """One MP on blocks that all differ, so that each pays for its own set-up."""
+    blocks = [
+        {name: np.roll(values, shift, axis=0) for name, values in block.items()}
+        | {"replicate": block["replicate"] + shift * REPLICATE_BLOCK}
+        for shift in range(1, count + 1)
+    ]
+    return [_chunks(loop, other, [entry])[0] for other in blocks]
+
+
+def _conditioning(loop):
+    draws.run_block(loop.study, loop.inputs, loop.model, loop.streams, 0)
+    return draws.DRAWS * len(loop.study.model.years) * 4
+
+
+def _baseline(loop, block, quarters):
     first = {name: values[0] for name, values in loop.model.samples(block).items()}
     rates, numbers = baseline.set_up(loop.study.model, first)
 
     def work():
-        for _ in range(1000):
+        for _ in range(quarters):
             baseline.quarter(numbers, rates, 1.0, baseline.EFFORT, 1.0, block["recent_rate"][0])
-        return 1000
+        return quarters
 
     return work
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--data", help="the folder of the IOTC files")
-    data = parser.parse_args().data
-    keep_freed_memory()  # as a worker does
-    size, age = prepare("skipjack-2014", data), prepare("skipjack-2016", data)
+@functools.cache
+def seconds_a_quarter(options):
+    size, age, many = size_model(options), age_model(options), 3 if options.tiny else 20
     cases = {
-        "baseline": (plain(*size[:2]), None),
-        "size model, closed loop, 2014 grids": (closed_loop(*size), 700),
-        "size model, closed loop, one MP": (closed_loop(*size[:2], size[2][-1:]), None),
-        "size model, conditioning with set-up": (conditioning(size[0]), None),
-        "age model, closed loop, 2016 study": (closed_loop(*age), 3000),
-        "age model, closed loop, 2014 grids": (closed_loop(*age[:2], size[2]), 3000),
+        "baseline": [_baseline(*size[:2], 5 * many)] * many,
+        "size": _chunks(*size),
+        "single": _fresh_blocks(*size[:2], size[2][-1], 4 * many),
+        "conditioning": [functools.partial(_conditioning, size[0])] * 2,
+        "age": _chunks(*age[:2], size[2]),
     }
-    seconds = {name: [] for name in cases}
-    for _ in range(1 + ROUNDS):  # the first compiles; the cases take turns, to share any noise
-        for name, (work, _) in cases.items():
-            start = time.perf_counter()
-            quarters = work()
-            seconds[name].append((time.perf_counter() - start) / quarters)
-    median = {name: np.median(times[1:]) for name, times in seconds.items()}
-    print(f"{'':40}{'µs a quarter':>14}{'times baseline':>16}{'target':>8}")
-    missed = False
-    for name, (_, target) in cases.items():
-        ratio = median["baseline"] / median[name]
-        print(f"{name:40}{median[name] * 1e6:14.3f}{ratio:16,.0f}{target or '':>8}")
-        missed |= ratio < (target or 0)
-    return int(missed)
+    return _seconds_a_unit(cases, 1 if options.tiny else ROUNDS)
 
 
-if __name__ == "__main__":
-    sys.exit(main())
+def loops(options):
+    seconds = seconds_a_quarter(options)
+    yield Row("The baseline", f"{seconds['baseline'] * 1e6:.0f} µs a quarter")
+    for case, measure, target in (
+        ("size", "Size model's closed loop on the 2014 grids, against the baseline", 2000),
+        ("single", "The same with a single MP", 400),
+        ("conditioning", "Conditioning, set-up included", 300),
+        ("age", "Age model's closed loop on the 2014 grids", 6000),
+    ):
+        ratio, detail = seconds["baseline"] / seconds[case], f"{seconds[case] * 1e6:.3g} µs"
+        yield Row.at_least(measure, ratio, target, "{:,.0f}×", detail)
+
+
+def _kernel(loop, block, mps, years):
+    """Only the multiply-adds in loops over classes count, and none on padding or on a zero."""
+    biology = loop.model.biology(loop.model.samples(block))
+    _, regions, classes = block["numbers"].shape
+    gears, fished = len(loop.model.gears), biology.selectivity.any(axis=(0, 1)).sum()
+    count = regions * (classes + 2 * gears * fished + regions * classes)  # spawn, fish, move
+    if hasattr(biology, "growth"):
+        count += regions * (classes + np.count_nonzero(biology.growth) / len(biology.growth))
+    batch = loop.model.project(block, mps, Control.EFFORT, []).batch
+    batch.orders.effort[:] = 1
+
+    def work():
+        for _ in range(years):
+            batch.step = 0
+            batch.run()
+        return count * 4 * years * REPLICATE_BLOCK * mps
+
+    return work
+
+
+def kernels(options):
+    matrix, repeats = np.random.default_rng(1).random((512, 512)), 1 if options.tiny else 5
+    cases = {"matrix": [lambda: (matrix @ matrix).size * len(matrix)] * 4 * repeats}
+    for name, (loop, block, _) in (("Size", size_model(options)), ("Age", age_model(options))):
+        cases[f"{name} kernel, {MP_BLOCK} MPs"] = [_kernel(loop, block, MP_BLOCK, 3)] * repeats
+        cases[f"{name} kernel, one MP"] = [_kernel(loop, block, 1, 100)] * repeats
+    seconds = _seconds_a_unit(cases, ROUNDS)
+    limit = seconds.pop("matrix")
+    yield Row("Matrix multiplication, one thread", f"{1e-9 / limit:.1f} billion multiply-adds/s")
+    for name, each in seconds.items():
+        yield Row(name, f"{limit / each:.0%} of that ({1e-9 / each:.1f} billion)")

@@ -45,7 +45,7 @@ class Batch:
         self.layout = layout = Layout(replicates, mps)
         self.numbers = layout.spread(numbers)
         self.orders = Orders(*(aligned(layout.packs, WIDTH) for _ in Orders._fields))
-        self._kernel, self._step = kernel, 0
+        self._kernel, self.step = kernel, 0
         self._scratch = aligned(regions, classes, WIDTH)
         self._dynamics = biology.dynamics(layout)
         coefficients = [biology.steepness, multiplier, biology.fecundity, biology.selectivity]
@@ -81,11 +81,11 @@ class Batch:
     def run(self) -> None:
         """Advances by the years of `Fishing.shares`, under `orders`."""
         steps = 4 * len(self._fleet.shares)
-        if self._step + steps > self._stock.multiplier.shape[1]:
+        if self.step + steps > self._stock.multiplier.shape[1]:
             raise IndexError("there are no recruitment multipliers for this year")
         state = (self.numbers, self._scratch, self._dynamics, self._stock)
-        self._kernel(*state, self._fleet, self.orders, self.record, self._step)
-        self._step += steps
+        self._kernel(*state, self._fleet, self.orders, self.record, self.step)
+        self.step += steps
 
     def outcome(self, year: int | slice) -> Outcome:
         """Its arrays are overwritten by the next run."""
