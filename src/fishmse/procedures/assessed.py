@@ -53,16 +53,18 @@ def _combine(name: str, assess: Assess, rule: str, frequency: int = 4, delay: in
 
 
 def _check(study: "Study", grid: dict[str, list[Any]]) -> None:
-    check_rule(grid)
     check_index(study, grid)
+    for names in filter(None, grid.get("indices", ())):
+        require_known(names, list(study.observation.indices), "index", "indices")
+    if "tuning_target" in grid:  # None is then also the value that is still to be found
+        return
+    check_rule(grid)
     if "capacity" in grid:
-        for names in filter(None, grid["indices"]):
-            require_known(names, list(study.observation.indices), "index", "indices")
         fixed = any("capacity" not in names for names in grid["estimate"])
         if None in grid["capacity"] and (fixed or any(grid["capacity_cv"])):
             raise SettingError("is required, if it has a prior or is not estimated", "capacity")
         highest = min((x for x in grid["max_catch_ratio"] if x is not None), default=float("inf"))
-        if any(x is not None and x > highest for x in grid["min_catch_ratio"]):
+        if max(grid["min_catch_ratio"]) > highest:
             raise SettingError("is above max_catch_ratio", "min_catch_ratio")
 
 

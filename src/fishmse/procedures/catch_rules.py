@@ -27,9 +27,11 @@ def DCAC_40(data: Data, *, assumed_depletion: Share = 0.4) -> Array:
 
 
 @procedure(Control.CATCH, needs=("life_history", "depletion"), ordered=RAMP, frequency=4)
-def DCAC4010(data: Data, *, limit: NonNegative = 0.1, threshold: NonNegative = 0.4) -> Array:
+def DCAC4010(
+    data: Data, *, limit: NonNegative = 0.1, threshold: NonNegative = 0.4, same_years: bool = False
+) -> Array:
     """Depletion-corrected average catch at every decision, under the 40-10 rule."""
-    return _dcac(data, data.depletion) * _ramp(data, data.depletion, limit, threshold)
+    return _dcac(data, data.depletion, same_years) * _ramp(data, data.depletion, limit, threshold)
 
 
 @procedure(Control.CATCH, needs=("life_history", "lengths"), frequency=4)
@@ -51,12 +53,14 @@ def _is_first(data: Data) -> bool:
     return len(data.catch) == data.history_years
 
 
-def _dcac(data: Data, depletion: ArrayLike) -> Array:
+def _dcac(data: Data, depletion: ArrayLike, same_years: bool = False) -> Array:
     stock, depletion, catch = data.stock, np.clip(depletion, 0, 1), average(data.catch)
     windfall = (1 - depletion) / (stock["bmsy_over_b0"] * stock["fmsy_over_m"] * stock["mortality"])
     data.show("Depletion", depletion)
     data.show("Mean catch (t)", catch)
     data.show("Windfall, in years of sustainable catch", windfall)
+    if same_years:
+        return advice(catch * len(data.catch) / (len(data.catch) + windfall))
     # As in openMSE, the years above the line grow with the projection and those below do not.
     years = len(data.catch) + (not _is_first(data))
     return advice(catch * years / (data.history_years + windfall))

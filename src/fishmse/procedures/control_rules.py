@@ -2,6 +2,7 @@
 
 from typing import Annotated, Any, Literal, NamedTuple
 
+import numpy as np
 from pydantic import BeforeValidator
 
 from fishmse.arrays import Array, ramp
@@ -46,7 +47,7 @@ def apply_rule(
     stick, status = Rule(*own), assessment.depletion
     if stick.relative_to == "Bmsy":
         status = status / assessment.msy_depletion
-    rise = ramp(status, stick.limit, stick.threshold)
+    rise = ramp(status, np.minimum(stick.limit, stick.threshold), stick.threshold)
     multiple = stick.f_min + (stick.f_target - stick.f_min) * rise
     data.show(f"Biomass over {stick.relative_to}", status)
     data.show("Multiple of the MSY rate", multiple)

@@ -29,9 +29,11 @@ def BK_ML(data: Data, *, recent_years: Count = 3, length_cv: NonNegative = 0.2) 
 
 
 @procedure(Control.CATCH, needs=NEEDS, frequency=4)
-def YPR_ML(data: Data, *, recent_years: Count = 3, slope_share: Share = 0.1) -> Array:
+def YPR_ML(
+    data: Data, *, recent_years: Count = 3, slope_share: Share = 0.1, rounded: bool = True
+) -> Array:
     """Fishes at F0.1, from yield per recruit."""
-    return _fish_at(data, f_at_slope(data.stock, slope_share), recent_years)
+    return _fish_at(data, f_at_slope(data.stock, slope_share, rounded), recent_years)
 
 
 def _fish_at(data: Data, target: Array, years: int) -> Array:
@@ -46,7 +48,7 @@ def _fish_at(data: Data, target: Array, years: int) -> Array:
     return advice(biomass * target)
 
 
-def f_at_slope(stock: Stock, share: float) -> Array:
+def f_at_slope(stock: Stock, share: float, rounded: bool) -> Array:
     """The F on the grid at which yield per recruit has that share of its first slope."""
     f, oldest = F_GRID[:, None, None], stock["max_age"]
     selected = np.minimum(0.8, stock["lfs"] / stock["linf"])
@@ -59,8 +61,8 @@ def f_at_slope(stock: Stock, share: float) -> Array:
         biomass = biomass + alive * np.where(fished, weight, 0)
         alive = alive * survival * np.where(fished, escape, 1)
     slopes = np.diff((1 - escape) * biomass, axis=0) / F_GRID[1]
-    # openMSE's rounding, which makes the result depend on the unit of weight.
-    target = np.round(share * slopes[0], 2)
-    slopes[1:] = np.round(slopes[1:], 2)
+    target = share * slopes[0]
+    if rounded:  # as in openMSE, which makes the result depend on the unit of weight
+        target, slopes[1:] = np.round(target, 2), np.round(slopes[1:], 2)
     nearest = F_GRID[np.argmin(np.abs(slopes - target), axis=0)]
     return np.where(slopes[0] > 0, nearest, np.nan)

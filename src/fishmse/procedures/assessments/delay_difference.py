@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from fishmse.arrays import Array
 from fishmse.observation.data import Data
@@ -33,12 +34,21 @@ def biology(stock: Stock, shift: int) -> list[Array]:
     return [positive(stock["mortality"]), heaviest * (1 - rho), rho, recruit, positive(lag)]
 
 
-def by_effort(data: Data, *, index: Name | None = None, stretch_index: bool = True) -> Assessment:
-    def fit(catch: Array, series: Array, *life: float) -> tuple[float, ...]:
-        return fit_by_effort(*catch_and_effort(catch, series, stretch_index), *life)
+def by_effort(
+    data: Data,
+    *,
+    index: Name | None = None,
+    stretch_index: bool = True,
+    early_weights: bool = True,
+    min_effort: NonNegative = 0,
+) -> Assessment:
+    def fit(catch: Array, series: Array, least: float, *life: float) -> tuple[float, ...]:
+        catch, effort = catch_and_effort(catch, series, stretch_index)
+        return fit_by_effort(np.where(effort < least, 0.0, catch), effort, *life)
 
     series = [data.catch, positive(data.index(index))]
-    u_msy, msy, b0, biomass, _ = fit_each(fit, 5, series, biology(data.stock, -1))
+    values: list[ArrayLike] = [min_effort, *biology(data.stock, -1 if early_weights else 0)]
+    u_msy, msy, b0, biomass, _ = fit_each(fit, 5, series, values)
     data.show("Harvest rate at MSY", u_msy)
     data.show("MSY (t)", msy)
     data.show("B0 (t)", b0)
@@ -94,6 +104,7 @@ def with_deviations(
     index: Name | None = None,
     index_weight: Positive | None = None,
     min_sigma: NonNegative = 0,
+    catch_equation: bool = False,
 ) -> Assessment:
     stock = data.stock
     weight = len(data.catch) if index_weight is None else index_weight
@@ -106,9 +117,13 @@ def with_deviations(
     data.show("B0 (t)", b0)
     data.show("Sd of the log index", sigma)
     data.show("Biomass (t)", biomass)
-    return Assessment(
-        biomass / b0, msy_depletion, lambda multiple: -np.expm1(-multiple * f_msy) * biomass
-    )
+
+    def catch_at(multiple: Array) -> Array:
+        f = multiple * f_msy
+        z = f + stock["mortality"]
+        return (f / z * -np.expm1(-z) if catch_equation else -np.expm1(-f)) * biomass
+
+    return Assessment(biomass / b0, msy_depletion, catch_at)
 
 
 def fit_with_deviations(catch: Array, index: Array, *values: float) -> tuple[float, ...]:

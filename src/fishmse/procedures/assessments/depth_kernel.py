@@ -57,9 +57,11 @@ def solve(course: Course, search: Array, depth: Dual, strained: bool) -> tuple[C
     trial, best = search[TRIAL, POINT], search[BEST, POINT]
     miss = value(depth) - trial[1]
     slack = 0.02 * (abs(trial[0] - best[0]) + abs(trial[1] - best[1])) + 1e-9
+    if not strained:  # ln K has only so many digits
+        slack += 1e-14 * abs(slope(depth, 1))
     if search[BEST, OBJECTIVE, 0] == math.inf:
         miss = math.inf if strained else 0.0
-    if abs(miss) <= slack or tries == MAX_TRIES or marquardt.ended(search):
+    if abs(miss) <= slack or high - low < 1e-14 or tries == MAX_TRIES or marquardt.ended(search):
         return course, True
     low, high = (low, log_k) if miss < 0 else (log_k, high)
     newton = log_k - min(max(miss / slope(depth, 1), -1.0), 1.0)

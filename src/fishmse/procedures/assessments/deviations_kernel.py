@@ -115,10 +115,11 @@ def fit(
 @inner
 def _is_safe(path: Array, unfished: float) -> bool:
     """Is it far enough from collapse to start from?"""
+    lowest = unfished
     for year in range(len(path)):
-        if not path[year, BIOMASS] > 0.1 * unfished:
-            return False
-    return path[HIGHEST, SUMMARY] < 0.5
+        lowest = min(lowest, path[year, BIOMASS])
+    # At a steepness near 0.2 the stock dwindles however little is taken.
+    return 0 <= path[HIGHEST, SUMMARY] < (0.5 if lowest > 0.1 * unfished else 0.02) and lowest > 0
 
 
 @inner

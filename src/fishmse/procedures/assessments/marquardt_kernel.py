@@ -87,7 +87,7 @@ def add_normal(search: Array, residuals: Array, count: int, centred: bool) -> fl
     variance = 0.0
     for row in range(count):
         variance += residuals[row, WIDTH] ** 2
-    variance = variance / count + 1e-20  # so that a perfect fit is finite
+    variance = variance / count + 1e-12  # so that a perfect fit is finite
     search[TRIAL, OBJECTIVE, 0] += count / 2 * (math.log(2 * math.pi * variance) + 1)
     for i in range(WIDTH + 1):  # the last row is the gradient
         a = b = c = d = 0.0

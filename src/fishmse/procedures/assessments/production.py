@@ -32,6 +32,7 @@ def schaefer(
     *,
     index: Name | None = None,
     min_fmsy: Annotated[NonNegative, Field(lt=MAX_FMSY)] = 0,
+    catch_equation: bool = False,
 ) -> Assessment:
     series = [data.catch, log_index(data.index(index))]
     f_msy, capacity, biomass, sigma, _ = fit_each(fit_schaefer, 5, series, [min_fmsy])
@@ -40,9 +41,17 @@ def schaefer(
     data.show("K (t)", capacity)
     data.show("Sd of the log index", sigma)
     data.show("Biomass (t)", biomass)
-    return Assessment(
-        biomass / capacity, np.array(0.5), lambda multiple: -np.expm1(-multiple * f_msy) * biomass
-    )
+
+    def catch_at(multiple: Array) -> Array:
+        if not catch_equation:
+            return -np.expm1(-multiple * f_msy) * biomass
+        left, taken = biomass, np.zeros(1)
+        for _ in range(4):
+            catch = np.minimum(multiple * f_msy / 4, 1) * left
+            left, taken = left + f_msy / 2 * left * (1 - left / capacity) - catch, taken + catch
+        return taken
+
+    return Assessment(biomass / capacity, np.array(0.5), catch_at)
 
 
 def fit_schaefer(catch: Array, index: Array, least: float) -> tuple[float, ...]:
@@ -112,6 +121,8 @@ def pella_tomlinson(
     data.show("r", rate)
     data.show("K (t)", k)
     data.show("Shape", p)
+    farthest = np.maximum(abs(np.log(rate / r)), abs(np.log(k / starts[1])))
+    data.show("r or K is at its bound", farthest > BOUND - 1e-9)
     data.show("Harvest rate at MSY", f_msy)
     data.show("MSY (t)", f_msy * msy_depletion * k)
     data.show("Biomass when the limit starts (t)", fitted)

@@ -41,7 +41,7 @@ def schaefer(
     while going:
         f_msy, capacity = exp(variable(point[0], 0)), exp(variable(course.log_k, 1))
         biomass, depth, count, highest = _project(
-            search, residuals, catch, log_index, f_msy, capacity
+            search, residuals, catch, log_index, f_msy, capacity, fitting
         )
         if fitting:
             course, found = by_depth.solve(course, search, depth, search[TRIAL, OBJECTIVE, 0] != 0)
@@ -61,7 +61,13 @@ def schaefer(
 
 @inner
 def _project(
-    search: Array, residuals: Array, catch: Array, log_index: Array, f_msy: Dual, capacity: Dual
+    search: Array,
+    residuals: Array,
+    catch: Array,
+    log_index: Array,
+    f_msy: Dual,
+    capacity: Dual,
+    fitting: bool,
 ) -> tuple[Dual, Dual, int, float]:
     """Next year's biomass, the depth, the number of residuals, and the highest harvest rate."""
     growth, crowding = f_msy * 0.5, f_msy * 0.5 / capacity  # each for a quarter of a year
@@ -72,13 +78,19 @@ def _project(
             marquardt.record(residuals, count, log_index[year] + fall)
             summed, count = summed + fall, count + 1
         highest = max(highest, catch[year] / value(biomass))
-        biomass = _schaefer_year(search, biomass, catch[year], growth, crowding)
+        biomass = _schaefer_year(search, biomass, catch[year], growth, crowding, fitting)
     return biomass, log(summed / count), count, highest
 
 
 @inner
-def _schaefer_year(search: Array, start: Dual, catch: float, growth: Dual, crowding: Dual) -> Dual:
-    """Four Euler steps, at the F that three corrections bring close to taking the catch."""
+def _schaefer_year(
+    search: Array, start: Dual, catch: float, growth: Dual, crowding: Dual, fitting: bool
+) -> Dual:
+    """Four Euler steps, at the F that three corrections bring close to taking the catch.
+
+    In SAMtool a correction may pass through a negative biomass, end at a negative F and so revive a
+    stock that the catch has exhausted. That is reproduced, but is closed to a search.
+    """
     if catch <= NO_CATCH:
         end = start + 4 * start * (growth - crowding * start)
     else:
@@ -93,7 +105,7 @@ def _schaefer_year(search: Array, start: Dual, catch: float, growth: Dual, crowd
                 end *= gain - crowding * end
                 if correction == 3:
                     end = _at_least(search, end, LEAST_BIOMASS)
-                elif not value(end) > LEAST_BIOMASS:
+                elif fitting and not value(end) > LEAST_BIOMASS:
                     end = constant(LEAST_BIOMASS)
             quarter = catch / summed
     return _at_least(search, end, LEAST_BIOMASS)
