@@ -40,7 +40,7 @@ def test_pages_name_every_procedure_statistic_and_figure():
 
 
 @pytest.mark.parametrize(
-    "page", ["procedures.md", "statistics.md", "decisions.md", "conditioning.md"]
+    "page", ["procedures.md", "library.md", "statistics.md", "decisions.md", "conditioning.md"]
 )
 def test_yaml_examples_are_valid_settings(page, tmp_path):
     (tmp_path / "mine.py").write_text(blocks("statistics.md", "python")[0])
