@@ -64,6 +64,7 @@ SECTIONS = {
     "`indicators.stability.sigmoid_rules.NAME`": stability.SigmoidRule,
     "`indicators.stability.change_rules.NAME`": stability.ChangeRule,
     "`report`": decisions.Report,
+    "`report.responses.TITLE`": decisions.Response,
     "A profile's `cluster.yaml`": ClusterSettings,
     "`driver`, in `cluster.yaml`": DriverJob,
 }

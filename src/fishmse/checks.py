@@ -42,6 +42,12 @@ DERIVED = (
 
 
 def check_names(study: Study, entries: list[Entry]) -> None:
+    with_cpue = [
+        region for region in study.model.regions if f"u_{region}" in study.model.measures()
+    ]
+    require_known(
+        study.statistics.regions, with_cpue, "region with a CPUE", "statistics", "regions"
+    )
     if (size := sum(map(len, entries))) > limits.PROCEDURES:
         raise SettingError(f"{size:,} is over the limit of {limits.PROCEDURES:,}", "procedures")
     for entry in entries:
@@ -94,6 +100,15 @@ def check_decisions(study: Study, entries: list[Entry]) -> None:
         require_known(
             [goal.statistic], list(directions), "statistic", "tuning", "entries", name, "statistic"
         )
+    factors = [factor for one in study.scenarios.values() if one for factor in one.factors]
+    for title, response in study.report.responses.items():
+        with below("report", "responses", title):
+            require_known([response.factor], factors, "factor", "factor")
+            require_known(response.statistics, list(directions), "statistic", "statistics")
+            known = [entry.name for entry in entries]
+            require_known(response.entries, known, "entry", "entries")
+            for name, members in response.groups.items():
+                require_known(members, known, "entry", "groups", name)
     named = study.report.reference or study.report.show
     check_report(
         study.report, directions, [label for e in entries for label in e.labels()] if named else []
@@ -115,6 +130,8 @@ def check_report(report: Report, directions: Mapping[str, str], labels: list[str
 def check_scenario(base: Study, study: Study, entries: list[Entry], simulated: bool) -> None:
     if study.model.gears != base.model.gears:
         raise SettingError("must be the same in every scenario", "model", "gears")
+    if study.statistics.sets and Catalogue(study).names != Catalogue(base).names:
+        raise SettingError("has other statistics than the study's own model", "model", "class")
     if study.model.history[1] != base.model.history[1]:
         raise SettingError("must end in the same year in every scenario", "model", "history")
     for entry in entries:

@@ -143,50 +143,47 @@ def indicator_rules(study: "Study") -> dict[str, Statistic]:
         direction="neither",
     )
     add("cpue", "cpue", "CPUE over its unfished value", _measure("cpue"), "mean", "p10", "min")
-    if len(model.regions) > 1:
-        add(
-            "effort",
-            "regions_fished",
-            "number of regions fished",
-            _measure("regions_fished"),
-            "mean",
-            units="regions",
-            direction="neither",
-        )
-        add(
-            "effort",
-            "distance",
-            "distance offshore",
-            _measure("distance"),
-            "mean",
-            units="regions",
-            direction="lower",
-        )
-        for region in model.regions:
-            add(
-                "cpue",
-                f"u_{region}",
-                f"CPUE in {region}, over its unfished value",
-                _measure(f"u_{region}"),
-                "mean",
-                "min",
+    add(
+        "effort",
+        "regions_fished",
+        "number of regions fished",
+        _measure("regions_fished"),
+        "mean",
+        units="regions",
+        direction="neither",
+    )
+    add(
+        "effort",
+        "distance",
+        "distance offshore",
+        _measure("distance"),
+        "mean",
+        units="regions",
+        direction="lower",
+    )
+    return found
+
+
+def by_region(study: "Study") -> dict[str, Statistic]:
+    found = {}
+    for region in dict.fromkeys(study.statistics.regions):
+        rows: list[tuple[str, str, str, str, Direction]] = [
+            ("mean", "u", "CPUE over its unfished value", "1", "higher"),
+            ("min", "u", "CPUE over its unfished value", "1", "higher"),
+            ("mean", "share", "share of the fleet", "1", "neither"),
+            ("mean", "vessels", "number of vessels", "vessels", "neither"),
+        ]
+        for how, stem, what, units, direction in rows:
+            (word, reduce), name = REDUCTIONS[how], f"{stem}_{region}"
+            series = (
+                _measure(name) if region in study.model.regions else lambda w: w["catch"] * np.nan
             )
-            add(
-                "effort",
-                f"share_{region}",
-                f"share of the fleet in {region}",
-                _measure(f"share_{region}"),
-                "mean",
-                direction="neither",
-            )
-            add(
-                "effort",
-                f"vessels_{region}",
-                f"vessels in {region}",
-                _measure(f"vessels_{region}"),
-                "mean",
-                units="vessels",
-                direction="neither",
+            found[f"{how}_{name}"] = Statistic(
+                "cpue" if stem == "u" else "effort",
+                f"{word} {what}, {region}",
+                units,
+                direction,
+                _then(series, reduce),
             )
     return found
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 
 from fishmse import usercode
-from fishmse.analysis.statistic_sets import SETS
+from fishmse.analysis.statistic_sets import SETS, by_region
 from fishmse.analysis.window import Statistic, Window, above, below, count, share_of_years
 from fishmse.arrays import Array, mean, total
 from fishmse.errors import InputError
@@ -182,6 +182,7 @@ class Catalogue:
                 for name in sorted(set(study.statistics.sets))
                 for item in SETS[name](study).items()
             ),
+            *by_region(study).items(),
             *((f"mean_catch_{gear}", gear_catch(gear)) for gear in study.model.gears),
             *((f"abundance_{n}", group_abundance(n)) for n in sorted(study.statistics.abundance)),
             *(

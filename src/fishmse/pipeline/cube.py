@@ -115,6 +115,7 @@ def create(
             "study": study.name,
             "fishmse_version": version("fishmse"),
             "illustrative": experiment.illustrative,
+            "factor_levels": {scenario.name: scenario.variant.levels for scenario in scenarios},
             **({"warning": ILLUSTRATIVE} if experiment.illustrative else {}),
             **attributes,
         },

@@ -2,16 +2,23 @@
 
 from collections.abc import Callable
 
-from fishmse.report import comparisons, rules, series, stability, stock
+from fishmse.report import comparisons, fleet, responses, rules, series, stability, stock
 from fishmse.report.source import View
 from fishmse.report.specs import Figure
 
 Builder = Callable[[View], Figure]
 SECTIONS: dict[str, list[Builder]] = {
     "trade-offs": [comparisons.trade_offs],
-    "time": [series.ribbons, series.kobe, series.kobe_shares, series.trajectories],
+    "time": [
+        series.ribbons,
+        series.kobe,
+        series.kobe_shares,
+        series.trajectories,
+        fleet.by_area,
+        fleet.by_sex,
+    ],
     "statistics": [comparisons.distributions, comparisons.abundance_correlations],
-    "robustness": [comparisons.scenarios, comparisons.drivers],
+    "robustness": [responses.responses, comparisons.scenarios, comparisons.drivers],
     "tuning": [comparisons.tuning],
     "rules": [rules.rule_shapes, rules.indices],
     "stability": [

@@ -2,7 +2,7 @@
 
 import string
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, lru_cache, partial
 from pathlib import Path
 from typing import Any
@@ -103,6 +103,7 @@ class View:
     results: Results
     name: str
     weights: dict[str, float]
+    _read: dict[str, xr.Dataset] = field(default_factory=dict, compare=False, repr=False)
 
     @property
     def scenario(self) -> str:
@@ -121,20 +122,32 @@ class View:
     def diagnostics(self) -> xr.Dataset:
         return self.results.diagnostics(self.scenario)
 
-    @cached_property
-    def annual(self) -> xr.Dataset:
-        """The featured MPs' trajectories, with scenarios end to end along `replicate`, weighted."""
-        results, parts = self.results, []
-        labels = [mp.label for mp in results.featured]
-        labels = list(dict.fromkeys(filter(None, [*labels, status_quo(results.cube)])))
-        for scenario in sorted(self.weights, key=lambda s: s != self.scenario):
+    def in_scenario(self, scenario: str) -> xr.Dataset:
+        """Every annual measure of the featured MPs, and of the status quo."""
+        if scenario not in self._read:
+            results = self.results
+            labels = [mp.label for mp in results.featured]
+            labels = list(dict.fromkeys(filter(None, [*labels, status_quo(results.cube)])))
+            self._read.clear()
             try:
-                part = trajectories_of(results.cube, results.folder, labels, scenario)
+                self._read[scenario] = trajectories_of(
+                    results.cube, results.folder, labels, scenario
+                )
             except FishmseError:
                 if results.mend is None:
                     raise
                 results.mend(scenario, set(results.cube.entry.sel(mp=labels).values))
-                part = trajectories_of(results.cube, results.folder, labels, scenario)
+                self._read[scenario] = trajectories_of(
+                    results.cube, results.folder, labels, scenario
+                )
+        return self._read[scenario]
+
+    @cached_property
+    def annual(self) -> xr.Dataset:
+        """The featured MPs' trajectories, with scenarios end to end along `replicate`, weighted."""
+        results, parts = self.results, []
+        for scenario in sorted(self.weights, key=lambda s: s != self.scenario):
+            part = self.in_scenario(scenario)
             part = part[["status", "f", "catch"]].copy(deep=True)
             stock = results.diagnostics(scenario)
             part["b_ratio"] = part.status * stock.b0 / np.maximum(stock.b_target, 1e-30)
@@ -148,6 +161,7 @@ class View:
     def forget(self) -> None:
         """Frees the trajectories."""
         self.__dict__.pop("annual", None)
+        self._read.clear()
 
     def percentiles(self, values: Array, percents: Any) -> Array:
         """Over axis 0, which runs along `annual`'s replicates."""

@@ -8,6 +8,7 @@ from fishmse import limits
 from fishmse.study.base import (
     Count,
     Name,
+    Names,
     Number,
     Positive,
     Range,
@@ -61,6 +62,21 @@ class Objective(Settings):
         return self
 
 
+class Response(Settings):
+    factor: Name = Field(description="A factor of the scenarios.")
+    statistics: Names = Field(description="One panel each.")
+    entries: list[Name] = Field([], description="A line for each of their MPs.")
+    groups: dict[Name, Names] = Field(
+        {}, description="A line for the mean of each named list of entries."
+    )
+
+    @model_validator(mode="after")
+    def _check(self) -> "Response":
+        if not self.entries and not self.groups:
+            raise SettingError("needs entries or groups")
+        return self
+
+
 class Report(Settings):
     title: Name | None = Field(None, description="Default: the study's name.")
     objectives: dict[str, Objective] = Field(
@@ -79,6 +95,9 @@ class Report(Settings):
         None,
         description="Label of the MP that others are compared with. Default: status quo "
         "effort if the study has it, and otherwise the first.",
+    )
+    responses: dict[Name, Response] = Field(
+        {}, description="Titled plots of statistics against a factor."
     )
     leaders: Annotated[Count, Field(le=12)] = Field(5, description="How many leading MPs to show.")
     show: Annotated[list[str], Field(max_length=12)] = Field(

@@ -68,6 +68,10 @@ class Statistics(Settings):
     sets: list[Literal["openmse", "indicator_rules"]] = Field(
         [], description="Further sets of statistics."
     )
+    regions: list[Identifier] = Field(
+        [],
+        description="Each gets statistics of its CPUE and effort; NaN in a scenario that lacks it.",
+    )
     baseline_catch: NonNegative | None = Field(
         None, description="For `above_baseline` (t). Default: the last catch of history."
     )
