@@ -35,7 +35,9 @@ def _panels(results: Results, title: str, response: Response) -> list[Panel]:
                 for of in levels.values()
             ]
         )
-        panel = Panel("", name if len(name) <= 5 else axis_label(cube[name]), title=title)
+        panel = Panel(
+            "", name if len(name) <= 5 else axis_label(cube[name]), title=title, legend=True
+        )
         for number, (label, members) in enumerate(groups.items()):
             y, shade = at_level[:, members].mean(axis=1), colour(number)
             panel.traces += [

@@ -47,6 +47,7 @@ class Panel:
     y_lines: list[float] = field(default_factory=list)
     x_range: tuple[float, float] | None = None
     y_range: tuple[float, float] | None = None
+    legend: bool = False  # has its own, and is left out of the figure's
     quadrants: bool = False  # Kobe's, about (1, 1)
     notes: list[tuple[float, float, str]] = field(default_factory=list)
 

@@ -118,12 +118,12 @@ function layOut(element) {
   for (const panel of panels) {
     const box = make("div", "", { className: "panel" }), plot = make("div", "", { className: "plot" });
     plot.style.height = `${300 * figure.height}px`;
-    box.append(...(panels.some((p) => p.title) ? [make("h4", panel.title)] : []), plot);
+    box.append(...(panels.some((p) => p.title) ? [make("h4", panel.title)] : []), plot, ...(panel.legend ? [legend([panel])] : []));
     grid.append(box);
     waiting.set(plot, panel);
     observer.observe(plot);
   }
-  element.replaceChildren(make("h3", figure.title), make("figcaption", figure.caption), legend(panels), grid);
+  element.replaceChildren(make("h3", figure.title), make("figcaption", figure.caption), legend(panels.filter((p) => !p.legend)), grid);
 }
 
 // The page holds five digits of a mean and three of an error, so it shows one fewer of each.
