@@ -14,9 +14,11 @@ from test_library_vectors import matches
 from test_own_procedures import own
 
 import fishmse
+from fishmse.advice.given import MEANINGS
 from fishmse.cli import main
 from fishmse.errors import FishmseError, InputError
 from fishmse.observation.data import LIFE_HISTORY
+from fishmse.observation.observer import QUANTITIES
 from fishmse.procedures.entries import parse_entry
 from fishmse.procedures.registry import built_in
 from fishmse.study.settings import Study
@@ -47,6 +49,8 @@ def test_the_manuals_examples(snapper, capsys):
     assert blocks("advice.md", "text")[0] in said and said.startswith("ILLUSTRATIVE")
     catches = np.genfromtxt(TUTORIAL / "catches.csv", delimiter=",", skip_header=1)[:, 2]
     assert f"for 2021-2024: {2 * 0.3 * catches.sum() / 26 * (2 / 3):,.6g} t a year" in said
+    manual = (ROOT / "docs" / "advice.md").read_text()
+    assert [key for key in (*MEANINGS, *QUANTITIES) if f"`{key}`" not in manual] == []
     exec(blocks("advice.md", "python")[0], names := {})
     assert names["advice"].value == names["advice"].working["The rule gives"]
     assert str(names["advice"]).endswith("906.367 t a year, -9.4% on 1,000")
@@ -115,6 +119,19 @@ def test_a_study_with_no_real_history_takes_its_years_from_the_tables(tmp_path):
     assert later.value == pytest.approx(150 * 0.4 * 0.4)
     said = str(advise(study, {"class": "constant_f", "f": 0.1}, catches=catches))
     assert said.endswith("F for 2021: 0.1 a year")
+
+
+def test_an_indicator_rule_reads_given_series_and_triggers(tmp_path):
+    study, catches = tmp_path / "study.yaml", tmp_path / "catches.csv"
+    study.write_text(json.dumps(generic_study(model__sampling={})))
+    catches.write_text("year,catch\n2019,200\n2020,600")
+    rule = {"class": "binary_catch", "indicator": "mL", "down": 0.8, "up": 1.1}
+    with pytest.raises(InputError, match=r"indicators\.mL\n  triggers\.mL\.spr40"):
+        advise(study, rule, catches=catches)
+    for latest, tac in ((0.9, 480), (0.95, 660)):
+        given = {"indicators": {"mL": {2019: 1, 2020: latest}}, "triggers.mL.spr40": 0.93}
+        given["assumed"] = {"c_msy": 1000}
+        assert advise(study, rule, catches=catches, given=given).value == pytest.approx(tac)
 
 
 def test_memory_is_rebuilt(snapper):

@@ -140,10 +140,12 @@ def test_an_edit_makes_exactly_its_entry_stale(study):
         assert {entry for _, entry in changed} == stale, (file, new)
         assert (("tune", "mine_tuned") in changed) == ("mine" in stale)
         edit(study.parent / file, new, old)
-    edit(study.parent / "mine.py", "return share", "return other.advise(data) * share")
-    before = names()
-    edit(study.parent / "mine.py", "0.5", "0.6")
-    assert names()["evaluate", "mine"] != before["evaluate", "mine"]
+    for reference in ("other", "globals()['ot' + 'her']"):
+        text = SCALED.replace("return share", f"return {reference}.advise(data) * share")
+        write(study.parent, {"mine.py": HEAD + text})
+        before = names()
+        edit(study.parent / "mine.py", "0.5", "0.6")
+        assert names()["evaluate", "mine"] != before["evaluate", "mine"]
 
 
 def test_an_error_shows_the_users_line_and_loses_no_other_work(finished, expected):
@@ -269,6 +271,7 @@ def test_slips_in_the_declaration(study, text, given, message):
         Experiment.load(study, overrides={"procedures.mine": {"class": "mine.py:rule"} | given})
 
 
+@pytest.mark.slow
 def test_failed_decisions_reach_the_cube_the_report_and_the_screen(finished):
     study, out = finished
     body = """

@@ -24,6 +24,8 @@ from fishmse.digests import digest, imported_modules, source_digest
 from fishmse.errors import FishmseError, InputError, suggest
 
 PREFIX = "fishmse_user_"
+# With these, code can reach a function whose name it never spells out.
+DYNAMIC = {"globals", "locals", "vars", "getattr", "eval", "exec", "__dict__", "getmembers"}
 _loading = threading.RLock()
 
 
@@ -64,7 +66,7 @@ class Code:
         """It ignores where the files lie, their comments, and procedures that nothing refers to."""
         trees = {module: ast.parse(text) for module, text in self.texts.items()}
         named = {self.function, *(word for tree in trees.values() for word in _words(tree))}
-        for tree in trees.values():
+        for tree in () if named & DYNAMIC else trees.values():
             tree.body = [n for n in tree.body if not _is_procedure(n, unless=named)]
         used: dict[str, str] = {}
         waiting = [self.main]

@@ -25,6 +25,8 @@ from fishmse.procedures.management import Manager
 from fishmse.streams import Streams
 from fishmse.study.settings import Study
 
+RECENT_YEARS = 10  # in which a gap in a series is noted
+
 
 def advise(
     study: PathLike,
@@ -286,8 +288,9 @@ class Decision:
                 f"{actual.gaps[last]}, which counts as no catch."
             )
         for name, values in self.series().items():
-            if np.isnan(values[-1]):
-                yield f"{name} has no value for {last}."
+            gaps = [y for y, v in zip(self.seen, values, strict=True) if math.isnan(v)]
+            if recent := [str(year) for year in gaps if year > last - RECENT_YEARS]:
+                yield f"{name} has no value for {', '.join(recent)}."
         if "previous" in self._used and previous is None:
             yield "This is the first decision. If a limit is already in force, give it with --previous."
         if "previous" not in self._used and previous is not None:
