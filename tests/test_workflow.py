@@ -179,9 +179,17 @@ def test_a_later_format_is_refused(finished):
             action(finished[1])
 
 
-def test_check_and_list_need_neither_numba_nor_dask():
-    script = "import sys; from fishmse.cli import main; main(['check']); main(['list']); "
-    script += "assert not {'numba', 'dask'} & set(sys.modules)"
+def test_help_check_and_list_need_neither_numba_nor_dask():
+    script = """if True:
+        import contextlib, sys
+        from fishmse.cli import main
+        from fishmse.resources import built_in_studies
+        with contextlib.suppress(SystemExit):
+            main(["--help"])
+        assert "numpy" not in sys.modules
+        assert not any([main(["list"]), *(main(["check", name]) for name in built_in_studies())])
+        assert not {"numba", "llvmlite", "dask", "distributed"} & set(sys.modules)
+    """
     said = subprocess.run(
         [sys.executable, "-c", script], capture_output=True, text=True, check=True
     ).stdout

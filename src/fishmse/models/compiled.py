@@ -2,12 +2,13 @@
 
 import functools
 import os
+import pickle
+import shutil
+import threading
 from collections.abc import Callable
-from contextlib import ExitStack, suppress
-from pathlib import Path
+from contextlib import suppress
 from typing import Any
 
-import filelock
 import llvmlite.binding
 import numba
 
@@ -19,6 +20,8 @@ from fishmse.resources import writable_cache
 # Kernels therefore cannot allocate, and are handed their scratch space.
 OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False}
 
+_compiling = threading.RLock()  # numba's choice of a cache folder is global
+
 
 def inner(function: Callable[..., Any]) -> Any:
     """Compiles a function that only kernels call."""
@@ -29,36 +32,40 @@ def inner(function: Callable[..., Any]) -> Any:
 def kernel(function: Callable[..., Any]) -> Any:
     """Compiles a function that Python calls, and caches the machine code.
 
-    Numba's own cache misses an edit to a callee in another file, and numbers its entries without a
-    lock. So the folder is named for all the code and for the CPU, and one process compiles at a time.
+    Numba's own cache misses an edit to a callee in another file, and two processes can give one
+    number to different entries. So each entry gets a folder, named for all the code, the argument
+    types and the CPU. Whoever writes there renames equivalent files into place: no lock is needed.
     """
-    folder = _cache_folder(function.__module__)
     config: Any = numba.config
     options: Any = OPTIONS
-    before, config.CACHE_DIR = config.CACHE_DIR, str(folder)
-    try:
-        dispatcher = numba.njit(cache=True, **options)(function)
-    finally:
-        config.CACHE_DIR = before
+    dispatcher = numba.njit(**options)(function)
     if config.DISABLE_JIT:
         return dispatcher
-    compile_unlocked = dispatcher.compile
+    origin = [code_digests(function.__module__), function.__qualname__]
+    load_or_compile = dispatcher.compile
 
-    def compile_locked(signature: Any) -> Any:
-        with ExitStack() as stack:
-            with suppress(OSError, NotImplementedError):  # a filesystem without locks
-                lock = folder / f"{function.__name__}.lock"
-                stack.enter_context(filelock.FileLock(lock, timeout=600))
-            return compile_unlocked(signature)
+    def compile_in_own_folder(signature: Any) -> Any:
+        folder = writable_cache("kernels", digest([origin, repr(signature), _toolchain()]))
+        with _compiling:
+            before, config.CACHE_DIR = config.CACHE_DIR, str(folder)
+            try:
+                dispatcher.enable_caching()
+            finally:
+                config.CACHE_DIR = before
+            try:
+                return load_or_compile(signature)
+            except (EOFError, pickle.UnpicklingError, OSError):  # a torn entry, or a full disk
+                shutil.rmtree(folder, ignore_errors=True)
+            with suppress(OSError):  # numba keeps the code before it tries to save it
+                load_or_compile(signature)
+            return load_or_compile(signature)
 
-    dispatcher.compile = compile_locked
+    dispatcher.compile = compile_in_own_folder
     return dispatcher
 
 
 @functools.cache
-def _cache_folder(module: str) -> Path:
+def _toolchain() -> list[Any]:
     cpu = [llvmlite.binding.get_host_cpu_name(), llvmlite.binding.get_host_cpu_features().flatten()]
-    debugging = os.environ.get("NUMBA_BOUNDSCHECK")
-    return writable_cache(
-        "kernels", digest([code_digests(module), numba.__version__, cpu, debugging])
-    )
+    settings = ("BOUNDSCHECK", "CPU_NAME", "CPU_FEATURES", "ENABLE_AVX", "OPT")
+    return [numba.__version__, cpu, [os.environ.get(f"NUMBA_{name}") for name in settings]]

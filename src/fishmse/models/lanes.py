@@ -1,6 +1,7 @@
 """How a batch of evaluations is laid out in packs of vector lanes."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -9,10 +10,10 @@ from fishmse.arrays import Array
 WIDTH = 16  # four AVX2 registers: enough independent sums to hide the latency of a multiply-add
 
 
-def aligned(*shape: int) -> Array:
+def aligned(*shape: int, make: Callable[[int], Array] = np.zeros) -> Array:
     """Zeros that start on a cache line, so that no vector straddles two."""
     size = math.prod(shape)
-    spare = np.zeros(size + 8)
+    spare = make(size + 8)
     start = -spare.ctypes.data % 64 // 8
     return spare[start : start + size].reshape(shape)
 
@@ -36,7 +37,7 @@ class Layout:
 
     def spread(self, values: Array) -> Array:
         """(replicate, ...) as (pack, ..., lane)."""
-        result = aligned(self.packs, *values.shape[1:], WIDTH)
+        result = aligned(self.packs, *values.shape[1:], WIDTH, make=np.empty)
         if self.shared:
             result.reshape(self.replicates, -1, *result.shape[1:])[:] = values[:, None, ..., None]
         else:

@@ -91,6 +91,24 @@ def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
     return types.none(array, index, value), generate
 
 
+@intrinsic
+def prefetch(typing: Any, array: Any, index: Any, half: Any) -> Any:
+    """Asks for half 0 or 1 of `array[index]` to be cached. Past the array's end, it does nothing."""
+    if not _is_packed(array) or array.ndim != len(index) + 1:
+        return None
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pointer, word = ir.IntType(8).as_pointer(), ir.IntType(32)
+        start = builder.bitcast(_address(context, builder, signature, arguments), pointer)
+        line = builder.gep(start, [builder.mul(arguments[2], arguments[2].type(WIDTH * 4))])
+        kind = ir.FunctionType(ir.VoidType(), [pointer, word, word, word])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [line, word(0), word(2), word(1)])  # to read, in level 2, as data
+        return context.get_dummy_value()
+
+    return types.none(array, index, types.intp), generate
+
+
 def _generator(emit: Callable[..., Any]) -> Callable[..., Any]:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         pairs = zip(arguments, signature.args, strict=True)

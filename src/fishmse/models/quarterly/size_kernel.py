@@ -16,7 +16,7 @@ from fishmse.models.quarterly.fishing_kernel import (
     relative_recruitment,
     spawn,
 )
-from fishmse.models.simd import fma, load, splat, store
+from fishmse.models.simd import fma, load, prefetch, splat, store
 
 
 class Dynamics(NamedTuple):
@@ -74,6 +74,8 @@ def advance(
                             n_two = fma(n, load(growth, (row, two, source)), n_two)
                         store(scratch, (region, one), n_one)
                         store(scratch, (region, two), n_two)
+                        # Over the year, this fetches all of the next pack.
+                        prefetch(numbers, (pack + 1, region, one + quarter // 2), quarter % 2)
                 for one in range(0, regions, 2):
                     two = min(one + 1, regions - 1)
                     for size in range(sizes):
