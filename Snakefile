@@ -14,6 +14,7 @@ rule all:
 
 include: "workflow/rules/data.smk"
 include: "workflow/rules/operating_model.smk"
+include: "workflow/rules/indicators.smk"
 include: "workflow/rules/procedures.smk"
 include: "workflow/rules/report.smk"
 

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from fishmse.notebook import inspect_replicate, simulate
     from fishmse.observed import indicators
     from fishmse.procedures.own import procedure
-    from fishmse.results import open_diagnostics, open_results, open_trajectories
+    from fishmse.results import open_diagnostics, open_indicators, open_results, open_trajectories
     from fishmse.starter import init
 
 __all__ = [
@@ -32,6 +32,7 @@ __all__ = [
     "init",
     "inspect_replicate",
     "open_diagnostics",
+    "open_indicators",
     "open_results",
     "open_trajectories",
     "plot",
@@ -52,7 +53,7 @@ _HOMES = {
     "notebook": ("inspect_replicate", "simulate"),
     "observed": ("indicators",),
     "procedures.own": ("procedure",),
-    "results": ("open_diagnostics", "open_results", "open_trajectories"),
+    "results": ("open_diagnostics", "open_indicators", "open_results", "open_trajectories"),
     "starter": ("init",),
 }
 

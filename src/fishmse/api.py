@@ -152,6 +152,9 @@ def check(
         role = f"reference set, weight {weight:.3g}" if weight else "robustness set"
         again = ", conditioned again" if prepared.plan.conditioned_again(scenario) else ""
         lines.append(f"  scenario {scenario.name}: {role}{again}")
+    if experiment.cases:
+        trees = len(prepared.plan.indicators.trees)
+        lines.append(f"  indicators: {len(experiment.cases):,} case(s) and {trees:,} tree(s)")
     lines += [f"note: {note}" for note in prepared.notes]
     lines += [
         f"Disk: about {space.show_bytes(whole.bytes)}; {space.show_bytes(free)} is free for {folder.path}"

@@ -140,8 +140,20 @@ def check_scenario(base: Study, study: Study, entries: list[Entry], simulated: b
                 if (simulated or need == "indices") and (reason := study.lacks(need)):
                     raise SettingError(f"{entry.kind} needs {NEEDS[need]}, and {reason}")
             check_lag(study, entry)
+            if "trees" in entry.procedure.needs:
+                check_trees(study, entry)
             if entry.procedure.check:
                 entry.procedure.check(study, entry.grid)
+
+
+def check_trees(study: Study, entry: Entry) -> None:
+    if "tree" not in entry.grid:
+        raise SettingError(f"{entry.kind} needs a fitted tree, but has no parameter `tree`")
+    trees, measured = study.indicators.named_trees(), study.indicator_names()
+    for name in entry.grid["tree"]:
+        require_known([name], list(trees), "tree", "tree")
+        if lacking := [one for one in trees[name].indicators if one not in measured]:
+            raise SettingError(f"{name} may read {lacking[0]}, which this study lacks", "tree")
 
 
 def check_lag(study: Study, entry: Entry) -> None:

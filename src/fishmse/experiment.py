@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from fishmse import checks, usercode
+from fishmse.cases import resolve_cases
 from fishmse.data.files import InputFile, locate, with_stand_in
 from fishmse.data.inputs import Inputs, read_inputs
 from fishmse.digests import digest
@@ -34,12 +35,25 @@ class Scenario:
     def checksums(self, *roles: str) -> dict[str, list[str]]:
         return {role: [file.checksum for file in self.files if file.role == role] for role in roles}
 
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "variant": asdict(self.variant),
+            "study": self.study.model_dump(mode="json"),
+            "files": [asdict(file) for file in self.files],
+        }
+
+    @classmethod
+    def from_json(cls, saved: Mapping[str, Any]) -> "Scenario":
+        files = tuple(InputFile(**file) for file in saved["files"])
+        return cls(Variant(**saved["variant"]), Study.model_validate(saved["study"]), files)
+
 
 @dataclass(frozen=True)
 class Experiment:
     study: Study
     scenarios: tuple[Scenario, ...]
     entries: tuple[Entry, ...]
+    cases: tuple[Scenario, ...] = ()  # on which indicators are evaluated
 
     @classmethod
     def load(
@@ -102,15 +116,21 @@ class Experiment:
             scenarios.append(
                 Scenario(variant, settings, tuple(locate(settings, path.parent, data)))
             )
-        return cls(study, tuple(scenarios), tuple(entries))
+        cases = []
+        for variant, settings in resolve_cases(document, study):
+            settings = with_stand_in(settings, path.parent, data)
+            cases.append(Scenario(variant, settings, tuple(locate(settings, path.parent, data))))
+        return cls(study, tuple(scenarios), tuple(entries), tuple(cases))
 
     @property
     def files(self) -> list[InputFile]:
-        return list(dict.fromkeys(file for scenario in self.scenarios for file in scenario.files))
+        return list(
+            dict.fromkeys(file for one in (*self.scenarios, *self.cases) for file in one.files)
+        )
 
     @property
     def illustrative(self) -> bool:
-        return any(scenario.study.data.illustrative for scenario in self.scenarios)
+        return any(one.study.data.illustrative for one in (*self.scenarios, *self.cases))
 
     @property
     def mps(self) -> int:
@@ -123,10 +143,13 @@ class Experiment:
             raise InputError(f"unknown scenario '{name}'; {suggest(name, names)}")
         return self.scenarios[0 if name is None else names.index(name)]
 
+    def case(self, name: str) -> Scenario:
+        return next(case for case in self.cases if case.name == name)
+
     def check_data(self) -> list[str]:
         """Reads every table that is at hand, and returns notes on what was done to them."""
         read: dict[str, Inputs] = {}
-        for scenario in self.scenarios:
+        for scenario in (*self.scenarios, *self.cases):
             study = scenario.study
             shape = study.model.model_dump(exclude={"priors", "future", "reference_points"})
             files = [asdict(file) for file in scenario.files]
@@ -142,6 +165,7 @@ class Experiment:
     def try_procedures(self) -> None:
         """In the first scenario, if its data are at hand."""
         own, scenario = [e for e in self.entries if e.code and not e.goal], self.scenarios[0]
+        own = [entry for entry in own if "trees" not in entry.procedure.needs]  # not yet fitted
         if own and all(file.is_ready() for file in scenario.files):
             checks.try_procedures(scenario.study, read_inputs(scenario.study, scenario.files), own)
 
@@ -149,29 +173,17 @@ class Experiment:
         """Resolved settings: what a stage is given, so that a later edit cannot reach into a run."""
         return {
             "study": self.study.model_dump(mode="json"),
-            "scenarios": [
-                {
-                    "variant": asdict(scenario.variant),
-                    "study": scenario.study.model_dump(mode="json"),
-                    "files": [asdict(file) for file in scenario.files],
-                }
-                for scenario in self.scenarios
-            ],
+            "scenarios": [scenario.to_json() for scenario in self.scenarios],
+            "cases": [case.to_json() for case in self.cases],
             "entries": [entry.to_json() for entry in self.entries],
         }
 
     @classmethod
     def from_json(cls, saved: Mapping[str, Any]) -> "Experiment":
-        scenarios = [
-            Scenario(
-                Variant(**scenario["variant"]),
-                Study.model_validate(scenario["study"]),
-                tuple(InputFile(**file) for file in scenario["files"]),
-            )
-            for scenario in saved["scenarios"]
-        ]
+        scenarios = map(Scenario.from_json, saved["scenarios"])
+        cases = tuple(map(Scenario.from_json, saved.get("cases", ())))
         entries = map(Entry.from_json, saved["entries"])
-        return cls(Study.model_validate(saved["study"]), tuple(scenarios), tuple(entries))
+        return cls(Study.model_validate(saved["study"]), tuple(scenarios), tuple(entries), cases)
 
 
 def find_study(study: PathLike) -> Path:

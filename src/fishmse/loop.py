@@ -1,7 +1,7 @@
 """The closed loop: observe, advise, implement and advance, a year at a time, for a whole batch."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from fishmse.procedures.management import Manager
 from fishmse.streams import Streams
 
 if TYPE_CHECKING:
+    from fishmse.analysis.indicators.tree import Tree
     from fishmse.data.inputs import Inputs
     from fishmse.study.settings import Study
 
@@ -58,6 +59,7 @@ class ClosedLoop:
     inputs: "Inputs"
     model: OperatingModel
     streams: Streams
+    trees: Mapping[str, "Tree"] = field(default_factory=dict)
 
     def evaluate(
         self,
@@ -85,6 +87,7 @@ class ClosedLoop:
         observer = Observer(
             study, self.model, self.inputs.indices, block, self.streams, procedure.needs, shape[1]
         )
+        observer.supply_trees(self.trees)
         recorded = [Group(group) for _, group in sorted(study.statistics.abundance.items())]
         last = self.model.past(block, recorded, slice(-1, None))
         base = np.maximum(last.abundance[:, 0, :, None], 1e-30)

@@ -48,6 +48,25 @@ def diagnostics_of(cube: xr.Dataset, folder: PathLike, scenario: str | None) -> 
     return _with_plain_text(diagnostics)
 
 
+def open_indicators(folder: PathLike) -> xr.DataTree:
+    """The indicator evaluation: a group for each analysis, over `case`, and one for the trees."""
+    results = Folder.existing(Path(folder).expanduser())
+    if not (results.indicators / "zarr.json").is_file():
+        raise InputError(
+            f"{folder}: has no indicator evaluation; its study needs indicators.cases, and a run"
+        )
+    for path in results.done.glob("indicators-*.json"):
+        marker = results.marker(path.name)
+        if marker and (damaged := results.damaged_files(marker, thorough=True)):
+            raise FishmseError(
+                f"{results.path / damaged[0]}: is missing or damaged; run `fishmse status "
+                "--verify`, then the study, to mend it"
+            )
+    stored = xr.open_datatree(results.indicators, engine="zarr", chunks=None).load()
+    groups = {name: _with_plain_text(group.to_dataset()) for name, group in stored.children.items()}
+    return xr.DataTree.from_dict({"/": stored.to_dataset(), **groups})
+
+
 def _with_plain_text(dataset: xr.Dataset) -> xr.Dataset:
     """Loads the coordinates, and turns NumPy's StringDType, which much of xarray rejects, to objects."""
     for name, variable in list(dataset.variables.items()):

@@ -1,11 +1,14 @@
 """What a procedure is given when it decides."""
 
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
 from fishmse.arrays import Array
+
+if TYPE_CHECKING:
+    from fishmse.analysis.indicators.tree import Tree
 
 # What a procedure may declare that it needs. Catches are always seen.
 NEEDS = {
@@ -82,6 +85,8 @@ class Data:
     # trigger(indicator, basis): its relative value at Fmsy ("msy"), or at "spr40", "spr20", "spr10"
     trigger: Callable[[str, str], Array]
     assumed: Mapping[str, Array]  # f_msy, f_spr40 and c_msy (t), as the triggers have them
+    # "trees"
+    trees: Mapping[str, "Tree"]  # those that the parameter `tree` names; each has `predict_latest`
 
     working: dict[str, Any] | None = None  # collects what `show` is given, when advice is explained
 

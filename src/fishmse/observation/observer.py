@@ -13,6 +13,7 @@ from fishmse.observation.feeds import FEEDS, Catches, Context, Feed
 from fishmse.streams import Streams, lognormal_factor
 
 if TYPE_CHECKING:
+    from fishmse.analysis.indicators.tree import Tree
     from fishmse.data.tidy import Series
     from fishmse.study.settings import Study
 
@@ -55,6 +56,10 @@ class Observer:
         data.last_f, data.uniform = past.extra.get("f_set", past.f)[-1, :, None], self._uniform
         for feed, groups in self._feeds:
             feed.start(past, past.abundance[groups])
+
+    def supply_trees(self, trees: Mapping[str, "Tree"]) -> None:
+        if trees:
+            self._data.trees = trees
 
     def data(self, lag: int = 0) -> Data:
         data, known = self._data, self._history + self._step - lag

@@ -15,6 +15,7 @@ REPORT = ("report.html", "decisions.csv", "drivers.csv", "figures")
 OURS = (
     "performance.zarr",
     "diagnostics.zarr",
+    "indicators.zarr",
     "summary.csv",
     "run.json",
     "store",
@@ -29,6 +30,7 @@ class Folder:
         self.path = path
         self.cube = path / "performance.zarr"
         self.diagnostics = path / "diagnostics.zarr"
+        self.indicators = path / "indicators.zarr"
         self.summary = path / "summary.csv"
         self.record = path / "run.json"
         self.stores = path / "store"
@@ -98,6 +100,12 @@ class Folder:
                 if Path(name).parts[0] in REPORT and ".." not in Path(name).parts:
                     (self.path / name).unlink(missing_ok=True)
         self.unmark("report")
+
+    def withdraw_indicators(self) -> None:
+        """For a study that no longer has cases. Their stores stay."""
+        if any(self.done.glob("indicators-*")):
+            shutil.rmtree(self.indicators, ignore_errors=True)
+            self.unmark("indicators")
 
     def closing_text(self) -> str:
         """The report's answer, in a few lines."""

@@ -8,10 +8,11 @@ from typing import Any
 from fishmse.digests import code_digests, digest, file_checksum
 from fishmse.experiment import Experiment, Scenario
 from fishmse.pipeline import recipes
+from fishmse.pipeline.indicator_stores import IndicatorStores
 from fishmse.pipeline.spec import TUNING, Spec
 from fishmse.resources import PACKAGE
 
-STAGES = ("condition", "replicates", "tune", "evaluate", "summarise")
+STAGES = ("condition", "replicates", "indicators", "tune", "evaluate", "summarise")
 
 
 class Plan:
@@ -30,14 +31,19 @@ class Plan:
                     condition, branch
                 )
         sources = [spec for (_, branch), spec in self.specs["replicates"].items() if branch]
+        self.indicators = IndicatorStores(experiment)
+        for stage, specs in self.indicators.specs.items():
+            self.specs[stage] |= specs
+        trees = {entry.name: self.indicators.inputs_of(entry) for entry in experiment.entries}
         self.specs["tune"] = {
-            ("", entry.name): recipes.tune_store(entry, sources) for entry in tuned
+            ("", entry.name): recipes.tune_store(entry, sources, trees[entry.name])
+            for entry in tuned
         }
         for scenario in experiment.scenarios:
             for entry in experiment.entries:
                 replicates = self.specs["replicates"][scenario.name, ""]
                 evaluate = recipes.evaluate_store(
-                    entry, replicates, self.specs["tune"].get(("", entry.name))
+                    entry, replicates, trees[entry.name], self.specs["tune"].get(("", entry.name))
                 )
                 self.specs["evaluate"][scenario.name, entry.name] = evaluate
                 self.specs["summarise"][scenario.name, entry.name] = recipes.summarise_store(
@@ -62,8 +68,11 @@ class Plan:
         work: list[Any] = [self.replicates, experiment.study.tuning.replicates]
         work.append({s.name: s.study.conditioning.give_up_after for s in experiment.scenarios})
         work.append({s.name: s.study.conditioning.mcmc.model_dump() for s in experiment.scenarios})
+        work.append(self.indicators.demands())
         for stage in STAGES:
             work.append(sorted([*place, spec.name] for place, spec in self.specs[stage].items()))
+            if stage == "indicators" and self.specs[stage]:
+                work.append(self.indicators.publication())
             if stage == "summarise":
                 work.append(self._publication())
             if self.specs[stage]:

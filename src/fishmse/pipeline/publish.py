@@ -64,6 +64,8 @@ def publish(stage: Stage) -> list[Path]:
 
     folder.unmark("summarise")
     folder.withdraw_report()
+    if "indicators" not in plan.markers:
+        folder.withdraw_indicators()
     published = [folder.cube, folder.diagnostics, folder.summary]
     for target in published:
         folder.publish(target)

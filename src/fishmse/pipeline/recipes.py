@@ -1,7 +1,7 @@
 """Exactly what determines each kind of store: its settings, files, upstream stores and code."""
 
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -10,7 +10,7 @@ from fishmse.analysis.statistics import Catalogue
 from fishmse.digests import code_digests
 from fishmse.experiment import Scenario
 from fishmse.loop import settings_used
-from fishmse.pipeline.spec import MP_BLOCK, REPLICATE_BLOCK, TUNING_BLOCK, Spec
+from fishmse.pipeline.spec import CASES, MP_BLOCK, REPLICATE_BLOCK, TUNING_BLOCK, Spec
 from fishmse.procedures.entries import Entry
 
 
@@ -116,11 +116,24 @@ def replicates_store(condition: Spec, branch: str) -> Spec:
     )
 
 
-def evaluate_store(entry: Entry, replicates: Spec, tune: Spec | None = None) -> Spec:
+def indicators_store(
+    analysis: str, label: str, case: Scenario, settings: dict[str, Any], upstream: dict[str, Spec]
+) -> Spec:
+    """It is one chunk, so its settings say how many replicates it reads."""
+    recipe = _recipe(
+        "indicators", case, settings, upstream=upstream.values(), code=_model_code(case)
+    )
+    recipe["analysis"] = analysis
+    return Spec("indicators", label, recipe, case, ("result",), 1, CASES, upstream)
+
+
+def evaluate_store(
+    entry: Entry, replicates: Spec, trees: Mapping[str, Spec], tune: Spec | None = None
+) -> Spec:
     scenario, study, needs = replicates.scenario, replicates.scenario.study, entry.procedure.needs
     grid = json.loads(json.dumps(entry.grid))  # as a saved recipe holds it, with lists for tuples
     settings = {"procedure": {"class": entry.kind, **grid}, **settings_used(study, needs)}
-    upstream = {"replicates": replicates} | ({"tune": tune} if tune else {})
+    upstream = {"replicates": replicates, **trees} | ({"tune": tune} if tune else {})
     recipe = _recipe(
         "evaluate",
         scenario,
@@ -164,13 +177,13 @@ def _statistics(
     }
 
 
-def tune_store(entry: Entry, sources: list[Spec]) -> Spec:
+def tune_store(entry: Entry, sources: list[Spec], trees: Mapping[str, Spec]) -> Spec:
     assert entry.goal is not None
     trials = tuple(
-        (source.scenario.variant.weight, evaluate_store(entry, source)) for source in sources
+        (source.scenario.variant.weight, evaluate_store(entry, source, trees)) for source in sources
     )
     first = trials[0][1]
-    recipe = _statistics("tune", first.scenario, sources, entry.goal.statistic)
+    recipe = _statistics("tune", first.scenario, [*sources, *trees.values()], entry.goal.statistic)
     goal = entry.goal.model_dump(exclude={"tolerance"}) | {"replicates": first.replicates}
     # The first trial is spelt out, so that `status` can name the setting that changed.
     recipe["settings"] = first.recipe["settings"] | recipe["settings"] | {"tuning": goal}

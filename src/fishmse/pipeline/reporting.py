@@ -16,8 +16,21 @@ def write_report(stage: Stage, mend: Callable[..., None]) -> tuple[list[Path], d
     # The cube may have been damaged since an earlier run published it.
     if not _is_whole(stage):
         _publish_again(stage)
+    if "indicators" in stage.plan.markers:
+        _mend_indicators(stage)
     settings = stage.plan.experiment.study.report
     return report.publish(stage.folder, settings, stage.reporter.progress, mend)
+
+
+def _mend_indicators(stage: Stage) -> None:
+    from fishmse.pipeline.indicator_results import publish
+
+    plan, name = stage.plan, stage.plan.markers["indicators"]
+    marker = stage.folder.marker(name)
+    if marker is None or stage.folder.damaged_files(marker, thorough=True):
+        stores = {spec.name: spec.chunks() for spec in plan.stores("indicators")}
+        stage.folder.mark_done(name, stores, publish(stage), {}, replicates=plan.replicates)
+        stage.reporter.send("warning", "indicators.zarr was damaged, and has been rebuilt")
 
 
 def _is_whole(stage: Stage) -> bool:

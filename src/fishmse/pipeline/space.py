@@ -28,7 +28,7 @@ class Estimate:
     core_seconds: float
 
     def seconds(self, cores: int) -> float:
-        return self.core_seconds / cores + SECONDS_PER_STAGE * len(STAGES)
+        return self.core_seconds / cores + SECONDS_PER_STAGE * (len(STAGES) - 1)
 
 
 def estimate(plan: Plan, folder: Folder | None = None) -> Estimate:
@@ -68,6 +68,8 @@ def _whole_store(spec: Spec, replicates: int) -> Estimate:
     if spec.stage == "condition":
         draws = replicates * (DRAWS_PER_SAMPLE if conditioning.criteria_in_force else 1)
         return Estimate(8 * len(model.parameters()) * draws, 4 * quarter * history * draws)
+    if spec.stage == "indicators":
+        return Estimate(50_000, 0.5)
     if spec.entry is None:
         return Estimate(8 * history * (len(model.fisheries) + 3) * replicates, 0.005 * replicates)
     evaluations = replicates * len(spec.entry)

@@ -16,6 +16,8 @@ REPLICATE_BLOCK = 50
 MP_BLOCK = 256
 TUNING_BLOCK = 4  # MPs
 TUNING = "(tuning)"  # the branch of the random streams, and of the stores, that tuning uses
+CASES = "(indicators)"  # the branch of the cases on which indicators are evaluated
+TREE = "tree "  # begins the key of a fitted tree among a store's upstream
 
 Chunk = tuple[int, ...]
 

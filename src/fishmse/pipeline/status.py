@@ -13,7 +13,7 @@ from fishmse.pipeline.files import read_json
 from fishmse.pipeline.folder import Folder, chunks_up_to
 from fishmse.pipeline.plan import Plan
 from fishmse.pipeline.request import Request
-from fishmse.pipeline.spec import Chunk, Spec
+from fishmse.pipeline.spec import CASES, TUNING, Chunk, Spec
 
 
 @dataclass
@@ -138,7 +138,8 @@ def _count(
         elif not all(store.has(c, thorough=False) for c in chunks_up_to(last["stores"][spec.name])):
             found = ["chunks are missing or damaged"]
         elif missing and (spec.branch or spec.stage == "condition"):
-            found = [f"{'tuning.replicates' if spec.branch else 'conditioning.mcmc'} asks for more"]
+            keys = {TUNING: "tuning.replicates", CASES: "indicators.replicates"}
+            found = [f"{keys.get(spec.branch, 'conditioning.mcmc')} asks for more"]
         for cause in found:
             causes.setdefault(cause, []).append(spec.label)
     for cause, labels in causes.items():

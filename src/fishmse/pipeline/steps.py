@@ -82,6 +82,18 @@ def fill_stage(stage: Stage) -> Result:
     return [], {}
 
 
+def indicators(stage: Stage) -> Result:
+    from fishmse.pipeline import indicator_results
+
+    specs = stage.plan.stores("indicators")
+    trials = [spec for spec in specs if spec.recipe["analysis"] == "robustness"]
+    for wanted, share in (([s for s in specs if s not in trials], (0, 0.9)), (trials, (0.9, 1))):
+        stage.fill({spec: spec.chunks() for spec in wanted}, share)
+    for spec in specs:
+        stage.folder.store(spec.name).finalise(spec.chunks(), indicator_results.labels(spec))
+    return indicator_results.publish(stage), {}
+
+
 def summarise(stage: Stage) -> Result:
     from fishmse.pipeline.publish import publish
 
@@ -125,6 +137,7 @@ STEPS = {
     "download": download,
     "condition": condition,
     "replicates": fill_stage,
+    "indicators": indicators,
     "tune": fill_stage,
     "evaluate": fill_stage,
     "summarise": summarise,

@@ -8,18 +8,20 @@ import importlib
 import threading
 from collections import Counter, defaultdict
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any, Protocol, cast
 
 import numpy as np
 
+from fishmse.analysis.indicators.tree import Tree
 from fishmse.arrays import Array
 from fishmse.conditioning.draws import Tally
 from fishmse.data.inputs import read_inputs
 from fishmse.loop import ClosedLoop
 from fishmse.models.base import Block, build
 from fishmse.pipeline.plan import Plan
-from fishmse.pipeline.spec import MP_BLOCK, REPLICATE_BLOCK, Chunk, Spec
+from fishmse.pipeline.spec import CASES, MP_BLOCK, REPLICATE_BLOCK, TREE, Chunk, Spec
 from fishmse.pipeline.store import DamagedChunk, Pieces
 from fishmse.streams import Streams
 
@@ -74,10 +76,22 @@ class Workspace:
 
     def loop(self, spec: Spec, roles: Sequence[str] = ()) -> ClosedLoop:
         """It has read only the tables that are in the store's recipe, and those in `roles`."""
-        return self._loop(spec.scenario.name, spec.branch, (*spec.recipe["files"], *roles))
+        loop = self._loop(spec.scenario.name, spec.branch, (*spec.recipe["files"], *roles))
+        return replace(loop, trees=trees) if (trees := self.trees(spec)) else loop
+
+    def trees(self, spec: Spec) -> dict[str, Tree]:
+        """The fitted trees that are in the store's recipe, by name."""
+        return {
+            key.removeprefix(TREE): Tree.from_stored(
+                self.read(source, (0,)), source.recipe["settings"]["indicators"]["names"]
+            )
+            for key, source in spec.upstream.items()
+            if key.startswith(TREE)
+        }
 
     def _make_loop(self, name: str, branch: str, roles: tuple[str, ...]) -> ClosedLoop:
-        scenario = self.plan.experiment.scenario(name)
+        experiment = self.plan.experiment
+        scenario = experiment.case(name) if branch == CASES else experiment.scenario(name)
         study, inputs = scenario.study, read_inputs(scenario.study, scenario.files, roles)
         return ClosedLoop(study, inputs, build(study, inputs), Streams(study.seed, branch))
 

@@ -1,6 +1,6 @@
 """The rules of Basson and Dowling (2008) that step F or the catch limit up or down."""
 
-from typing import TYPE_CHECKING, Annotated, Any, cast
+from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
 from pydantic import Field
@@ -93,7 +93,7 @@ def _check_lights(study: "Study", grid: dict[str, list[Any]]) -> None:
 
 def _tree(data: Data, lever: Lever, *, tree: Name, down: Down = 0.9, up: Up | None = None) -> Array:
     """Steps the control up when a fitted tree finds the stock healthy, and down otherwise."""
-    return _step(lever, cast(Any, data).trees[tree].predict_latest(data.indicators), down, up)
+    return _step(lever, data.trees[tree].predict_latest(data.indicators), down, up)
 
 
 _CHAIN: dict[str, Any] = {

@@ -27,6 +27,7 @@ UNDER_NEED = {
     "abundance": ("abundance",),
     "lengths": ("mean_length", "length_sample_size", "lc"),
     "indicators": ("indicators", "trigger", "assumed"),
+    "trees": ("trees",),
 }
 # For the slips that come of writing for one stock at a time, by a phrase of Python's message.
 _ARRAYS = (

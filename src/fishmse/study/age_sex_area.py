@@ -293,6 +293,11 @@ class AgeSexAreaModel(ModelSettings):
         return 4 if self.step == "quarter" else 1
 
     @property
+    def last_phase_start(self) -> int:
+        """How many years of history come before the last phase of `fishing`."""
+        return sum(phase.years or 0 for phase in self.fishing)
+
+    @property
     def needs_catches(self) -> bool:
         return not self.fishing
 
@@ -411,7 +416,7 @@ class AgeSexAreaModel(ModelSettings):
                 raise SettingError(
                     "belongs on every phase but the last", "fishing", number, "years"
                 )
-        if sum(phase.years or 0 for phase in self.fishing) >= len(self.years):
+        if self.last_phase_start >= len(self.years):
             raise SettingError("leaves no year of history for its last phase", "fishing")
 
     @model_validator(mode="after")

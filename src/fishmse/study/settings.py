@@ -121,6 +121,8 @@ class Study(Settings):
         """Why a procedure with this need cannot run, if it cannot."""
         if need == "indices":
             return None if self.observation.indices else "observation.indices has none"
+        if need == "trees":
+            return None if self.indicators.trees else "indicators.trees has none"
         if need == "indicators":
             return None if self.indicator_names() else "model.sampling is not set"
         return (

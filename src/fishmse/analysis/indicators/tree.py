@@ -1,6 +1,6 @@
 """A fitted classification tree: it predicts, is stored and is laid out with NumPy alone."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 
 import numpy as np
@@ -113,6 +113,11 @@ class Tree:
                 for f in fields(cls)
             }
         )
+
+    @classmethod
+    def from_stored(cls, arrays: Mapping[str, Array], names: Sequence[str]) -> "Tree":
+        """A store holds only numbers, so there `indicator` is a position among `names`."""
+        return cls.from_arrays({**arrays, "indicator": np.array(names)[arrays["indicator"]]})
 
     def question(self, feature: int, reverse: bool = False) -> str:
         name, lag = str(self.indicator[feature]), int(self.lag[feature])
