@@ -33,7 +33,7 @@ def test_pages_name_every_procedure_statistic_and_figure():
     for pages, names in [
         (["procedures.md", "library.md", "indicator-rules.md"], built_in()),
         (["statistics.md"], STATISTICS),
-        (["decisions.md"], FIGURES),
+        (["decisions.md", "indicator-evaluation.md"], FIGURES),
     ]:
         text = "".join(path.read_text() for path in DOCS.glob("*.md") if path.name in pages)
         assert [name for name in names if f"`{name}`" not in text] == []

@@ -54,7 +54,7 @@ def test_variability_of_an_autoregressive_series():
 def test_return_time_of_an_exponential_recovery():
     values = 1 - 0.5 * 0.8 ** np.maximum(np.arange(150.0) - 20, 0)[None]
     table = Trajectories(values, {"u": values})
-    assert return_time(table, 20).item() == np.ceil(np.log(0.1) / np.log(0.8))
+    assert return_time(table, 20).item() == 1 + np.ceil(np.log(0.1) / np.log(0.8))
     assert np.isnan(return_time(table, 20, long_run={"u": 2}).item())
 
 

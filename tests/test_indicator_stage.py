@@ -7,11 +7,15 @@ import pytest
 import xarray as xr
 from runs import computed, cube, edit, run_here
 from support import generic_rig
+from test_docs import blocks
 
 import fishmse
+from fishmse.decisions import open_report
 from fishmse.experiment import Experiment
 from fishmse.pipeline.plan import Plan
+from fishmse.report import ranking
 from fishmse.report.figures import SECTIONS
+from fishmse.study.document import parse_yaml
 
 STUDY = """\
 replicates: 20
@@ -299,3 +303,31 @@ def test_trees_need_cases_of_the_right_model(study):
         fishmse.check(study, overrides={"indicators.trees": {}})
     with pytest.raises(fishmse.InputError, match="on the age_sex_area model, not the size model"):
         fishmse.check("example", overrides={"indicators.cases.one": {}})
+
+
+def test_the_manual_runs(study, done, capsys):
+    (settings,) = blocks("indicator-evaluation.md", "yaml")
+    overrides = parse_yaml(settings, "the page", {}) | {"tuning": {}}
+    assert "2 case(s) and 3 tree(s)" in fishmse.check(study, overrides=overrides)
+    exec(*blocks("indicator-evaluation.md", "python"), {"folder": done / "out"})
+    assert LOW in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("name", [build.__name__ for build in SECTIONS["indicators"]])
+def test_every_figure_can_be_drawn(done, name):
+    assert all(axes.has_data() for axes in fishmse.plot(done / "out", name).axes)
+
+
+def test_figures_and_the_table_show_the_results(done, found):
+    errors = found["misclassification"].error.sel(case=LOW, basis="msy").to_series()
+    own = found["robustness"].error.sel(case=LOW, tree=f"own of {LOW}").item()
+    axes = fishmse.plot(done / "out", "indicator_errors").axes[1]
+    assert axes.get_title() == "sine: low"
+    assert list(axes.lines[0].get_xdata()[:-1]) == pytest.approx([*errors, own])
+    row = ranking.table(open_report(done / "out")).rows[1]
+    assert row[:2] == [LOW, "msy"] and row[-1] == f"{own:.3f}"
+    assert row[4].startswith(f"{errors.idxmin()} {errors.min():.3f} ±")
+    drawn = [text.get_text() for text in fishmse.plot(done / "out", "trees").axes[1].texts]
+    labels = found["trees"].label.sel(tree=f"own of {HIGH}").values
+    boxes = [text.split("\n")[0] for text in drawn if text not in ("yes", "no")]
+    assert sorted(boxes) == sorted(filter(None, labels))

@@ -40,7 +40,10 @@ VARIABLES: dict[str, dict[str, tuple[tuple[str, ...], str]]] = {
         "autocorrelation": (("series", "lag"), "Averaged over replicates"),
     },
     "return_time": {
-        "years": (_BY_INDICATOR, "Median years from the cut in F; NaN if half never return"),
+        "years": (
+            _BY_INDICATOR,
+            "Median; the first year at the lower F is 1. NaN if half never do",
+        ),
         "replicate_years": (("indicator", "replicate"), "NaN if it never returns"),
     },
     "misclassification": {
@@ -132,11 +135,15 @@ def gather(work: "Workspace") -> xr.DataTree:
     """Computes whatever is missing."""
     stores, experiment = work.plan.indicators, work.plan.experiment
     variants, groups = experiment.study.indicators.variants(), {}
+    short = {
+        name: f"{entry}: {', '.join(variant.levels.values())}" if variant.levels else entry
+        for name, (entry, variant) in variants.items()
+    }
     for analysis, specs in stores.analyses.items():
         group = _join({case: _dataset(work, spec) for case, spec in specs.items()}, "case")
         groups[analysis] = group.assign_coords(
             entry=("case", [variants[case][0] for case in specs]),
-            levels=("case", [", ".join(variants[case][1].levels.values()) for case in specs]),
+            short_name=("case", [short[case] for case in specs]),
         )
     if "robustness" in groups:
         order = [name for name, tree in stores.named.items() if tree.tested_on]
@@ -153,6 +160,10 @@ def gather(work: "Workspace") -> xr.DataTree:
         parts = {n: _dataset(work, s).merge(_nodes(work, s)) for n, s in stores.trees.items()}
         groups["trees"] = _join(parts, "tree").assign_coords(
             entry=("tree", [tree.entry for tree in stores.named.values()]),
+            fitted_to=(
+                "tree",
+                ["; ".join(map(short.__getitem__, t.fitted_to)) for t in stores.named.values()],
+            ),
             basis=("tree", [tree.settings.trigger for tree in stores.named.values()]),
             kept=("tree", [part.sizes["node"] // 2 for part in parts.values()]),
         )

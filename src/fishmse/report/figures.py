@@ -2,7 +2,16 @@
 
 from collections.abc import Callable
 
-from fishmse.report import comparisons, fleet, responses, rules, series, stability, stock
+from fishmse.report import (
+    comparisons,
+    fleet,
+    indicators,
+    responses,
+    rules,
+    series,
+    stability,
+    stock,
+)
 from fishmse.report.source import View
 from fishmse.report.specs import Figure
 
@@ -21,6 +30,20 @@ SECTIONS: dict[str, list[Builder]] = {
     "robustness": [responses.responses, comparisons.scenarios, comparisons.drivers],
     "tuning": [comparisons.tuning],
     "rules": [rules.rule_shapes, rules.indices],
+    "indicators": [
+        indicators.indicator_errors,
+        indicators.error_types,
+        indicators.trigger_sweeps,
+        indicators.indicator_correlations,
+        indicators.trees,
+        indicators.tree_growth,
+        indicators.tree_robustness,
+        indicators.responsiveness,
+        indicators.life_history_grid,
+        indicators.variability,
+        indicators.return_times,
+        indicators.trend_detection,
+    ],
     "stability": [
         stability.equilibria,
         stability.bifurcations,
@@ -31,4 +54,12 @@ SECTIONS: dict[str, list[Builder]] = {
 }
 FIGURES = {build.__name__: build for builders in SECTIONS.values() for build in builders}
 FIGURES["by_parameter"] = comparisons.by_parameter
-ON_PAPER = ("trade_offs", "ribbons", "kobe", "kobe_shares", "scenarios")
+ON_PAPER = (
+    "trade_offs",
+    "ribbons",
+    "kobe",
+    "kobe_shares",
+    "scenarios",
+    "indicator_errors",
+    "trees",
+)

@@ -13,7 +13,7 @@ import numpy as np
 from fishmse.arrays import Array
 from fishmse.pipeline.diagnostics import concerns
 from fishmse.pipeline.files import read_json
-from fishmse.report import comparisons, verdict
+from fishmse.report import comparisons, ranking, verdict
 from fishmse.report.figures import SECTIONS
 from fishmse.report.source import Results, View
 from fishmse.report.specs import KOBE, PALETTE, axis_label, scale
@@ -154,6 +154,7 @@ def render(results: Results, views: list[View], step: Callable[[], None]) -> str
         cube=results.cube,
         title=results.settings.title or results.cube.attrs["study"],
         verdict=verdict,
+        ranking=ranking,
         sections={
             name: [build.__name__ for build in builders] for name, builders in SECTIONS.items()
         },

@@ -35,14 +35,17 @@ def draw(figure: Figure, view: View) -> matplotlib.figure.Figure:
     width, left = 10 / columns, max(0.65, 0.2 + 0.07 * max(map(len, names), default=0))
     title_lines = max(len(textwrap.wrap(panel.title, 120 // columns)) for panel in figure.panels)
     above, below = 0.12 + 0.15 * title_lines, 0.8 if any(t.kind == "heat" for t in traces) else 0.5
+    if not figure.by_view:  # these name cases along either axis
+        slanted = [name for t in traces if t.kind == "heat" for name in np.asarray(t.x)]
+        below = max(below, 0.3 + 0.035 * max(map(len, slanted), default=0))
+        left = 0.1 if all(panel.bare for panel in figure.panels) else left + 0.1
     tall, left = 2.3 * figure.height + above + below, min(left, 0.7 * width)
     height = tall * rows + 0.4 + foot
     with matplotlib.rc_context(STYLE):
         canvas = matplotlib.figure.Figure((10, height))
         title = f"{figure.title}: {results.settings.title or results.cube.attrs['study']}"
-        title += (
-            f", {view.name}" if len(results.scenarios) > 1 and figure.name != "scenarios" else ""
-        )
+        if len(results.scenarios) > 1 and figure.by_view and figure.name != "scenarios":
+            title += f", {view.name}"
         canvas.suptitle(
             title + " (ILLUSTRATIVE: made-up data)" * results.illustrative,
             fontsize=11,
@@ -76,6 +79,8 @@ def _panel(axes: Any, panel: Panel, width: int) -> dict[str, Any]:
         for place in places:
             draw_line(place, color=INK, lw=0.8, ls="--")
     axes.set(xlabel=panel.x_label, ylabel=panel.y_label, title=textwrap.fill(panel.title, width))
+    if panel.bare:
+        axes.set_axis_off()
     if panel.notes:
         axes.margins(0.1)
     axes.set(
@@ -134,10 +139,20 @@ def _trace(axes: Any, t: Trace) -> Any:
         axes.bar(x, y[3] - y[1], 0.6, y[1], color=t.colour, alpha=0.5)
         axes.use_sticky_edges = False
         return axes.plot(x, y[2], marker="_", ms=12, mew=2, **style)[0]
-    image = axes.imshow(t.top, cmap="RdBu", vmin=-1, vmax=1, aspect="auto")
+    if t.kind == "labels":
+        box = {"facecolor": t.colour, "lw": 0, "pad": 2}
+        for *place, text in zip(x, y, t.text or (), strict=True):
+            axes.text(*place, text, ha="center", va="center", fontsize=7, bbox=box)
+        return None
+    colours, lowest = ("Oranges", 0) if t.shares else ("RdBu", -1)
+    image = axes.imshow(t.top, cmap=colours, vmin=lowest, vmax=1, aspect="auto")
     axes.set_xticks(range(len(x)), x, rotation=30, ha="right")
     axes.set_yticks(range(len(y)), y)
-    axes.figure.colorbar(image, ax=axes, label="Rank correlation")
+    if not t.shares:
+        axes.figure.colorbar(image, ax=axes, label="Correlation")
+    for (row, column), value in np.ndenumerate(np.asarray(t.top)) if t.shares else ():
+        if np.isfinite(value):
+            axes.text(column, row, f"{value:.2f}", ha="center", va="center", fontsize=7.5)
     return image
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from fishmse.pipeline.folder import Folder
-from fishmse.report import page, paper, verdict
+from fishmse.report import page, paper, ranking, verdict
 from fishmse.report.figures import FIGURES, ON_PAPER
 from fishmse.report.source import Results
 from fishmse.study.decisions import Report
@@ -42,4 +42,5 @@ def publish(
     (folder.path / "figures").mkdir(exist_ok=True)
     for target in published:
         folder.publish(target)
-    return published, {"closing_text": verdict.closing_text(results)}
+    closing = [verdict.closing_text(results), *ranking.findings(results)]
+    return published, {"closing_text": "\n".join(closing)}

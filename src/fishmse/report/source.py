@@ -14,8 +14,9 @@ from fishmse.analysis.choosing import choose, drivers, reference_set, status_quo
 from fishmse.arrays import Array
 from fishmse.errors import FishmseError
 from fishmse.pipeline.files import read_json
+from fishmse.pipeline.folder import Folder
 from fishmse.report.specs import INK, colour
-from fishmse.results import diagnostics_of, open_results, trajectories_of
+from fishmse.results import diagnostics_of, open_indicators, open_results, trajectories_of
 from fishmse.study.decisions import Report
 from fishmse.study.indicators import Indicators
 
@@ -65,6 +66,13 @@ class Results:
     @cached_property
     def indicators(self) -> Indicators:
         return Indicators.model_validate(self.saved.get("indicators", {}))
+
+    @cached_property
+    def evaluation(self) -> dict[str, xr.Dataset]:
+        """The groups of the indicator evaluation, if the study has one."""
+        if not Folder(self.folder).indicators.is_dir():
+            return {}
+        return {name: g.to_dataset() for name, g in open_indicators(self.folder).children.items()}
 
     @cached_property
     def featured_cube(self) -> xr.Dataset:

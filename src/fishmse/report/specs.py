@@ -20,9 +20,12 @@ SHORT_NAMES = {
 
 @dataclass
 class Trace:
-    """A band runs from `y` to `top`. A box has `y` as 5 percentiles. A heat map's values are `top`."""
+    """A band runs from `y` to `top`. A box has `y` as 5 percentiles. A heat map's values are `top`.
 
-    kind: Literal["line", "points", "band", "bars", "box", "heat"]
+    Labels are `text` in boxes of `colour`, and may have several lines.
+    """
+
+    kind: Literal["line", "points", "band", "bars", "box", "heat", "labels"]
     x: ArrayLike
     y: ArrayLike
     top: ArrayLike | None = None
@@ -34,6 +37,7 @@ class Trace:
     symbol: int = 0
     text: list[str] | None = None  # shown on hovering
     mp: str | None = None  # the reader can hide it along with this MP
+    shares: bool = False  # a heat map of shares from 0, and not of correlations
 
 
 @dataclass
@@ -48,6 +52,7 @@ class Panel:
     x_range: tuple[float, float] | None = None
     y_range: tuple[float, float] | None = None
     legend: bool = False  # has its own, and is left out of the figure's
+    bare: bool = False  # a diagram, without axes
     quadrants: bool = False  # Kobe's, about (1, 1)
     notes: list[tuple[float, float, str]] = field(default_factory=list)
 
@@ -60,6 +65,7 @@ class Figure:
     panels: list[Panel]
     columns: int = 2
     height: float = 1  # relative to the usual, for each row
+    by_view: bool = True  # if not, it is the same in every scenario
     # Pairs of statistics: the page draws these panels itself, from its table of all MPs.
     clouds: list[tuple[str, str]] = field(default_factory=list)
 

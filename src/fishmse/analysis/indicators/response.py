@@ -60,7 +60,7 @@ def return_time(
 ) -> xr.DataArray:
     """Years until each indicator is first `within` a share of its long-run mean, by replicate.
 
-    `cut` is the position of the first year at the lower F, which counts as 0. Unless `long_run` gives
+    `cut` is the position of the first year at the lower F, which counts as 1. Unless `long_run` gives
     it, the mean is that of the last `settled` years. NaN if the indicator never gets there.
     """
     years = table.status.shape[1]
@@ -72,7 +72,7 @@ def return_time(
     else:
         goal = np.stack([np.broadcast_to(long_run[n], len(table.status)) for n in table.names])
     near = np.abs(values[..., cut:] - goal[..., None]) <= within * np.abs(goal[..., None])
-    times = np.where(near.any(-1), near.argmax(-1), np.nan)
+    times = np.where(near.any(-1), near.argmax(-1) + 1, np.nan)
     return xr.DataArray(
         times, {"indicator": table.names}, ("indicator", "replicate"), "return_time"
     )

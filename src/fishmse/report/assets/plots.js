@@ -30,6 +30,8 @@ function plotlyTrace(t) {
       };
     case "bars":
       return { ...trace, type: "bar", orientation: "h", marker: { color: t.colour } };
+    case "labels": // drawn as annotations
+      return { x: [], y: [] };
     case "box": {
       const [lowerfence, q1, median, q3, upperfence] = t.y.map((value) => [value]);
       return { type: "box", x: trace.x, lowerfence, q1, median, q3, upperfence, line: { color: t.colour, width: 1.5 } };
@@ -38,6 +40,7 @@ function plotlyTrace(t) {
       return {
         type: "heatmap", x: trace.x, y: trace.y, z: t.top, zmin: -1, zmax: 1, showscale: false,
         colorscale: [[0, "#D55E00"], [0.5, "#ffffff"], [1, "#0072B2"]], texttemplate: "%{z:.2f}", hoverinfo: "skip",
+        ...(t.shares ? { zmin: 0, colorscale: [[0, "#ffffff"], [1, "#D55E00"]] } : {}),
       };
   }
 }
@@ -76,13 +79,17 @@ function drawPanel(element, panel, kobe) {
   const named = (side) => panel.traces.some((t) => typeof t[side][0] === "string");
   const axis = (side) => ({
     title: { text: asText(panel[`${side}_label`]), standoff: 6, font: { size: 12 } },
-    automargin: true, zeroline: false, showline: true, linecolor: "#999", gridcolor: "#eee", showgrid: !panel.quadrants,
+    visible: !panel.bare, automargin: true, zeroline: false, showline: true, linecolor: "#999", gridcolor: "#eee", showgrid: !panel.quadrants,
     exponentformat: "power", minexponent: 4, type: named(side) ? "category" : "linear",
     ...(panel[`${side}_range`] ? { range: [...panel[`${side}_range`]] } : {}),
     ...(side === "y" && named(side) ? { autorange: "reversed", dtick: 1 } : {}),
     ...(panel[`${side}_label`] === "Year" ? { tickformat: "d" } : {}),
   });
   const annotations = placeNotes(panel, element.clientWidth - 60, element.clientHeight - 50);
+  for (const t of panel.traces.filter((t) => t.kind === "labels")) {
+    const boxed = (text, i) => ({ x: t.x[i], y: t.y[i], text: asText(text).replaceAll("\n", "<br>"), bgcolor: t.colour, borderpad: 2, showarrow: false });
+    annotations.push(...t.text.map(boxed));
+  }
   const layout = {
     xaxis: axis("x"), yaxis: axis("y"), shapes, annotations, showlegend: false, hovermode: "closest",
     margin: { l: 45, r: 12, t: 10, b: 30 }, font: { family: "system-ui, sans-serif", size: 11, color: "#222" },
