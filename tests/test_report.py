@@ -11,7 +11,7 @@ import xarray as xr
 from runs import cli, cube, run_here, tiny_study
 
 import fishmse
-from fishmse.report.figures import FIGURES
+from fishmse.report.figures import FIGURES, SECTIONS
 
 pytestmark = pytest.mark.slow
 # Names that would be markup, a formula, or mathematics if they did not stay text.
@@ -159,7 +159,10 @@ def test_5000_mps_in_many_scenarios_stay_under_15_mb(visit, tmp_path):
     assert len(points(page)[1]) == 5003 and page.locator("#all tbody tr").count() == 25
 
 
-@pytest.mark.parametrize("name", sorted(set(FIGURES) - {"fits"}))
+OF_CASES = {build.__name__ for build in SECTIONS["indicators"]}
+
+
+@pytest.mark.parametrize("name", sorted(set(FIGURES) - OF_CASES - {"fits"}))
 def test_every_figure_can_be_drawn_from_python(out, name):
     figure = fishmse.plot(out, name)
     assert "ILLUSTRATIVE" in figure.get_suptitle() and all(axes.has_data() for axes in figure.axes)

@@ -20,4 +20,9 @@ def study_schema() -> dict[str, Any]:
     own = {"type": "string", "pattern": r"^.+\.py:\w+$", "description": "Your own: FILE.py:NAME."}
     entries.append({"type": "object", "properties": {"class": own}, "required": ["class"]})
     schema["properties"]["procedures"]["additionalProperties"] = {"oneOf": entries}
+    # A preset may supply any of this model's priors.
+    model = schema["$defs"]["AgeSexAreaModel"]
+    model["required"].remove("priors")
+    del schema["$defs"]["AgeSexAreaPriors"]["required"]
+    model["properties"]["preset"]["type"] = ["array", "string"]
     return schema

@@ -33,7 +33,7 @@ def _of(group: str) -> Callable[[Draw], Callable[[View], Figure]]:
             notes = "".join(f" It covers only the first {n} {axis}s." for axis, n in cut.items())
             return replace(figure, caption=figure.caption + notes, by_view=False)
 
-        return functools.wraps(draw)(lambda view: build(view.results))  # type: ignore[return-value]
+        return functools.wraps(draw)(lambda view: build(view.results))
 
     return decorate
 
@@ -74,8 +74,8 @@ def indicator_errors(found: xr.Dataset, results: Results) -> Figure:
         "The own tree is the best of those fitted to that case alone. No indicator is the error of "
         "always giving the commoner answer, which a useful indicator must beat."
     )
-    rows = found.sizes["indicator"] + 2
-    return Figure("indicator_errors", "Error by indicator", caption, panels, 3, _height(rows))
+    height = _height(found.sizes["indicator"] + 2)
+    return Figure("indicator_errors", "Error by indicator", caption, panels, 3, height)
 
 
 @_of("misclassification")
