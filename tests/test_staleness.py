@@ -152,6 +152,7 @@ def test_a_store_outlives_an_upgrade_but_is_not_extended_unasked(finished, monke
         ({"model.recent_years": 5}, "replicates"),
         ({"model.future.f_pattern": "main"}, "replicates"),
         ({"model.reference_points.level": 0.5}, "replicates"),
+        ({"model.sampling": {"fish": 50}}, "replicates"),
         ({"model.future.overcatch": 1.2}, "evaluate"),
         ({"model.future.catch_shares": None}, "evaluate"),
         ({"observation.reference_years": [2000, 2010]}, "evaluate"),

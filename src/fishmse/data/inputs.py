@@ -45,6 +45,8 @@ def read_inputs(
         if model.needs_catches
         else np.zeros((len(model.years), 4, len(model.regions), len(model.gears)))
     )
+    if model.kind != "age_sex_area":
+        model.require_measured_catch(inputs.catches)
     if "indices" in tables:
         inputs.indices = tidy.indices(tables["indices"], model, study.observation.index_sds())
     if "compositions" in tables and model.kind != "age_sex_area":

@@ -36,6 +36,9 @@ CPUE = {
     "u_old": ("CPUE of old fish", ""),
 }
 STANDARD = ("mL", "mdL", "L90", "mW", "mdW", "W90", "pb", "ps", "u", "ub", "us", "uw", "uSB")
+# The shares of unfished spawning biomass per recruit at which triggers can be set.
+SPR_LEVELS = {"spr40": 0.4, "spr20": 0.2, "spr10": 0.1}
+BASES = ("msy", *SPR_LEVELS)
 QUANTILES = {"mdL": 0.5, "L90": 0.9, "L95": 0.95, "mdW": 0.5, "W90": 0.9, "W95": 0.95}
 
 

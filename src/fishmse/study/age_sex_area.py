@@ -30,6 +30,7 @@ from fishmse.study.model import (
     SharedReferencePoints,
 )
 from fishmse.study.priors import Prior, Priors, fixed
+from fishmse.study.sampling import SharedSampling
 
 SEXES = ["female", "male"]
 Selectivity = Literal["knife_edge", "flat", "dome", "ramp", "length", "length_window"]
@@ -173,7 +174,7 @@ class Fleet(Settings):
         return self
 
 
-class Sampling(Settings):
+class Sampling(SharedSampling):
     cpue: Literal["catch_rate", "fished_regions", "all_regions"] = Field(
         "catch_rate",
         description="Catch in numbers over effort, or fishable numbers summed over those regions.",
@@ -189,10 +190,6 @@ class Sampling(Settings):
     )
     big_length: Positive | None = Field(
         None, description="Big fish are at least this long. Default: that at `capture_age` + 3."
-    )
-    prime_quantiles: tuple[Share, Share] = Field(
-        (0.25, 0.75),
-        description="Of unfished catch lengths: prime fish lie between recruits and old fish.",
     )
 
 
@@ -430,9 +427,4 @@ class AgeSexAreaModel(ModelSettings):
         for name, value in self.triggers.assumed.items():
             if not self.domain(name).holds(value):
                 raise SettingError(f"must be {self.domain(name)}", "triggers", "assumed", name)
-        if (
-            self.sampling
-            and not self.sampling.prime_quantiles[0] < self.sampling.prime_quantiles[1]
-        ):
-            raise SettingError("should rise", "sampling", "prime_quantiles")
         return self

@@ -8,7 +8,10 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from fishmse import limits
+from fishmse.arrays import Array
+from fishmse.errors import InputError
 from fishmse.models.base import Group
+from fishmse.observation.sizes import BASES, CPUE, SIZE
 from fishmse.study.base import (
     Count,
     Identifier,
@@ -19,6 +22,7 @@ from fishmse.study.base import (
     SettingError,
     Settings,
     Years,
+    below,
     require_known,
     require_within,
 )
@@ -32,6 +36,7 @@ from fishmse.study.model import (
     SharedReferencePoints,
 )
 from fishmse.study.priors import Prior, PriorLists, Priors, fixed
+from fishmse.study.sampling import QuarterlySampling
 
 _ByRegion = Annotated[Priors, Domain(0, per="region")]
 
@@ -165,6 +170,20 @@ class QuarterlyModel(ModelSettings):
     priors: SharedPriors
     future: Future = Field(Future(), description="Fishing and recruitment in the projection.")
     reference_points: ReferencePoints = Field(ReferencePoints(), description="How they are found.")
+    sampling: QuarterlySampling | None = Field(
+        None, description="Measure the catch, and record every indicator."
+    )
+
+    @property
+    def measured(self) -> list[str]:
+        """The fisheries whose catch is measured."""
+        return (self.sampling.fisheries or self.main_fisheries) if self.sampling else []
+
+    def measures(self) -> dict[str, tuple[str, str]]:
+        return SIZE | CPUE if self.sampling else {}
+
+    def indicator_names(self) -> list[str]:
+        return list(self.measures())
 
     @property
     def pairs(self) -> dict[str, tuple[int, int]]:
@@ -210,7 +229,7 @@ class QuarterlyModel(ModelSettings):
             "region": self.regions,
             "gear": self.gears,
             "length": self.bins.lengths.tolist(),
-        }
+        } | ({"measure": list(self.measures()), "basis": BASES} if self.sampling else {})
 
     def history_parameters(self) -> dict[str, Prior]:
         """Those that shape history. Conditioning concerns only these."""
@@ -223,7 +242,7 @@ class QuarterlyModel(ModelSettings):
         """All the settings that shape history."""
         later = {"priors", "sensitivity", "future", "reference_points", "recent_years"}
         priors = {n: p.model_dump(exclude_none=True) for n, p in self.history_parameters().items()}
-        return self.model_dump(exclude=later) | {"priors": priors}
+        return self.model_dump(exclude=later | {"sampling"}) | {"priors": priors}
 
     def replicate_settings(self) -> dict[str, Any]:
         """The further settings that shape a replicate."""
@@ -234,7 +253,7 @@ class QuarterlyModel(ModelSettings):
             if n not in past
         }
         future = self.future.model_dump(include={"f_pattern", "recruitment"})
-        rest = self.model_dump(include={"reference_points", "recent_years"})
+        rest = self.model_dump(include={"reference_points", "recent_years", "sampling"})
         return rest | {"priors": priors, "future": future}
 
     def _by_knot(self, given: Any) -> list[Prior]:
@@ -249,7 +268,8 @@ class QuarterlyModel(ModelSettings):
 
     @property
     def cells(self) -> float:
-        return len(self.regions) * getattr(self, "ages", self.bins.count)
+        sampled = 50 * self.bins.count if self.sampling else 0
+        return len(self.regions) * getattr(self, "ages", self.bins.count) + sampled
 
     def stock_group(self) -> Group:
         return Group(self.main_fisheries)
@@ -271,6 +291,32 @@ class QuarterlyModel(ModelSettings):
             require_known(shares, self.fisheries, "fishery", "future", "catch_shares")
             if not sum(shares.values()):
                 raise SettingError("should have a share above 0", "future", "catch_shares")
+        if self.sampling:
+            with below("sampling"):
+                self._check_sampling(self.sampling)
+
+    def require_measured_catch(self, catches: Array) -> None:
+        """Unfished values and triggers are those of a catch taken in the recent pattern."""
+        if self.sampling and self.future.f_pattern == "recent":
+            recent = catches[-self.recent_years :].sum(axis=(0, 1)).ravel()
+            if not recent[np.isin(self.fisheries, self.measured)].any():
+                raise InputError(
+                    f"model.sampling.fisheries: nothing was caught by {', '.join(self.measured)} "
+                    f"in the last {self.recent_years} years of history, so nothing can be measured"
+                )
+
+    def _check_sampling(self, sampling: QuarterlySampling) -> None:
+        require_known(self.measured, self.fisheries, "fishery", "fisheries")
+        if self.future.f_pattern == "main" and not {*self.measured} & {*self.main_fisheries}:
+            message = "needs a main fishery, since model.future.f_pattern is `main`"
+            raise SettingError(message, "fisheries")
+        shares = self.future.catch_shares
+        if shares and not any(shares.get(fishery) for fishery in self.measured):
+            raise SettingError("needs one with a share in model.future.catch_shares", "fisheries")
+        low, high = max(self.bins.start, self.selectivity_knots[0]), self.bins.edges[-1]
+        for key in ("small_length", "big_length"):
+            if (length := getattr(sampling, key)) and not low < length < high:
+                raise SettingError(f"is not among the lengths caught, {low:g}-{high:g} cm", key)
 
     @model_validator(mode="after")
     def _check_priors(self) -> "QuarterlyModel":

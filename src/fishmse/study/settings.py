@@ -28,6 +28,8 @@ from fishmse.study.observation import Observation
 from fishmse.study.quarterly import AgeModel, SizeModel
 from fishmse.study.scenarios import ScenarioSettings
 
+NO_SAMPLING = "model.sampling is not set; `sampling: {}` measures the catch with the defaults"
+
 
 class Data(Settings):
     source: Literal["iotc-skipjack-0.3", "iotc-skipjack-0.4"] | None = Field(
@@ -124,7 +126,7 @@ class Study(Settings):
         if need == "trees":
             return None if self.indicators.trees else "indicators.trees has none"
         if need == "indicators":
-            return None if self.indicator_names() else "model.sampling is not set"
+            return None if self.indicator_names() else NO_SAMPLING
         return (
             None
             if need in self.model.supplies

@@ -10,7 +10,6 @@ from fishmse.models.age_sex_area.biology import Biology
 
 LOWEST_F = 1e-5
 CURVE_POINTS = 30
-SPR_LEVELS = {"spr40": 0.4, "spr20": 0.2, "spr10": 0.1}
 
 
 def pulses(steps: int) -> Array:

@@ -11,6 +11,7 @@ from fishmse.models.lanes import WIDTH, Layout, aligned
 from fishmse.models.quarterly import fishing_kernel as rows
 from fishmse.models.quarterly.biology import Biology
 from fishmse.models.quarterly.fishing_kernel import Fleet, Orders, Record, Stock
+from fishmse.models.quarterly.tally_kernel import Tally
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,7 @@ class Fishing:
     shares: Array  # (year, quarter, region, gear) of the catch ordered, for one call's years
     recent: Array  # (replicate, region, gear)
     pattern: Array  # (replicate, region, gear)
+    measured: Array | None = None  # (region, gear) flags for the fisheries whose fish are counted
 
 
 class Batch:
@@ -64,6 +66,7 @@ class Batch:
         kept = np.zeros((years, 4), dtype=bool) if survivors is None else survivors
         slots = layout.packs if keep else 1
         quarters = (slots, years, 4, regions)
+        counted = 0 if fishing.measured is None else layout.packs
         self.record = Record(
             keep=keep,
             spawners=aligned(*quarters, WIDTH),
@@ -76,6 +79,11 @@ class Batch:
             annual=aligned(
                 rows.FIRST_GEAR + gears + len(fishing.groups), years, layout.packs, WIDTH
             ),
+            tally=Tally(
+                np.zeros_like(fishing.main) if fishing.measured is None else fishing.measured,
+                aligned(counted, years, gears, classes, WIDTH),
+                aligned(counted, years, WIDTH),
+            ),
         )
 
     def run(self) -> None:
@@ -83,9 +91,16 @@ class Batch:
         steps = 4 * len(self._fleet.shares)
         if self.step + steps > self._stock.multiplier.shape[1]:
             raise IndexError("there are no recruitment multipliers for this year")
+        self.record.tally.caught[:] = self.record.tally.fishable[:] = 0
         state = (self.numbers, self._scratch, self._dynamics, self._stock)
         self._kernel(*state, self._fleet, self.orders, self.record, self.step)
         self.step += steps
+
+    def counted(self, year: int) -> tuple[Array, Array]:
+        """The measured fisheries' catch, (replicate, mp, gear, class), and mean fishable numbers."""
+        tally, gather = self.record.tally, self.layout.gather
+        caught = gather(tally.caught[:, year]).transpose(2, 3, 0, 1)
+        return caught, gather(tally.fishable[:, year]) / 4
 
     def outcome(self, year: int | slice) -> Outcome:
         """Its arrays are overwritten by the next run."""

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from fishmse.arrays import Array
 from fishmse.models.compiled import inner
+from fishmse.models.quarterly.tally_kernel import Tally, count
 from fishmse.models.simd import any_above, fma, load, maximum, minimum, splat, sqrt, store
 
 TINY = 1e-300  # keeps 0/0 from an empty fishery at 0
@@ -56,6 +57,7 @@ class Record(NamedTuple):
     survivor_step: Array  # (year, quarter) where in `survivors` that quarter goes, or -1
     survivors: Array  # (slot, kept step, region, class, lane) numbers after fishing
     annual: Array  # (measure, year, pack, lane)
+    tally: Tally
 
 
 @inner
@@ -124,6 +126,9 @@ def fish(
             store(rates, (*at, region, gear), rate)
             store(catches, (*at, region, gear), rate * v)
             summed += rate
+
+        if len(record.tally.caught):
+            count(record.tally, numbers, selectivity, rates, row, pack, (*at, region))
 
         if any_above(summed, 1.0):
             # Gears that together seek more than a class holds share what there is. In a lane where

@@ -7,12 +7,13 @@ from typing import TYPE_CHECKING, ClassVar
 import numpy as np
 
 from fishmse.arrays import Array, geometric_mean, total
-from fishmse.models.base import Block, Control, Groups, Outcome, Samples, require_finite
+from fishmse.models.base import Block, Control, Designers, Groups, Outcome, Samples, require_finite
 from fishmse.models.quarterly import criteria as feasibility
-from fishmse.models.quarterly import recruitment
+from fishmse.models.quarterly import indicators, recruitment
 from fishmse.models.quarterly.batch import Batch, Fishing, Future
 from fishmse.models.quarterly.biology import Biology
 from fishmse.models.quarterly.history import History
+from fishmse.models.quarterly.indicators import Gauge, MeasuredFuture
 from fishmse.models.quarterly.reference_points import Equilibria
 from fishmse.streams import Streams
 
@@ -34,6 +35,7 @@ class Quarterly:
         self.parameter_names = list(settings.parameters())
         # Every entry of a study is projected from the same block in turn.
         self._biology_of = functools.lru_cache(maxsize=2)(self._work_up)
+        self._gauge_of = functools.lru_cache(maxsize=2)(self._make_gauge)
 
     def biology(self, samples: Samples) -> Biology:
         raise NotImplementedError
@@ -50,11 +52,14 @@ class Quarterly:
         flags = [self.flags(list(group.fisheries)) for group in groups]
         return np.array(flags, dtype=bool).reshape(len(groups), *self.main.shape)
 
-    def history(self, samples: Samples, survivors: Array | None = None) -> History:
+    def history(
+        self, samples: Samples, survivors: Array | None = None, measured: bool = False
+    ) -> History:
         """`survivors` (year, quarter) flags where compositions or mortality will be asked for."""
         biology = self.biology(samples)
         unused = np.zeros((len(biology.b0), *self.main.shape))
-        fishing = Fishing(self.main, self._groups([]), self.catches, unused, unused)
+        counted = self.flags(self.settings.measured) if measured else None
+        fishing = Fishing(self.main, self._groups([]), self.catches, unused, unused, counted)
         multiplier = recruitment.in_history(self.settings, samples)
         batch = Batch(
             type(self).kernel,
@@ -81,7 +86,7 @@ class Quarterly:
             else prior.quantile(streams.uniform(name, numbers))
             for name, prior in priors.items()
         }
-        history = self.history(samples)
+        history = self.history(samples, measured=bool(settings.sampling))
         rates = history.rate[:, -settings.recent_years :].reshape(
             len(numbers), -1, *self.main.shape
         )
@@ -112,6 +117,11 @@ class Quarterly:
             "history_vulnerable": history.vulnerable,
         }
         require_finite(block, "lives, matures and is fished within the bins")
+        if settings.sampling:
+            gauge = Gauge(settings, history.biology, samples, equilibria.pattern)
+            block |= indicators.for_replicates(
+                settings, gauge, equilibria, history.batch, block, streams
+            )
         return block
 
     def dimensions(self) -> dict[str, tuple[str, ...]]:
@@ -126,6 +136,7 @@ class Quarterly:
             "numbers": ("region", self.class_name),
             "recent_rate": ("region", "gear"),
             "recruitment": ("future_quarter",),
+            **(indicators.DIMENSIONS if self.settings.sampling else {}),
         }
 
     def samples(self, block: Block) -> Samples:
@@ -145,7 +156,13 @@ class Quarterly:
             catch=block["history_catch"].T[years],
             catch_by_gear=block["history_catch_by_gear"].T[:, years],
             abundance=np.reshape(abundance, (len(groups), *vulnerable.shape[1::-1])),
+            extra=indicators.by_name(block["history_measures"].swapaxes(0, 1)[years])
+            if self.settings.sampling
+            else {},
         )
+
+    def designers(self, block: Block, streams: Streams) -> Designers:
+        return indicators.designers(block)
 
     def project(
         self,
@@ -159,8 +176,15 @@ class Quarterly:
     ) -> Future:
         shares = self.catches[-1:] if control == Control.LAST_CATCH else self._catch_shares()
         recent = block["recent_rate"]
-        fishing = Fishing(self.main, self._groups(groups), shares, recent, self._pattern(recent))
-        biology = self._biology_of(np.ascontiguousarray(block["parameters"]).tobytes())
+        pattern, parameters = (
+            self._pattern(recent),
+            np.ascontiguousarray(block["parameters"]).tobytes(),
+        )
+        counted = (
+            self.flags(self.settings.measured) if self.settings.sampling and not ideal else None
+        )
+        fishing = Fishing(self.main, self._groups(groups), shares, recent, pattern, counted)
+        biology = self._biology_of(parameters)
         batch = Batch(
             type(self).kernel,
             biology,
@@ -170,7 +194,17 @@ class Quarterly:
             mps=mps,
             keep=keep,
         )
-        return Future(batch, control, 1 if ideal else self.settings.future.overcatch)
+        overcatch = 1 if ideal else self.settings.future.overcatch
+        if counted is None:
+            return Future(batch, control, overcatch)
+        gauge = self._gauge_of(parameters, pattern.tobytes())
+        return MeasuredFuture(batch, control, overcatch, gauge, block)
+
+    def _make_gauge(self, parameters: bytes, pattern: bytes) -> Gauge:
+        values = np.frombuffer(parameters).reshape(-1, len(self.parameter_names))
+        rates = np.frombuffer(pattern).reshape(-1, *self.main.shape)
+        samples = self.samples({"parameters": values})
+        return Gauge(self.settings, self._biology_of(parameters), samples, rates)
 
     def _work_up(self, parameters: bytes) -> Biology:
         values = np.frombuffer(parameters).reshape(-1, len(self.parameter_names))

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -44,14 +45,37 @@ class Equilibria:
         v_main = total(total(biomass[:, regions] * biology.selectivity[:, gears], 1), 1)
         return State(catch / v_main, 4 * catch * recruits, spawners * recruits, catch)
 
+    def stock(self, intensity: Array) -> tuple[Array, Array]:
+        """Numbers per recruit just before fishing (set, region, class), and recruits a quarter."""
+        numbers, _, recruits = self._solved(intensity, np.arange(len(intensity)))
+        return numbers, recruits
+
+    def _solved(self, intensity: Array, sets: Array) -> tuple[Array, Array, Array]:
+        taken = np.minimum(1, intensity[:, None, None] * self._taken(sets))
+        return self.biology.take(sets).equilibrium(1 - taken, self.multiplier[sets])
+
+    @cached_property
+    def highest(self) -> Array:
+        """The intensity at which searches end: that of HIGHEST_RATE, or of emptying some class."""
+        whole_class = 1 / self._taken(np.arange(len(self.pattern))).max(axis=(1, 2))
+        zero = np.zeros(len(whole_class))
+        return _root(lambda x, s: self.at(x, s).rate - HIGHEST_RATE, zero, whole_class)[0]
+
+    def at_rate(self, rate: Array) -> Array:
+        """The intensity that gives each set its harvest rate."""
+        return _root(lambda x, s: self.at(x, s).rate - rate[s], 0 * rate, self.highest)[0]
+
+    def at_spr(self, share: float) -> tuple[Array, Array]:
+        """The intensity that leaves this share of spawners per recruit, and flags as from `_root`."""
+        zero = np.zeros(len(self.pattern))
+        unfished = self._solved(zero, np.arange(len(zero)))[1]
+        return _root(lambda x, s: share - self._solved(x, s)[1] / unfished[s], zero, self.highest)
+
     def reference_points(self, level: float, lowest_rate: float) -> dict[str, Array]:
         """An optimum that is not inside the range of rates is put on its bound, and flagged."""
         b0 = self.biology.b0
         sets = np.arange(len(b0))
-        whole_class = 1 / self._taken(sets).max(axis=(1, 2))
-        zero = np.zeros(len(sets))
-        high = _root(lambda x, s: self.at(x, s).rate - HIGHEST_RATE, zero, whole_class)[0]
-        low = _root(lambda x, s: self.at(x, s).rate - lowest_rate, zero, high)[0]
+        low, high = self.at_rate(np.full(len(sets), lowest_rate)), self.highest
 
         # Closer together at low rates, where an unproductive stock's whole curve lies.
         grid = low[:, None] + (high - low)[:, None] * np.linspace(0, 1, CURVE_POINTS) ** 2

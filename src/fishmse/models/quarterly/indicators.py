@@ -1,0 +1,187 @@
+"""Indicators of the measured fisheries' catch, and the triggers that go with them."""
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy.special import ndtr
+
+from fishmse.arrays import Array, total
+from fishmse.models.base import Block, Designers, Outcome, Samples
+from fishmse.models.quarterly.batch import Batch, Future
+from fishmse.models.quarterly.biology import Biology, column
+from fishmse.models.quarterly.reference_points import Equilibria
+from fishmse.models.sampling_kernel import draw_lengths
+from fishmse.observation.sizes import BASES, CPUE, SIZE, SPR_LEVELS, Cutoffs, Sizes, relative
+from fishmse.streams import Streams, lognormal_factor
+
+if TYPE_CHECKING:
+    from fishmse.study.quarterly import QuarterlyModel
+
+NAMES = tuple(SIZE | CPUE)
+DIMENSIONS = {
+    "history_measures": ("year", "measure"),
+    "unfished_measures": ("measure",),
+    "triggers": ("basis", "measure"),
+    "trigger_f": ("basis",),
+    "trigger_on_bound": ("basis",),
+    "future_cpue_error": ("future_year",),
+    "future_sample_seed": ("future_year",),
+}
+
+
+class Gauge:
+    """Turns catches by gear and class into indicators, each (set, mp). CPUE is 1 when unfished."""
+
+    def __init__(
+        self, settings: "QuarterlyModel", biology: Biology, samples: Samples, pattern: Array
+    ) -> None:
+        """`pattern` (set, region, gear) mixes the fisheries in an expected catch."""
+        assert settings.sampling is not None
+        self._sampling, self._edges = settings.sampling, settings.bins.edges
+        self.measured = np.isin(settings.fisheries, settings.measured).reshape(pattern.shape[1:])
+        self._gears = np.flatnonzero(self.measured.any(axis=0))
+        self._biology, self._pattern = biology, pattern
+        self._key = _length_key(biology, self._gears)
+
+        numbers, _, self.r0 = biology.equilibrium(
+            np.ones(biology.unfished.shape), np.ones(len(pattern))
+        )
+        caught, fishable = self._steady(numbers)
+        self._unfished_fishable = fishable * self.r0[:, None]
+        counts = self._composition(caught)
+        weight = column(samples, "weight_a"), column(samples, "weight_b")
+        sizes = Sizes(counts, self._edges, Cutoffs(0, 0, 0, 0, 0, *weight))
+        prime, old = map(sizes.quantile, self._sampling.prime_quantiles)
+        small, big = self._sampling.small_length or prime, self._sampling.big_length or old
+        self._cutoffs = Cutoffs(small, big, column(samples, "maturity_length"), prime, old, *weight)
+        self.unfished = self.expected(numbers, self.r0)
+
+    def _steady(self, numbers: Array) -> tuple[Array, Array]:
+        """The make-up of the catch (set, 1, gear, class), and the fishable numbers (set, 1)."""
+        met = numbers[:, :, None] * self._biology.selectivity[:, None] * self.measured[..., None]
+        caught = total(met * self._pattern[..., None], 1)
+        return caught[:, None], total(total(total(met, 3), 2), 1)[:, None]
+
+    def _rows(self, caught: Array) -> Array:
+        """(set, mp, gear, class) as (set, mp, row of the key)."""
+        return np.ascontiguousarray(caught[:, :, self._gears].reshape(*caught.shape[:2], -1))
+
+    def _composition(self, caught: Array) -> Array:
+        """(bin, set, mp)"""
+        rows = self._rows(caught)
+        counts = np.zeros((len(self._edges) - 1, *rows.shape[:2]))
+        for row in range(rows.shape[2]):
+            counts += rows[..., row] * self._key[:, row].T[..., None]
+        return counts
+
+    def _read(self, counts: Array, cpue: Array) -> dict[str, Array]:
+        sizes = Sizes(counts, self._edges, self._cutoffs)
+        return {name: sizes.indicator(name, cpue) for name in NAMES}
+
+    def expected(self, numbers: Array, recruits: Array) -> dict[str, Array]:
+        """At equilibrium. `numbers` (set, region, class) are per recruit, just before fishing."""
+        caught, fishable = self._steady(numbers)
+        cpue = fishable * recruits[:, None] / self._unfished_fishable
+        return self._read(self._composition(caught), cpue)
+
+    def sample(self, batch: Batch, year: int, error: Array, seeds: Array) -> dict[str, Array]:
+        """Of a year in the batch's last run. `error` (on CPUE) and `seeds` are (set,)."""
+        caught, fishable = batch.counted(year)
+        cpue = fishable / self._unfished_fishable * error[:, None]
+        cpue = np.where(caught.any(axis=(2, 3)), cpue, np.nan)
+        if self._sampling.fish is None:
+            return self._read(self._composition(caught), cpue)
+        fish, sets = np.full(cpue.shape, self._sampling.fish, np.int64), np.arange(len(cpue))
+        counts = np.empty((*cpue.shape, 1, len(self._edges) - 1))
+        rows, seeds = self._rows(caught)[:, :, None], seeds.astype(np.uint32)
+        draw_lengths(rows, self._key[:, None], sets, fish, seeds, True, counts)
+        return self._read(np.ascontiguousarray(counts[:, :, 0].transpose(2, 0, 1)), cpue)
+
+
+def _length_key(biology: Biology, gears: Array) -> Array:
+    """(set, gear and class, bin): the lengths of the fish that a gear takes from a class."""
+    sets, classes = biology.weight.shape
+    lengths = biology.at_size(np.broadcast_to(np.eye(classes), (sets, classes, classes)))
+    key = lengths[:, None] * biology.selectivity_at_size[:, gears, None]
+    key /= np.maximum(total(key, 3), 1e-300)[..., None]
+    return np.ascontiguousarray(key.reshape(sets, -1, key.shape[3]))
+
+
+def for_replicates(
+    settings: "QuarterlyModel",
+    gauge: Gauge,
+    equilibria: Equilibria,
+    history: Batch,
+    block: Block,
+    streams: Streams,
+) -> dict[str, Array]:
+    """The arrays that measuring adds to a block. An indicator of an empty sample is NaN."""
+    assert settings.sampling is not None
+    numbers, past = block["replicate"], len(settings.years)
+    years = past + block["recruitment"].shape[1] // 4
+    normals = streams.normal("sampling/cpue", numbers, years)
+    errors = lognormal_factor(normals, settings.sampling.cpue_error)
+    seeds = np.floor(ndtr(streams.normal("sampling/sizes", numbers, years)) * (2**32 - 1))
+    seen = [_table(gauge.sample(history, y, errors[y], seeds[y])) for y in range(past)]
+
+    searches = [(equilibria.at_rate(block["u_msy"]), block["msy_on_bound"])]
+    searches += [equilibria.at_spr(level) for level in SPR_LEVELS.values()]
+    triggers, rates = [], []
+    for basis, (intensity, _) in zip(BASES, searches, strict=True):
+        per_recruit, recruits = equilibria.stock(intensity)
+        # Only MSY triggers allow for the fall in recruitment.
+        values = gauge.expected(per_recruit, recruits if basis == "msy" else gauge.r0)
+        triggers.append(_table(relative(values, gauge.unfished)))
+        rates.append(-np.log1p(-equilibria.at(intensity, np.arange(len(numbers))).rate))
+    return {
+        "history_measures": np.stack(seen, axis=1),
+        "unfished_measures": _table(gauge.unfished),
+        "triggers": np.stack(triggers, axis=1),
+        "trigger_f": np.stack(rates, axis=1),
+        "trigger_on_bound": np.stack([on_bound for _, on_bound in searches], axis=1),
+        "future_cpue_error": errors[past:].T,
+        "future_sample_seed": seeds[past:].T,
+    }
+
+
+def _table(values: dict[str, Array]) -> Array:
+    """(set, indicator)"""
+    return np.hstack([values[name] for name in NAMES])
+
+
+def by_name(table: Array) -> dict[str, Array]:
+    """Splits the last axis."""
+    return dict(zip(NAMES, np.moveaxis(table, -1, 0), strict=True))
+
+
+def designers(block: Block) -> Designers:
+    """They know each replicate's own equilibria."""
+
+    def trigger(indicator: str, basis: str) -> Array:
+        if indicator not in NAMES:
+            raise ValueError(f"{indicator} has no trigger")
+        return block["triggers"][:, BASES.index(basis), NAMES.index(indicator), None].copy()
+
+    assumed = {
+        "f_msy": block["f_msy"],
+        "f_spr40": block["trigger_f"][:, BASES.index("spr40")],
+        "c_msy": block["msy"],
+    }
+    return Designers(
+        by_name(block["unfished_measures"][:, None]),
+        trigger,
+        {name: values[:, None].copy() for name, values in assumed.items()},
+    )
+
+
+@dataclass(frozen=True)
+class MeasuredFuture(Future):
+    gauge: Gauge
+    block: Block
+
+    def advance(self, level: Array, in_force: Array) -> Outcome:
+        year = self.batch.step // 4
+        outcome = super().advance(level, in_force)
+        error, seeds = (self.block[f"future_{n}"][:, year] for n in ("cpue_error", "sample_seed"))
+        return replace(outcome, extra=self.gauge.sample(self.batch, 0, error, seeds))
