@@ -8,7 +8,7 @@ from pydantic import BaseModel
 from pydantic_core import to_jsonable_python
 
 from fishmse.pipeline.clusters.profile import ClusterSettings, DriverJob
-from fishmse.schema import study_schema
+from fishmse.schema import schema_text
 from fishmse.study import (
     age_sex_area,
     conditioning,
@@ -120,7 +120,7 @@ def settings_page() -> str:
 def generated() -> dict[Path, str]:
     return {
         ROOT / "docs" / "settings.md": settings_page(),
-        ROOT / "config" / "study.schema.json": json.dumps(study_schema(), indent=1) + "\n",
+        ROOT / "config" / "study.schema.json": schema_text(),
     }
 
 

@@ -1,6 +1,5 @@
 """An editable copy of a study."""
 
-import json
 import os
 import shutil
 from pathlib import Path
@@ -9,7 +8,7 @@ from fishmse import usercode
 from fishmse.errors import InputError
 from fishmse.experiment import Experiment, PathLike, find_study
 from fishmse.resources import PROFILES
-from fishmse.schema import study_schema
+from fishmse.schema import schema_text
 
 
 def init(folder: PathLike, *, source: PathLike = "example", data: PathLike | None = None) -> Path:
@@ -49,5 +48,5 @@ def init(folder: PathLike, *, source: PathLike = "example", data: PathLike | Non
     for path, original in copies.items():
         path.parent.mkdir(parents=True, exist_ok=True)
         shutil.copyfile(original, path)
-    schema.write_text(json.dumps(study_schema(), indent=1) + "\n")
+    schema.write_text(schema_text())
     return target / "study.yaml"
