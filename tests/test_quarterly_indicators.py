@@ -1,14 +1,19 @@
 """Indicators and their rules on the size and age models."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
+from runs import cube, run_here
 from support import ROOT, Rig, age_rig
 
 import fishmse
 from fishmse.experiment import Experiment
 from fishmse.models.base import Control
 from fishmse.observation.sizes import BASES, SPR_LEVELS
+from fishmse.procedures.registry import built_in
+from fishmse.study.document import parse_yaml
 
 EXACT = {"fish": None, "cpue_error": 0, "small_length": 40, "big_length": 56}
 LARGE = {"model__priors__b0": 5e6}
@@ -84,7 +89,7 @@ def test_triggers_are_what_a_long_run_at_their_f_gives(make):
     recruits = future.batch.layout.gather(future.batch.record.recruits).sum(axis=(0, 1, 2))
     per_recruit = outcome.biomass / recruits
     reached = ~block["trigger_on_bound"]
-    assert reached[:, :3].any(axis=0).all()
+    assert reached.any(axis=0).all()
 
     for name, values in outcome.extra.items():
         np.testing.assert_allclose(values[:, 4:], designers.unfished[name], 1e-6, err_msg=name)
@@ -142,6 +147,37 @@ def test_a_ramp_rule_holds_a_stock_that_its_cap_would_deplete(form):
     held, depleted = (run["status"][-15:].mean(axis=0) for run in (ruled, flat_out))
     assert not ruled["failed"].any()
     assert ((held > 0.2) & (held < 0.45)).all() and (depleted < held - 0.04).all()
+
+
+def documented():
+    text = (ROOT / "docs" / "indicator-rules.md").read_text().partition("## On the size")[2]
+    given = parse_yaml(re.search(r"```yaml\n(.*?)```", text, re.S)[1], "the page", {})
+    return {"model.sampling": given["model"]["sampling"], "procedures": given["procedures"]}
+
+
+def test_every_rule_but_the_fitted_trees_runs():
+    rig = Rig(years=8, model__sampling=documented()["model.sampling"], **LARGE)
+    rules = [name for name, rule in built_in().items() if rule.needs == ("indicators",)]
+    for name in rules:
+        run = rig.run(name)
+        assert not run["failed"].any() and (run["control"] > 0).all(), name
+    assert {"etbf_catch", "traffic_light_f"} <= set(rules)
+
+
+def test_a_replicate_shows_its_triggers_by_name():
+    triggers = fishmse.inspect_replicate("example", overrides={"model.sampling": {}}).triggers
+    assert 1 > triggers.sel(basis="spr40", measure="mL") > triggers.sel(basis="spr20", measure="mL")
+
+
+@pytest.mark.slow
+def test_the_documented_example_runs_through_the_pipeline(tmp_path):
+    overrides = documented() | {"replicates": 20, "statistics.sets": ["indicator_rules"]}
+    run_here("example", tmp_path, overrides=overrides, until=None)
+    results = cube(tmp_path)
+    assert list(results.mp.values) == ["by_weight", "by_cpue"]
+    assert (results.mean_status.mean("replicate") > 0.3).all()
+    assert (results.mean_c_cmsy.mean("replicate") > 0.5).all()
+    assert "no possible harvest rate reaches" in (tmp_path / "report.html").read_text()
 
 
 def test_with_no_catch_there_is_no_sample_and_no_cpue():

@@ -10,6 +10,7 @@ from fishmse.arrays import Array
 from fishmse.conditioning.likelihood import Likelihood
 from fishmse.conditioning.mcmc import Schedule
 from fishmse.observation.observer import Observer
+from fishmse.observation.sizes import BASES, SPR_LEVELS
 from fishmse.pipeline.cube import text
 from fishmse.study.quarterly import QuarterlyModel
 
@@ -42,6 +43,7 @@ def diagnose(work: "Workspace", scenario: str) -> xr.Dataset:
     names = (
         *PER_REPLICATE,
         *FLAGS,
+        *({"trigger_on_bound"} & set(loop.model.dimensions())),
         *CURVES,
         "parameters",
         "history_biomass",
@@ -233,6 +235,14 @@ def concerns(diagnostics: xr.Dataset) -> list[str]:
             f"in {short:,} of {diagnostics.sizes['replicate']:,} replicates the stock could not yield "
             "the catches of history within model.fleet.max_f; a `catch_taken` criterion rejects those"
         )
+    if "trigger_on_bound" in diagnostics:
+        counts = dict(zip(BASES, diagnostics.trigger_on_bound.values.sum(axis=0), strict=True))
+        if short_of := [f"{basis} in {counts[basis]:,}" for basis in SPR_LEVELS if counts[basis]]:
+            found.append(
+                f"no possible harvest rate reaches {', '.join(short_of)} of "
+                f"{diagnostics.sizes['replicate']:,} replicates, so those triggers of indicator "
+                "rules are taken at the bound, and stand for a larger stock than their name says"
+            )
     if bound := int(diagnostics.msy_on_bound.sum()):
         found.append(
             f"in {bound:,} of {diagnostics.sizes['replicate']:,} replicates yield has no peak within "

@@ -229,7 +229,7 @@ class QuarterlyModel(ModelSettings):
             "region": self.regions,
             "gear": self.gears,
             "length": self.bins.lengths.tolist(),
-        } | ({"measure": list(self.measures()), "basis": BASES} if self.sampling else {})
+        } | ({"measure": list(self.measures()), "basis": list(BASES)} if self.sampling else {})
 
     def history_parameters(self) -> dict[str, Prior]:
         """Those that shape history. Conditioning concerns only these."""

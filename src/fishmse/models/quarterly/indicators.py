@@ -10,7 +10,7 @@ from fishmse.arrays import Array, total
 from fishmse.models.base import Block, Designers, Outcome, Samples
 from fishmse.models.quarterly.batch import Batch, Future
 from fishmse.models.quarterly.biology import Biology, column
-from fishmse.models.quarterly.reference_points import Equilibria
+from fishmse.models.quarterly.reference_points import HIGHEST_RATE, Equilibria
 from fishmse.models.sampling_kernel import draw_lengths
 from fishmse.observation.sizes import BASES, CPUE, SIZE, SPR_LEVELS, Cutoffs, Sizes, relative
 from fishmse.streams import Streams, lognormal_factor
@@ -41,13 +41,14 @@ class Gauge:
         self._sampling, self._edges = settings.sampling, settings.bins.edges
         self.measured = np.isin(settings.fisheries, settings.measured).reshape(pattern.shape[1:])
         self._gears = np.flatnonzero(self.measured.any(axis=0))
-        self._biology, self._pattern = biology, pattern
+        self._biology = biology
         self._key = _length_key(biology, self._gears)
 
         numbers, _, self.r0 = biology.equilibrium(
             np.ones(biology.unfished.shape), np.ones(len(pattern))
         )
-        caught, fishable = self._steady(numbers)
+        light = pattern / pattern.shape[2]  # so that gears do not compete
+        caught, fishable = self._steady(numbers, light)
         self._unfished_fishable = fishable * self.r0[:, None]
         counts = self._composition(caught)
         weight = column(samples, "weight_a"), column(samples, "weight_b")
@@ -55,12 +56,13 @@ class Gauge:
         prime, old = map(sizes.quantile, self._sampling.prime_quantiles)
         small, big = self._sampling.small_length or prime, self._sampling.big_length or old
         self._cutoffs = Cutoffs(small, big, column(samples, "maturity_length"), prime, old, *weight)
-        self.unfished = self.expected(numbers, self.r0)
+        self.unfished = self.expected(numbers, self.r0, light)
 
-    def _steady(self, numbers: Array) -> tuple[Array, Array]:
+    def _steady(self, numbers: Array, rates: Array) -> tuple[Array, Array]:
         """The make-up of the catch (set, 1, gear, class), and the fishable numbers (set, 1)."""
         met = numbers[:, :, None] * self._biology.selectivity[:, None] * self.measured[..., None]
-        caught = total(met * self._pattern[..., None], 1)
+        sought = total(rates[..., None] * self._biology.selectivity[:, None], 2)
+        caught = total(met * rates[..., None] / np.maximum(1, sought[:, :, None]), 1)
         return caught[:, None], total(total(total(met, 3), 2), 1)[:, None]
 
     def _rows(self, caught: Array) -> Array:
@@ -79,9 +81,9 @@ class Gauge:
         sizes = Sizes(counts, self._edges, self._cutoffs)
         return {name: sizes.indicator(name, cpue) for name in NAMES}
 
-    def expected(self, numbers: Array, recruits: Array) -> dict[str, Array]:
+    def expected(self, numbers: Array, recruits: Array, rates: Array) -> dict[str, Array]:
         """At equilibrium. `numbers` (set, region, class) are per recruit, just before fishing."""
-        caught, fishable = self._steady(numbers)
+        caught, fishable = self._steady(numbers, rates)
         cpue = fishable * recruits[:, None] / self._unfished_fishable
         return self._read(self._composition(caught), cpue)
 
@@ -129,11 +131,12 @@ def for_replicates(
     searches += [equilibria.at_spr(level) for level in SPR_LEVELS.values()]
     triggers, rates = [], []
     for basis, (intensity, _) in zip(BASES, searches, strict=True):
-        per_recruit, recruits = equilibria.stock(intensity)
+        state = equilibria.steady(intensity, np.arange(len(numbers)))
         # Only MSY triggers allow for the fall in recruitment.
-        values = gauge.expected(per_recruit, recruits if basis == "msy" else gauge.r0)
+        recruits = state.recruits if basis == "msy" else gauge.r0
+        values = gauge.expected(state.numbers, recruits, state.rates)
         triggers.append(_table(relative(values, gauge.unfished)))
-        rates.append(-np.log1p(-equilibria.at(intensity, np.arange(len(numbers))).rate))
+        rates.append(-np.log1p(-np.minimum(state.ordered, HIGHEST_RATE)))
     return {
         "history_measures": np.stack(seen, axis=1),
         "unfished_measures": _table(gauge.unfished),

@@ -22,6 +22,14 @@ class State(NamedTuple):
     yield_per_recruit: Array  # tonnes
 
 
+class Steady(NamedTuple):
+    ordered: Array  # the u that an F control must set
+    rates: Array  # (set, region, gear)
+    numbers: Array  # (set, region, class) per recruit, just before fishing
+    spawners: Array  # per recruit
+    recruits: Array  # a quarter
+
+
 @dataclass(frozen=True)
 class Equilibria:
     """Searches run on the intensity that multiplies the pattern, for which the state is direct."""
@@ -45,18 +53,20 @@ class Equilibria:
         v_main = total(total(biomass[:, regions] * biology.selectivity[:, gears], 1), 1)
         return State(catch / v_main, 4 * catch * recruits, spawners * recruits, catch)
 
-    def stock(self, intensity: Array) -> tuple[Array, Array]:
-        """Numbers per recruit just before fishing (set, region, class), and recruits a quarter."""
-        numbers, _, recruits = self._solved(intensity, np.arange(len(intensity)))
-        return numbers, recruits
-
-    def _solved(self, intensity: Array, sets: Array) -> tuple[Array, Array, Array]:
-        taken = np.minimum(1, intensity[:, None, None] * self._taken(sets))
-        return self.biology.take(sets).equilibrium(1 - taken, self.multiplier[sets])
+    def steady(self, intensity: Array, sets: Array) -> Steady:
+        """Unlike `at`, it holds beyond `highest`, where rates meet their cap and gears compete."""
+        biology, sought = self.biology.take(sets), intensity[:, None, None] * self.pattern[sets]
+        rates = np.minimum(1, sought)
+        taken = np.minimum(1, total(rates[..., None] * biology.selectivity[:, None], 2))
+        numbers, spawners, recruits = biology.equilibrium(1 - taken, self.multiplier[sets])
+        vulnerable = total(numbers[:, :, None] * biology.exploitable[:, None], 3)
+        v_main = np.maximum(total(vulnerable[:, self.main], 1), 1e-300)
+        ordered = total(total(sought * vulnerable, 2), 1) / v_main
+        return Steady(ordered, rates, numbers, spawners, recruits)
 
     @cached_property
     def highest(self) -> Array:
-        """The intensity at which searches end: that of HIGHEST_RATE, or of emptying some class."""
+        """The intensity at which the yield curve ends: that of HIGHEST_RATE, or of emptying some class."""
         whole_class = 1 / self._taken(np.arange(len(self.pattern))).max(axis=(1, 2))
         zero = np.zeros(len(whole_class))
         return _root(lambda x, s: self.at(x, s).rate - HIGHEST_RATE, zero, whole_class)[0]
@@ -65,11 +75,20 @@ class Equilibria:
         """The intensity that gives each set its harvest rate."""
         return _root(lambda x, s: self.at(x, s).rate - rate[s], 0 * rate, self.highest)[0]
 
+    @cached_property
+    def _highest_ordered(self) -> Array:
+        """The intensity at which an F control orders HIGHEST_RATE."""
+        low, high = self.highest, 1000 * self.highest
+        return _root(lambda x, s: self.steady(x, s).ordered - HIGHEST_RATE, low, high)[0]
+
     def at_spr(self, share: float) -> tuple[Array, Array]:
-        """The intensity that leaves this share of spawners per recruit, and flags as from `_root`."""
-        zero = np.zeros(len(self.pattern))
-        unfished = self._solved(zero, np.arange(len(zero)))[1]
-        return _root(lambda x, s: share - self._solved(x, s)[1] / unfished[s], zero, self.highest)
+        """The intensity that leaves this share of spawners per recruit, and flags as from `_root`.
+
+        Fish may spawn before they are selected, so a low share often lies beyond `highest`.
+        """
+        zero, high = np.zeros(len(self.pattern)), self._highest_ordered
+        wanted = share * self.steady(zero, np.arange(len(zero))).spawners
+        return _root(lambda x, s: 1 - self.steady(x, s).spawners / wanted[s], zero, high)
 
     def reference_points(self, level: float, lowest_rate: float) -> dict[str, Array]:
         """An optimum that is not inside the range of rates is put on its bound, and flagged."""
