@@ -7,6 +7,7 @@ import stat
 import subprocess
 import sys
 
+import dask
 import pytest
 from distributed import Client, Future, Security
 from runs import (
@@ -25,6 +26,7 @@ from support import ROOT
 from test_own_procedures import add_own, assert_like_its_twin
 
 import fishmse
+from fishmse.pipeline.clusters import slurm
 
 pytestmark = [pytest.mark.slurm, pytest.mark.slow]
 WINDOW = ["--set", "statistics.windows={early: [1, 3]}", "--until", "summarise"]
@@ -208,3 +210,20 @@ def test_a_users_procedure_and_its_modules_run_on_workers(finished):
     edit(inner, "not in", "in")
     cli("run", study, "--out", out, *options)
     assert_like_its_twin(cube(out))
+
+
+@pytest.mark.parametrize(
+    ("directives", "memory"), [("[]", "NODE=700 CPU="), ('["--mem-per-cpu=600M"]', "NODE= CPU=600")]
+)
+def test_a_job_gets_the_profiles_memory_whatever_the_users_defaults(
+    finished, monkeypatch, directives, memory
+):
+    study, out = finished
+    told = '["echo NODE=$SLURM_MEM_PER_NODE CPU=$SLURM_MEM_PER_CPU; exit"]'
+    slurm_profile(study, memory="700MB", directives=directives, prologue=told)
+    for name, value in {"MEM_PER_CPU": "50", "WAIT": "1", "ERROR": "elsewhere"}.items():
+        monkeypatch.setenv(f"SBATCH_{name}", value)
+    monkeypatch.setattr(slurm, "FAILURES", 1)
+    defaults = dask.config.set({"jobqueue.slurm.job-extra": ["--partition=nowhere", "--hold"]})
+    with defaults, pytest.raises(fishmse.FishmseError, match=f"{memory}$"):
+        run_here(study, out, profile="slurm", overrides={"statistics.window": [1, 2]})

@@ -42,7 +42,9 @@ def drive(
         if (profile.path / "config.yaml").is_file():
             command += ["--profile", str(profile.path)]
         if cores or profile.cluster.kind != "slurm-node":
-            command += ["--cores", str(cores or available_cores())]
+            from dask.system import cpu_count  # which also heeds a container's quota
+
+            command += ["--cores", str(cores or cpu_count())]
         _follow(command, folder, request.run)
         if undone := [stage for stage in wanted if not folder.marker(plan.markers[stage])]:
             raise FishmseError(f"the workflow ended without finishing {undone[0]}; run it again")

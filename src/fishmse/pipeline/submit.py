@@ -31,17 +31,19 @@ def submit(folder: Folder, profile: Profile, cores: int | None, arguments: list[
     folder.check_writable()
     lock.require_free(folder)
     name = f"fishmse-driver-{digest(str(folder.path.resolve()))[:8]}"
-    waiting = [job for job, (state, _) in commands.queued(name).items() if state != "COMPLETING"]
-    if waiting:
+    if waiting := list(commands.queued(name)):
         raise lock.Busy(f"{folder.path} already has a run in the queue: SLURM job {waiting[0]}")
 
     # With the local profile the driver does all the work, so its job gets the cores.
     cpus = (cores or 1) if cluster.kind == "local" else 1
-    options = [f"--job-name={name}", f"--cpus-per-task={cpus}", "--output=logs/driver-%j.log"]
-    options += [f"--mem={driver.memory.rstrip('iB')}", f"--time={driver.walltime}"]
-    options += [f"--account={cluster.account}"] if cluster.account else []
-    if partition := driver.partition or cluster.partition:
-        options.append(f"--partition={partition}")
+    options = [f"--job-name={name}", "--output=logs/driver-%j.log", "--open-mode=append"]
+    options += commands.resources(
+        cores=cpus,
+        memory=None if commands.sets_memory(driver.directives) else driver.memory,
+        walltime=driver.walltime,
+        account=cluster.account,
+        partition=driver.partition or cluster.partition,
+    )
     command = shlex.join([sys.executable, "-m", "fishmse", "run", *arguments, f"--cores={cpus}"])
     directives = [f"#SBATCH {directive}" for directive in driver.directives]
     lines = [

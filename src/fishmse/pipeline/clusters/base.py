@@ -17,6 +17,9 @@ DASK_SETTINGS = {
     "distributed.worker.profile.enabled": False,
     "distributed.admin.tick.limit": "10m",  # compiling a kernel holds up the event loop
     "distributed.scheduler.allowed-failures": 8,  # a task may meet several workers' walltimes
+    # Whatever the user's own Dask settings say: a wait in SLURM's queue can be of any length.
+    "distributed.scheduler.idle-timeout": None,
+    "distributed.scheduler.no-workers-timeout": None,
 }
 
 

@@ -10,10 +10,21 @@ from pathlib import Path
 from fishmse.errors import FishmseError
 from fishmse.pipeline.folder import Folder
 
+# Defaults that would hide jobs from squeue and scancel, or make sbatch do more than queue one job.
+UNWANTED = ("SQUEUE_", "SCANCEL_", "SBATCH_ARRAY_INX", "SBATCH_ERROR", "SBATCH_MEM_PER_")
+# The states, in squeue's manual, of a job that will not run any more.
+ENDED = (
+    *("BOOT_FAIL", "CANCELLED", "COMPLETED", "COMPLETING", "DEADLINE", "FAILED", "NODE_FAIL"),
+    *("OUT_OF_MEMORY", "PREEMPTED", "REVOKED", "STAGE_OUT", "TIMEOUT"),
+)
+
 
 def _environment() -> dict[str, str]:
-    """Without the user's defaults for squeue and scancel, which would hide jobs from them."""
-    return {k: v for k, v in os.environ.items() if not k.startswith(("SQUEUE_", "SCANCEL_"))}
+    kept = {name: value for name, value in os.environ.items() if not name.startswith(UNWANTED)}
+    kept.pop("SBATCH_WAIT", None)
+    if clusters := kept.get("SBATCH_CLUSTERS"):  # look for jobs where they are sent
+        kept["SLURM_CLUSTERS"] = clusters
+    return kept
 
 
 def _call(*command: str, text: str = "", cwd: Path | None = None) -> str:
@@ -38,6 +49,25 @@ def _call(*command: str, text: str = "", cwd: Path | None = None) -> str:
     return result.stdout
 
 
+def sets_memory(directives: Sequence[str]) -> bool:
+    """Some sites want --mem-per-cpu, which sbatch refuses together with --mem."""
+    return any(word.startswith("--mem-per-") for line in directives for word in line.split())
+
+
+def resources(
+    *,
+    cores: int,
+    memory: str | None,
+    walltime: str,
+    account: str | None,
+    partition: str | None,
+) -> list[str]:
+    """As options, since a site's SBATCH_* variables override a script's directives."""
+    given = {"cpus-per-task": cores, "mem": memory and memory.rstrip("iB"), "time": walltime}
+    given |= {"account": account, "partition": partition}
+    return [f"--{name}={value}" for name, value in given.items() if value]
+
+
 def sbatch(script: str, options: Sequence[str], cwd: Path) -> str:
     """Returns the job's id."""
     output = _call("sbatch", "--parsable", *options, text=script, cwd=cwd)
@@ -45,11 +75,11 @@ def sbatch(script: str, options: Sequence[str], cwd: Path) -> str:
 
 
 def queued(name: str) -> dict[str, tuple[str, str]]:
-    """This user's jobs of that name: for each id, its state and the reason for it."""
+    """This user's jobs of that name that have not ended: for each id, its state and the reason."""
     options = ["--all", f"--user={os.getuid()}", f"--name={name}"]  # hidden partitions too
-    output = _call("squeue", "--noheader", *options, "--format=%i %T %r")
-    rows = (line.split(maxsplit=2) for line in output.splitlines())
-    return {job: (state, reason) for job, state, reason in rows}
+    output = _call("squeue", "--noheader", "--states=all", *options, "--format=%i|%T|%r")
+    rows = (line.split("|", 2) for line in output.splitlines() if "|" in line)  # not "CLUSTER: x"
+    return {job: (state, reason) for job, state, reason in rows if state not in ENDED}
 
 
 def cancel_job(job: str) -> None:

@@ -27,7 +27,22 @@ Walltime = Annotated[
     str, _matching(r"([0-9]+-)?[0-9]+(:[0-9]+){0,2}", "like 04:00:00 or 2-00:00:00")
 ]
 Word = Annotated[str, _matching(r"[^\s'\"]+", "one word")]
-Directive = Annotated[str, _matching(r"-.+", "one line of sbatch options, like --qos=long")]
+
+
+def _followable(directive: str) -> str:
+    for word in directive.split():
+        if re.match(r"--clusters?(=|$)|-M", word):
+            raise ValueError("would hide the jobs from squeue; export SBATCH_CLUSTERS instead")
+        if re.match(r"--array(=|$)|--wait$|-a|-W", word):
+            raise ValueError(f"cannot be {word}: fishmse queues and follows single jobs itself")
+    return directive
+
+
+Directive = Annotated[
+    str,
+    _matching(r"-.+", "one line of sbatch options, like --qos=long"),
+    AfterValidator(_followable),
+]
 
 
 class DriverJob(Settings):

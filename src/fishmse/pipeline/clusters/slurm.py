@@ -6,6 +6,7 @@ because its own scaling only logs a refused sbatch, and waits for ever on a job 
 
 import math
 import os
+import re
 import resource
 import shlex
 import shutil
@@ -14,9 +15,12 @@ import sys
 import time
 from contextlib import suppress
 from dataclasses import dataclass
+from importlib.resources import files
 
+import dask
 from dask_jobqueue import SLURMCluster
 from distributed import Client, Security
+from ruamel.yaml import YAML
 
 from fishmse.errors import FishmseError
 from fishmse.pipeline.clusters import commands
@@ -27,9 +31,12 @@ from fishmse.pipeline.snakefile import ONE_THREAD
 
 FAILURES = 3  # jobs in a row that end unconnected, while no worker is at work
 # Reasons for waiting that mean the job can never start.
-HOPELESS = ("PartitionTimeLimit", "PartitionConfig", "PartitionNodeLimit", "BadConstraints")
-HOPELESS_SUFFIXES = ("PerJobLimit", "PerJob", "InvalidAccount", "InvalidQOS")
+HOPELESS = re.compile(
+    r"Partition(TimeLimit|Config|NodeLimit)|BadConstraints|MaxMemPerLimit|DependencyNeverSatisfied"
+    r"|Invalid(Account|QOS)|(Account|QOS)NotAllowed|QOSMin\w+|\w+Per(Job|Node)(Limit)?"
+)
 HELD = ("requeued held", "JobHoldMaxRequeue")  # SLURM itself holds these, until someone steps in
+HELD_STATES = ("REQUEUE_HOLD", "RESV_DEL_HOLD", "SPECIAL_EXIT")
 
 
 @dataclass
@@ -47,6 +54,12 @@ def _allow_open_files() -> None:
             resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
 
 
+def _ignore_jobqueue_settings() -> None:
+    """A user's jobqueue.yaml would supply an interface, a queue or logs that the profile lacks."""
+    packaged = YAML(typ="safe").load((files("dask_jobqueue") / "jobqueue.yaml").read_text())
+    dask.config.set({"jobqueue.slurm": packaged["jobqueue"]["slurm"]})
+
+
 class Slurm(Cluster):
     def __init__(self, settings: ClusterSettings, folder: Folder, name: str) -> None:
         self._settings, self._folder, self._name = settings, folder, name
@@ -58,6 +71,7 @@ class Slurm(Cluster):
         self._reaper = commands.cancel_when_we_die(name)
 
         _allow_open_files()
+        _ignore_jobqueue_settings()
         interface = settings.interface
         listen = {"interface": interface} if interface else {"host": socket.gethostname()}
         arguments = ["--name", '"$SLURM_JOB_ID"', "--memory-limit", "0", "--no-dashboard"]
@@ -76,6 +90,7 @@ class Slurm(Cluster):
                 interface=interface,
                 job_name=name,
                 job_extra_directives=settings.directives,
+                job_directives_skip=["--mem="],  # it is among the options below
                 job_script_prologue=[
                     *settings.prologue,
                     "export DASK_DISTRIBUTED__WORKER__HTTP__ROUTES='[]'",
@@ -94,11 +109,15 @@ class Slurm(Cluster):
         self.client = Client(self._cluster, set_as_default=False)
         tls = str(folder.state / "tls")
         self._script = self._cluster.job_script().replace(tls, shlex.quote(tls))
-        # A site's SBATCH_* variables override a script's directives, but not the command line.
-        self._options = [f"--job-name={name}", "--output=logs/workers/%j.log"]
-        self._options += [f"--time={settings.walltime}"]
-        self._options += [f"--account={settings.account}"] if settings.account else []
-        self._options += [f"--partition={settings.partition}"] if settings.partition else []
+        # A lost job is replaced from here; a requeued one would return under a name still in use.
+        self._options = [f"--job-name={name}", "--output=logs/workers/%j.log", "--no-requeue"]
+        self._options += commands.resources(
+            cores=settings.cores,
+            memory=None if commands.sets_memory(settings.directives) else settings.memory,
+            walltime=settings.walltime,
+            account=settings.account,
+            partition=settings.partition,
+        )
 
     def _write_credentials(self) -> Security:
         """New for each stage, in a folder that workers can see and only this user can read."""
@@ -111,15 +130,15 @@ class Slurm(Cluster):
                 os.open(folder / name, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "w"
             ) as file:
                 file.write(text)
-        files = {
+        paths = {
             f"tls_{role}_{kind}": str(folder / f"{kind}.pem")
             for role in ("client", "scheduler", "worker")
             for kind in ("cert", "key")
         }
-        return Security(require_encryption=True, tls_ca_file=str(folder / "cert.pem"), **files)
+        return Security(require_encryption=True, tls_ca_file=str(folder / "cert.pem"), **paths)
 
     def threads(self) -> int:
-        return self._settings.workers * self._settings.cores
+        return max(1, self._busy) * self._settings.cores
 
     def tend(self, tasks: int) -> str:
         now = time.monotonic()
@@ -150,16 +169,16 @@ class Slurm(Cluster):
             return
         limit = self._settings.connect_timeout
         for number, job in list(self._jobs.items()):
-            state, reason = queue.get(number, ("COMPLETING", ""))
-            if state == "PENDING":
+            state, reason = queue.get(number, ("ENDED", ""))
+            if state in HELD_STATES or reason.endswith(HELD):
+                commands.cancel_job(number)
+                self._drop(number, f"was held by SLURM ({reason})")
+            elif state == "PENDING":
                 job.running_since = job.last_connected = None  # it may have been requeued
                 self._waiting = "" if reason == "None" else f" ({reason})"
-                if reason in HOPELESS or reason.endswith(HOPELESS_SUFFIXES):
+                if HOPELESS.fullmatch(reason) and not self._busy:
                     raise FishmseError(f"SLURM will never start worker job {number}: {reason}")
-                if reason.endswith(HELD):
-                    commands.cancel_job(number)
-                    self._drop(number, f"was held by SLURM ({reason})")
-            elif state == "COMPLETING":
+            elif state == "ENDED":
                 self._drop(number, "ended before it connected")
             elif state == "RUNNING":
                 job.running_since = job.running_since or now
