@@ -1,10 +1,13 @@
 """Figures that compare MPs by their statistics."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from fishmse.arrays import Array
 from fishmse.report.source import Results, View
 from fishmse.report.specs import GREY, INK, Figure, Panel, Trace, axis_label, colour, scale
 
@@ -19,43 +22,36 @@ def trade_off_pairs(results: Results) -> list[tuple[str, str]]:
     return [(x, y) for x in dict.fromkeys(others) if x != y][:8]
 
 
+def _position(view: View, name: str) -> Array:
+    """Each MP's mean, in the units of its axis."""
+    return view.figure("mean").sel(statistic=name).values / scale(view.results.cube[name])
+
+
+def _series(number: int, name: str, x: ArrayLike, y: ArrayLike, size: float) -> Trace:
+    """One of several sets of points, told apart by both colour and symbol."""
+    return Trace("points", x, y, name=name, colour=colour(number), size=size, symbol=number)
+
+
+def _bounds(results: Results, name: str) -> list[float]:
+    objective = results.settings.objectives.get(name)
+    given = (objective.min, objective.max) if objective else ()
+    return [bound / scale(results.cube[name]) for bound in given if bound is not None]
+
+
 def _cloud(view: View, x_name: str, y_name: str) -> Panel:
     results, cube = view.results, view.results.cube
-    x, y = (view.figure("mean").sel(statistic=n).values / scale(cube[n]) for n in (x_name, y_name))
+    x, y = _position(view, x_name), _position(view, y_name)
     passes, entries = view.figure("passes").values, cube.entry.values
-    panel = Panel(axis_label(cube[x_name]), axis_label(cube[y_name]))
-    panel.traces.append(
-        Trace(
-            "points",
-            x[~passes],
-            y[~passes],
-            name="fails an objective",
-            colour=GREY,
-            opacity=0.35,
-            size=4,
-        )
-    )
+    failing = Trace("points", x[~passes], y[~passes], colour=GREY, opacity=0.35, size=4)
+    failing.name = "fails an objective"
+    panel = Panel(axis_label(cube[x_name]), axis_label(cube[y_name]), [failing])
     for number, entry in enumerate(dict.fromkeys(entries)):
         shown = passes & (entries == entry)
-        panel.traces.append(
-            Trace(
-                "points",
-                x[shown],
-                y[shown],
-                name=entry,
-                colour=colour(number),
-                size=5,
-                symbol=number,
-            )
-        )
+        panel.traces.append(_series(number, entry, x[shown], y[shown], 5))
     for mp in results.featured:
         at = cube.indexes["mp"].get_loc(mp.label)
         panel.notes.append((x[at], y[at], mp.letter))
-    for name, lines in ((x_name, panel.x_lines), (y_name, panel.y_lines)):
-        if objective := results.settings.objectives.get(name):
-            lines += [
-                b / scale(cube[name]) for b in (objective.min, objective.max) if b is not None
-            ]
+    panel.x_lines, panel.y_lines = _bounds(results, x_name), _bounds(results, y_name)
     if x_name.startswith("mapc") and np.nanmax(x, initial=0) > 1.5:
         panel.x_range = (0, 1.5)  # a catch that restarts from almost nothing has no useful ratio
     panel.traces = [trace for trace in panel.traces if np.size(trace.x)]
@@ -70,8 +66,7 @@ def trade_offs(view: View) -> Figure:
     )
     panels, pareto = [_cloud(view, *pair) for pair in pairs], view.results.choice.pareto.values
     if view.name == view.results.views()[0].name and len(view.results.settings.trade_off) == 2:
-        cube, means = view.results.cube, view.figure("mean")
-        x, y = (means.sel(statistic=name).values[pareto] / scale(cube[name]) for name in pairs[0])
+        x, y = (_position(view, name)[pareto] for name in pairs[0])
         order = np.argsort(x)[np.unique(np.linspace(0, len(x) - 1, min(len(x), 300)).astype(int))]
         panels[0].traces.insert(
             0, Trace("line", x[order], y[order], name="Pareto set", colour=INK, size=0.8)
@@ -96,7 +91,7 @@ def by_parameter(view: View) -> Figure:
     """On paper. The page has controls that colour the trade-offs by any parameter."""
     cube, panels = view.results.cube, []
     x_name, y_name = trade_off_pairs(view.results)[0]
-    x, y = (view.figure("mean").sel(statistic=n).values / scale(cube[n]) for n in (x_name, y_name))
+    x, y = _position(view, x_name), _position(view, y_name)
     for entry, name in list(varied(view.results))[:12]:
         panel = Panel(
             axis_label(cube[x_name]), axis_label(cube[y_name]), title=f"{entry}, by {name}"
@@ -105,17 +100,7 @@ def by_parameter(view: View) -> Figure:
         for number, value in enumerate(np.unique(values[inside])[:8]):
             shown = inside & (values == value)
             label = f"{value:g}" if isinstance(value, float) else str(value)
-            panel.traces.append(
-                Trace(
-                    "points",
-                    x[shown],
-                    y[shown],
-                    name=label,
-                    colour=colour(number),
-                    size=4,
-                    symbol=number,
-                )
-            )
+            panel.traces.append(_series(number, label, x[shown], y[shown], 4))
         panels.append(panel)
     return Figure(
         "by_parameter", "Trade-offs within each entry", "Coloured by one parameter.", panels, 3
@@ -171,24 +156,11 @@ def scenarios(view: View) -> Figure:
         panel = Panel(axis_label(variable), "")
         for number, mp in enumerate(results.featured):
             means = choice.scenario_mean.sel(mp=mp.label, statistic=name).values / scale(variable)
-            text = [mp.title] * len(names)
+            points = _series(number, mp.letter, means, names, 8)
             panel.traces.append(
-                Trace(
-                    "points",
-                    means,
-                    names,
-                    name=mp.letter,
-                    colour=mp.colour,
-                    size=8,
-                    symbol=number,
-                    text=text,
-                    mp=mp.label,
-                )
+                replace(points, colour=mp.colour, text=[mp.title] * len(names), mp=mp.label)
             )
-        if objective := results.settings.objectives.get(name):
-            panel.x_lines = [
-                b / scale(variable) for b in (objective.min, objective.max) if b is not None
-            ]
+        panel.x_lines = _bounds(results, name)
         panels.append(panel)
     caption = "The featured MPs' means in each scenario. Dashed lines are the objectives' bounds."
     return Figure(
