@@ -126,7 +126,10 @@ def test_batches_hold_each_chunk_once_and_spare_the_scheduler(threads):
     given = [item for batch in batches for item in batch]
     assert [i for i in given if i[0] == "b"] == [i for i in items if i[0] == "b"]
     assert len(set(given)) == len(given) and all(s == "b" for b in batches[150:] for s, _ in b)
-    assert len(batches) < len(given) / 4 and len(batches[-1]) == 1 and batcher.unfinished == 0
+    assert len(batches) < len(given) / 4 and batcher.unfinished == 0
+    # On average a task keeps a thread busy for as long as the scheduler takes to serve them all.
+    assert 0.1 * len(given) / len(batches) > threads / 250
+    assert len(batches[-2]) < len(batches[10])  # so that threads finish together
 
 
 def test_an_exception_fails_its_entry_and_keeps_the_rest_and_the_old_cube(

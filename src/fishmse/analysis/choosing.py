@@ -1,5 +1,6 @@
 """From a cube to a choice: objectives, the Pareto set, paired differences and drivers."""
 
+from collections.abc import Callable, Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,11 +15,20 @@ if TYPE_CHECKING:
 SEPARATED = 2.0  # standard errors
 SLACK = 1e-6  # relative; the cube is float32, and its rounding must not fail an MP on its bound
 SIGN = {"higher": 1, "lower": -1}
+CHUNKS_PER_PIECE = 64
+
+# A statistic's name, then the arguments of `piece_means` that follow its values.
+Piece = tuple[str, Array, int, range]
+# Works out `piece_means` for pieces of the cube, and gives each result with its piece's position.
+Sharer = Callable[[Sequence[Piece]], Iterable[tuple[int, Array]]]
 
 
 def reference_set(cube: xr.Dataset, values: Array) -> Array:
     """(scenario, ...) weighted within each replicate, which keeps the pairing between MPs."""
-    weights = cube.weight.values
+    return _weighted(cube.weight.values, values)
+
+
+def _weighted(weights: Array, values: Array) -> Array:
     return np.asarray(sum(w * values[i].astype(float) for i, w in enumerate(weights) if w))
 
 
@@ -30,10 +40,10 @@ def status_quo(cube: xr.Dataset) -> str | None:
     return str(cube.mp.values[same][0]) if same.any() else None
 
 
-def choose(cube: xr.Dataset, settings: "Report") -> xr.Dataset:
+def choose(cube: xr.Dataset, settings: "Report", share: Sharer | None = None) -> xr.Dataset:
     """Means and errors for the reference set and for each scenario, and what follows from them."""
     reference = settings.reference or status_quo(cube) or str(cube.mp.values[0])
-    choice = _means(cube, reference)
+    choice = _means(cube, reference, share)
     screened = choice["screened"] = _screened(choice["mean"], settings.max_failed_share)
     choice["passes"] = _passes(choice["mean"], settings.objectives) & ~screened
     unreliable = _screened(choice["scenario_mean"], settings.max_failed_share) | screened
@@ -67,24 +77,40 @@ def choose(cube: xr.Dataset, settings: "Report") -> xr.Dataset:
     return choice.merge(_separation(cube, settings.rank_by, leaders))
 
 
-def _means(cube: xr.Dataset, reference: str) -> xr.Dataset:
-    """Reads the cube one chunk at a time."""
-    names, (scenarios, mps, _) = list(cube.data_vars), cube["mean_catch"].shape
-    whole, each = np.empty((4, mps, len(names))), np.empty((2, scenarios, mps, len(names)))
-    width = cube["mean_catch"].encoding.get("chunks", (1, mps))[1]
-    position = cube.indexes["mp"].get_loc(reference)
-    for column, name in enumerate(names):
-        variable = cube[name].variable
-        baseline = reference_set(cube, variable[:, position].values)
-        for start in range(0, mps, width):
-            slab = slice(start, start + width)
-            values = variable[:, slab].values
-            weighted = reference_set(cube, values)
-            whole[:, slab, column] = [
-                *mean_and_error(weighted),
-                *mean_and_error(weighted - baseline),
-            ]
-            each[:, :, slab, column] = mean_and_error(values)
+def piece_means(values: Any, weights: Array, reference: int, starts: range) -> Array:
+    """Reads `values` (scenario, mp, replicate) a chunk at a time, from each MP in `starts`.
+
+    Returns (row, mean or error, mp). The rows are the reference set, its paired differences from
+    the MP `reference`, and each scenario.
+    """
+    baseline, parts = _weighted(weights, np.asarray(values[:, reference])), []
+    for start in starts:
+        weighted, each = np.zeros(1), []
+        for scenario, weight in enumerate(weights):
+            chunk = np.asarray(values[scenario, start : start + starts.step]).astype(float)
+            each.append(mean_and_error(chunk))
+            if weight:
+                weighted = weighted + weight * chunk
+        whole = each[weights.argmax()] if weights.max() == 1 else mean_and_error(weighted)
+        parts.append([whole, mean_and_error(weighted - baseline), *each])
+    return np.concatenate(parts, axis=-1)
+
+
+def _means(cube: xr.Dataset, reference: str, share: Sharer | None) -> xr.Dataset:
+    names, (scenarios, mps, _) = list(map(str, cube.data_vars)), cube["mean_catch"].shape
+    starts = range(0, mps, cube["mean_catch"].encoding.get("chunks", (1, mps))[1])
+    count, position = max(1, CHUNKS_PER_PIECE // scenarios), cube.indexes["mp"].get_loc(reference)
+    pieces = [
+        (name, cube.weight.values, position, starts[first : first + count])
+        for name in names
+        for first in range(0, len(starts), count)
+    ]
+    here = enumerate(piece_means(cube[piece[0]].variable, *piece[1:]) for piece in pieces)
+    rows = np.empty((2 + scenarios, 2, mps, len(names)))
+    for number, found in share(pieces) if share else here:
+        name, first = pieces[number][0], pieces[number][3].start
+        rows[:, :, first : first + found.shape[-1], names.index(name)] = found
+    whole, each = [*rows[0], *rows[1]], rows[2:].swapaxes(0, 1)
     figures = ("mean", "error", "difference", "difference_error")
     variables: dict[str, Any] = {
         n: (("mp", "statistic"), v) for n, v in zip(figures, whole, strict=True)

@@ -20,13 +20,19 @@ class Batcher:
         self._abandoned: set[str] = set()
 
     def batches(self, threads: Callable[[], int]) -> Iterator[list[Item]]:
-        """In order. They shrink towards the end, so that all threads finish together."""
+        """In order. They shrink towards the end, so that all threads finish together.
+
+        But they stop shrinking where threads would only wait for the scheduler.
+        """
         position = 0
         while position < len(self._items):
             count, batch, seconds = threads(), list[Item](), 0.0
             enough = max(SHORTEST, count / TASKS_PER_SECOND)
             most = max(1, (len(self._items) - position) // count)
-            while position < len(self._items) and len(batch) < most and seconds < enough:
+            least = count / TASKS_PER_SECOND / 2
+            while position < len(self._items) and seconds < (
+                enough if len(batch) < most else least
+            ):
                 item = self._items[position]
                 position += 1
                 if item[0] in self._abandoned:

@@ -17,7 +17,7 @@ from fishmse.analysis.statistics import Catalogue
 from fishmse.analysis.summary import SUFFIXES, summarise
 from fishmse.arrays import Array
 from fishmse.pipeline.files import PARTIAL, fingerprint, write_atomically
-from fishmse.pipeline.spec import REPLICATE_BLOCK
+from fishmse.pipeline.spec import MP_BLOCK, REPLICATE_BLOCK
 from fishmse.pipeline.store import codec
 from fishmse.procedures.entries import Entry, show
 from fishmse.spreadsheets import write_csv
@@ -33,7 +33,7 @@ ILLUSTRATIVE = "ILLUSTRATIVE: based on made-up data, and not advice about any re
 
 def slab_width(experiment: "Experiment") -> int:
     per_mp = experiment.study.replicates * len(Catalogue(experiment.study).names)
-    return max(1, min(experiment.mps, 256, SLAB_VALUES // per_mp))
+    return max(1, min(experiment.mps, MP_BLOCK, SLAB_VALUES // per_mp))
 
 
 def mp_coordinates(work: "Workspace", entries: Sequence[Entry]) -> dict[str, Array]:
@@ -131,7 +131,12 @@ def create(
     save(cube, path, compute=False, encoding=encoding, safe_chunks=False)
 
 
-def write_slab(
+def task_width(experiment: "Experiment") -> int:
+    """Slabs that read the same chunks share a task, so that its node fetches those only once."""
+    return MP_BLOCK // slab_width(experiment) * slab_width(experiment)
+
+
+def write_slabs(
     work: "Workspace",
     path: Path,
     rows: Path,
@@ -140,24 +145,27 @@ def write_slab(
     start: int,
     coordinates: dict[str, Array],
 ) -> dict[str, list[int]]:
-    """Writes one chunk of every statistic, and their part of the summary to `rows`.
+    """Writes some MPs' chunks of every statistic, and their part of the summary to `rows`.
 
-    `coordinates` are those of the slab's MPs. Returns the fingerprints of the chunks' files.
+    `coordinates` are those of the MPs. Returns the fingerprints of the chunks' files.
     """
-    experiment, count = work.plan.experiment, len(coordinates["mp"])
+    experiment, stop = work.plan.experiment, start + len(coordinates["mp"])
     names, width = Catalogue(experiment.study).names, slab_width(experiment)
-    slab = np.full((len(names), width, work.plan.replicates), np.nan, "<f4")
-    _gather(work, scenario, start, slab[:, :count])
+    slab = np.empty((len(names), width, work.plan.replicates), "<f4")
     written, figures = {}, []
-    for name, values in zip(names, slab, strict=True):
-        content = codec().encode(values)
-        content += fingerprint(content)[1].to_bytes(4, "little")  # as zarr's crc32c codec does
-        file = f"{name}/c.{position}.{start // width}.0"
-        write_atomically(path / file, content)
-        written[file] = fingerprint(content)
-        figures.append(summarise(values[:count]))
+    for first in range(start, stop, width):
+        count = min(width, stop - first)
+        slab[:, count:] = np.nan
+        _gather(work, scenario, first, slab[:, :count])
+        for name, values in zip(names, slab, strict=True):
+            content = codec().encode(values)
+            content += fingerprint(content)[1].to_bytes(4, "little")  # as zarr's crc32c codec does
+            file = f"{name}/c.{position}.{first // width}.0"
+            write_atomically(path / file, content)
+            written[file] = fingerprint(content)
+        figures.append(np.concatenate([summarise(values[:count]) for values in slab], axis=1))
     described = zip(*(values.tolist() for values in coordinates.values()), strict=True)
-    lines = zip(described, np.concatenate(figures, axis=1).tolist(), strict=True)
+    lines = zip(described, np.concatenate(figures).tolist(), strict=True)
     flag = ["illustrative"] * experiment.illustrative
     # A worker that was given up for lost may be writing the same rows.
     partial = rows.with_name(uuid.uuid4().hex + PARTIAL)
@@ -185,7 +193,7 @@ def _gather(work: "Workspace", scenario: str, start: int, slab: Array) -> None:
 def join_summary(
     path: Path, experiment: "Experiment", coordinates: Sequence[str], parts: Sequence[Path]
 ) -> None:
-    """One row for each scenario and MP, from the files of rows that `write_slab` left."""
+    """One row for each scenario and MP, from the files of rows that `write_slabs` left."""
     names = Catalogue(experiment.study).names
     header = ["scenario", *coordinates, *(name + suffix for name in names for suffix in SUFFIXES)]
     write_csv(path, header + ["data"] * experiment.illustrative, [])

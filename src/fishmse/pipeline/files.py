@@ -14,10 +14,13 @@ PARTIAL = ".partial"
 
 def write_atomically(path: Path, content: bytes) -> None:
     """There is no fsync: what a power cut tears is caught by its checksum, or fails to parse."""
-    path.parent.mkdir(parents=True, exist_ok=True)
     partial = path.with_name(f"{path.name}.{uuid.uuid4().hex[:12]}{PARTIAL}")
     try:
-        partial.write_bytes(content)
+        try:
+            partial.write_bytes(content)
+        except FileNotFoundError:  # on a cluster, a mkdir for every file would be a cost
+            path.parent.mkdir(parents=True, exist_ok=True)
+            partial.write_bytes(content)
         os.replace(partial, path)
     except BaseException:
         partial.unlink(missing_ok=True)

@@ -75,7 +75,7 @@ def publish(stage: Stage) -> list[Path]:
 def _join(stage: Stage, path: Path, scenarios: list[str], coordinates: dict[str, Array]) -> None:
     """Workers write the cube's chunks and the summary's rows, so neither passes through here."""
     folder, experiment = stage.folder, stage.plan.experiment
-    width, rows = cube.slab_width(experiment), folder.staging(folder.path / "rows")
+    width, rows = cube.task_width(experiment), folder.staging(folder.path / "rows")
     rows.mkdir()
     slabs = {
         start: {name: values[start : start + width] for name, values in coordinates.items()}
@@ -86,7 +86,7 @@ def _join(stage: Stage, path: Path, scenarios: list[str], coordinates: dict[str,
         for position, scenario in enumerate(scenarios)
         for start, described in slabs.items()
     ]
-    for _, written in stage.each(cube.write_slab, tasks, "joining the cube"):
+    for _, written in stage.each(cube.write_slabs, tasks, "joining the cube"):
         stage.fingerprints |= {folder.cube / file: known for file, known in written.items()}
     for leftover in path.glob(f"*/*{PARTIAL}"):  # from a worker that was killed
         leftover.unlink(missing_ok=True)

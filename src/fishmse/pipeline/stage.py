@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 LIGHT_BYTES = 2e9
 LIGHT_CHUNKS = 500
 CHECKS_PER_TASK = 100
+BURST = 50  # tasks submitted between looks at the results, whose times size the later ones
 
 
 class _Collector:
@@ -195,7 +196,8 @@ class Stage:
         running: dict[Any, tuple[Any, ...]] = {}
         with _Collector() as collector:
             while True:
-                for task in itertools.islice(tasks, max(0, 3 * cluster.threads() - len(running))):
+                room = 3 * cluster.threads() - len(running)
+                for task in itertools.islice(tasks, max(0, min(room, BURST))):
                     future = cluster.client.submit(
                         worker.perform, self.ticket, function, *task, pure=False
                     )

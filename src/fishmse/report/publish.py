@@ -5,6 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from fishmse.analysis.choosing import Sharer
 from fishmse.pipeline.folder import Folder
 from fishmse.report import page, paper, ranking, verdict
 from fishmse.report.figures import FIGURES, ON_PAPER
@@ -17,10 +18,11 @@ def publish(
     settings: Report,
     progress: Callable[[float, float, str], None],
     mend: Callable[..., None],
+    share: Sharer,
 ) -> tuple[list[Path], dict[str, Any]]:
     """Returns the files, and the text with which a run ends."""
     progress(0, 1, "comparing the MPs")
-    results = Results(folder.path, settings, mend)
+    results = Results(folder.path, settings, mend, share)
     views, steps = results.views(), itertools.count(2)
 
     def step() -> None:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from fishmse.analysis.choosing import choose, drivers, reference_set, status_quo
+from fishmse.analysis.choosing import Sharer, choose, drivers, reference_set, status_quo
 from fishmse.arrays import Array
 from fishmse.errors import FishmseError
 from fishmse.pipeline.files import read_json
@@ -39,12 +39,16 @@ class Featured:
 
 class Results:
     def __init__(
-        self, folder: Path, settings: Report, mend: Callable[..., None] | None = None
+        self,
+        folder: Path,
+        settings: Report,
+        mend: Callable[..., None] | None = None,
+        share: Sharer | None = None,
     ) -> None:
         """`mend(scenario, entries)` recomputes their damaged trajectories."""
         self.folder, self.settings, self.mend = folder, settings, mend
         self.cube = open_results(folder)
-        self.choice = choose(self.cube, settings)
+        self.choice = choose(self.cube, settings, share)
         self.reference: str = self.choice.attrs["reference"]
         self.leaders: list[str] = self.choice.attrs["leaders"]
         labels = dict.fromkeys([*self.leaders, *settings.show, self.reference])
