@@ -117,5 +117,6 @@ class ClosedLoop:
                 values[step] = outcome.extra[name]
             if len(at_floor):
                 at_floor[0, step] = in_force <= manager.floor * (1 + 1e-9)
+        observer.close()
         if not (np.isfinite(status[-1]).all() and np.isfinite(catch[-1]).all()):
             raise FloatingPointError("the operating model's state is not finite")

@@ -75,6 +75,10 @@ class Observer:
         self._latest_biomass, self._f = outcome.latest_biomass, outcome.f
         self._step += 1
 
+    def close(self) -> None:
+        """The data refer back to this, a cycle that would keep their series until a collection."""
+        del self._data
+
     def error(self, purpose: str, sd: ArrayLike) -> Array:
         """This year's lognormal factor, from the one normal that all procedures meet."""
         if not np.any(sd):

@@ -1,5 +1,6 @@
 """The side of a run that lives in a Dask worker, or in the stage's own process."""
 
+import gc
 import threading
 import time
 import traceback
@@ -120,6 +121,7 @@ def ensure_chunks(work: Workspace, batch: Sequence[tuple[str, Chunk]]) -> Ensure
             if ours or is_disk_full(error):
                 raise
             outcome.failures[store] = Failure.of(error)
+        gc.collect(1)  # Python collects by counts of objects, blind to the arrays that cycles hold
         outcome.seconds[store] = time.monotonic() - began
     return outcome
 
