@@ -89,4 +89,4 @@ report:
     By growth curve:
       factor: growth
       statistics: [final_b_bmsy, mean_c_cmsy, min_status]
-      entries: [length_ramp, etbf]
+      entries: [length_ramp]

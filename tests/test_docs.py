@@ -11,11 +11,14 @@ import pytest
 from runs import cli, record
 from support import ROOT
 
+import fishmse
+from fishmse.analysis.statistic_sets import SETS
 from fishmse.analysis.statistics import STATISTICS
 from fishmse.experiment import Experiment
 from fishmse.procedures.registry import built_in
 from fishmse.report.figures import FIGURES
 from fishmse.study.document import parse_yaml
+from fishmse.study.presets import PRESETS
 
 DOCS = ROOT / "docs"
 
@@ -33,6 +36,11 @@ def test_pages_name_every_procedure_statistic_and_figure():
     for pages, names in [
         (["procedures.md", "library.md", "indicator-rules.md"], built_in()),
         (["statistics.md"], STATISTICS),
+        (
+            ["statistics.md"],
+            [n for add in SETS.values() for n in add(Experiment.load("swordfish").study)],
+        ),
+        (["age-sex-area.md"], [name for name in PRESETS if not name.isupper()]),
         (["decisions.md", "indicator-evaluation.md"], FIGURES),
     ]:
         text = "".join(path.read_text() for path in DOCS.glob("*.md") if path.name in pages)
@@ -40,7 +48,15 @@ def test_pages_name_every_procedure_statistic_and_figure():
 
 
 @pytest.mark.parametrize(
-    "page", ["procedures.md", "library.md", "statistics.md", "decisions.md", "conditioning.md"]
+    "page",
+    [
+        "procedures.md",
+        "library.md",
+        "statistics.md",
+        "decisions.md",
+        "conditioning.md",
+        "observation.md",
+    ],
 )
 def test_yaml_examples_are_valid_settings(page, tmp_path):
     (tmp_path / "mine.py").write_text(blocks("statistics.md", "python")[0])
@@ -57,6 +73,26 @@ def test_yaml_examples_are_valid_settings(page, tmp_path):
         else:
             assert Experiment.load(overrides=overrides).check_data() == []
     assert examples
+
+
+def test_the_example_of_the_third_model_runs(tmp_path):
+    (tmp_path / "small.yaml").write_text(blocks("age-sex-area.md", "yaml")[0])
+    ran = fishmse.simulate(tmp_path / "small.yaml", replicates=5)
+    assert (ran.final_status > ran.status.isel(year=0)).all()
+
+
+def test_links_between_pages_lead_somewhere():
+    def anchors(page):
+        headings = re.findall(r"^#+ (.*)", page.read_text(), re.M)
+        return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+    broken = []
+    for page in (ROOT / "README.md", *DOCS.glob("*.md")):
+        for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+            target = page.parent / file if file else page
+            if not target.exists() or (anchor and anchor not in anchors(target)):
+                broken.append(f"{page.name}: {file}#{anchor}")
+    assert broken == []
 
 
 def test_python_examples_run(undisturbed, tmp_path, monkeypatch, capsys):

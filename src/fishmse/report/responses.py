@@ -12,7 +12,7 @@ def _by_level(results: Results, factor: str) -> dict[str, dict[str, float]]:
     levels: dict[str, dict[str, float]] = {}
     for scenario, weight in zip(results.scenarios, results.cube.weight.values, strict=True):
         if (level := results.cube.attrs["factor_levels"][scenario].get(factor)) is not None:
-            levels.setdefault(f"{factor}={level}", {})[scenario] = float(weight)
+            levels.setdefault(level, {})[scenario] = float(weight)
     return {name: of if any(of.values()) else dict.fromkeys(of, 1.0) for name, of in levels.items()}
 
 
@@ -36,7 +36,10 @@ def _panels(results: Results, title: str, response: Response) -> list[Panel]:
             ]
         )
         panel = Panel(
-            "", name if len(name) <= 5 else axis_label(cube[name]), title=title, legend=True
+            response.factor,
+            name if len(name) <= 5 else axis_label(cube[name]),
+            title=title,
+            legend=True,
         )
         for number, (label, members) in enumerate(groups.items()):
             y, shade = at_level[:, members].mean(axis=1), colour(number)
