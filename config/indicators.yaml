@@ -6,6 +6,9 @@ seed: 1
 replicates: 200
 years: 50
 
+data:
+  illustrative: true
+
 model:
   class: age_sex_area
   preset: [long_lived, HHH]  # high noise in the catch at age, in CPUE and in length sampling
@@ -127,4 +130,6 @@ report:
   title: Indicators, and the rules built on them
   objectives:
     above_20: {min: 0.75}
+    mapc: {max: 0.25}
   rank_by: mean_catch
+  trade_off: [mean_catch, above_20, mapc]

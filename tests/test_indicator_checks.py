@@ -14,6 +14,8 @@ from fishmse.pipeline.indicator_results import gather
 from fishmse.pipeline.plan import Plan
 from fishmse.pipeline.workspace import MemoryShelf, Workspace
 
+pytestmark = pytest.mark.slow
+
 
 def evaluate(folder, preset, indicators, **overrides):
     study = generic_study(preset, indicators=indicators, **overrides)

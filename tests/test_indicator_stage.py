@@ -12,7 +12,9 @@ from test_docs import blocks
 import fishmse
 from fishmse.decisions import open_report
 from fishmse.experiment import Experiment
+from fishmse.pipeline.indicator_results import gather
 from fishmse.pipeline.plan import Plan
+from fishmse.pipeline.workspace import MemoryShelf, Workspace
 from fishmse.report import ranking
 from fishmse.report.figures import SECTIONS
 from fishmse.study.document import parse_yaml
@@ -175,6 +177,24 @@ def test_a_tree_rule_follows_its_tree_in_memory_and_in_the_pipeline(done, found)
     healthy = np.array([[verdict(nodes, series, r, y) for y in range(5)] for r in range(20)])
     np.testing.assert_array_equal(np.diff(ran.control.values) >= 0, healthy)
     assert 0 < healthy.mean() < 1
+
+
+def test_two_sexes_jittered_triggers_and_each_replicates_own_reference(study):
+    given = {
+        "model.preset": "dimorphic_swordfish",
+        "model.jitter": {},
+        "model.triggers.jitter": {},
+        "model.history": [1, 25],
+        "indicators": {"cases": {"one": {}}, "names": ["mL_female", "ps_male"], "reference": "own"},
+        "indicators.replicates": 8,
+        "procedures": {"length": {"class": "binary_f"}},
+        "tuning": {},
+    }
+    work = Workspace(Plan(Experiment.load(study, overrides=given)), MemoryShelf())
+    got = gather(work)["misclassification"].sel(case="one", basis="msy", indicator="ps_male")
+    block = work.block(work.plan.specs["replicates"]["", "one (indicators)"], 0)
+    depleted = (block["history_biomass"] <= block["b_msy"][:, None]).mean(axis=1)[:8]
+    assert got.replicate_depleted.values == pytest.approx(depleted) and depleted.std() > 0
 
 
 TREE_USERS = {"first_tuned", "base: first", "base: first_tuned"}

@@ -72,7 +72,7 @@ class Plan:
         for stage in STAGES:
             work.append(sorted([*place, spec.name] for place, spec in self.specs[stage].items()))
             if stage == "indicators" and self.specs[stage]:
-                work.append(self.indicators.publication())
+                work.append([experiment.illustrative, *self.indicators.publication()])
             if stage == "summarise":
                 work.append(self._publication())
             if self.specs[stage]:

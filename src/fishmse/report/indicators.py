@@ -1,6 +1,7 @@
 """Figures of the indicator evaluation. They come from the study's cases, not from its scenarios."""
 
 import functools
+import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
@@ -145,9 +146,10 @@ def _drawn(tree: xr.Dataset) -> Panel:
     for at, node in enumerate(nodes.itertuples()):
         if node.indicator:
             lines = [
-                node.label.replace(" year earlier", " y ago").replace(" years earlier", " y ago")
+                node.label,
+                *[f"[{node.surrogate}, {node.agreement:.0%}]"] * bool(node.surrogate),
             ]
-            lines += [f"or {node.surrogate} ({node.agreement:.0%})"] * bool(node.surrogate)
+            lines = [re.sub(r" \((\d+) years? earlier\)", r"(−\1)", line) for line in lines]
         else:
             lines = [node.label, f"{node.healthy:.0%} healthy", f"{node.years:,} years"]
         shade = BOXES["question" if node.indicator else node.label]
@@ -171,9 +173,10 @@ def trees(found: xr.Dataset, results: Results) -> Figure:
     drawn = found.isel(tree=np.sort(np.argsort(turn, kind="stable")[:MOST_DRAWN]))
     panels = [_drawn(drawn.isel(tree=number)) for number in range(drawn.sizes["tree"])]
     caption = (
-        "Each question compares an indicator with its trigger. Below it is its best surrogate, with "
-        "the share of years in which the two agree. A leaf gives the verdict, how often the stock "
-        "was healthy there, and how many of the fitted years reached it."
+        "Each question compares an indicator with its trigger; (−1) marks the year before. In "
+        "brackets is its best surrogate, which the tree does not use, and how often the two agree. "
+        "A leaf gives the verdict, how often the stock was healthy there, and how many of the "
+        "fitted years reached it."
     )
     if len(panels) < len(entries):
         caption += f" These are {len(panels)} of the {len(entries)} trees."
