@@ -144,8 +144,9 @@ def _trace(axes: Any, t: Trace) -> Any:
         for *place, text in zip(x, y, t.text or (), strict=True):
             axes.text(*place, text, ha="center", va="center", fontsize=7, bbox=box)
         return None
-    colours, lowest = ("Oranges", 0) if t.shares else ("RdBu", -1)
-    image = axes.imshow(t.top, cmap=colours, vmin=lowest, vmax=1, aspect="auto")
+    # Shares stop short of the darkest shade, on which their figures could not be read.
+    colours, lowest, highest = ("Oranges", 0, 1.5) if t.shares else ("RdBu", -1, 1)
+    image = axes.imshow(t.top, cmap=colours, vmin=lowest, vmax=highest, aspect="auto")
     axes.set_xticks(range(len(x)), x, rotation=30, ha="right")
     axes.set_yticks(range(len(y)), y)
     if not t.shares:

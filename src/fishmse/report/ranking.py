@@ -29,10 +29,12 @@ def findings(results: Results) -> list[str]:
         return []
     lines = []
     for basis in found.basis.values:
-        means = found.error.sel(basis=basis).mean("case", skipna=False)
+        errors = found.error.sel(basis=basis).dropna("case", how="all")
+        means = errors.mean("case", skipna=False) if errors.size else errors.sum("case") * np.nan
         listed = ", ".join(f"{n} {means.sel(indicator=n).item():.3f}" for n in _ranked(means))
-        cases = counted(found.sizes["case"], "case")
-        lines.append(f"Indicators by mean error over {cases}, with {basis} triggers: {listed}.")
+        cases = counted(errors.sizes["case"], "case")
+        if listed:
+            lines.append(f"Indicators by mean error over {cases}, with {basis} triggers: {listed}.")
     return lines
 
 
