@@ -194,17 +194,20 @@ def drivers(statistics: xr.Dataset, diagnostics: xr.Dataset) -> xr.DataArray:
     uncertain["future recruitment"] = diagnostics["mean_recruitment"].values
     uncertain = uncertain.loc[:, uncertain.nunique() > 1]
     found = np.full((uncertain.shape[1], len(statistics.data_vars)), np.nan)
+
+    def ranks(values: Array) -> Array:
+        ranked = stats.rankdata(values, axis=0)
+        return np.asarray(ranked - ranked.mean(axis=0))
+
+    parameters = uncertain.to_numpy()
+    of_all = ranks(parameters)  # nearly every statistic is defined in every replicate
     for column, variable in enumerate(statistics.data_vars.values()):
         values = variable.values
         defined = ~np.isnan(values)
         if len(set(values[defined])) > 1:
-            x, y = (
-                stats.rankdata(v[defined], axis=0) for v in (uncertain.to_numpy(), values[:, None])
-            )
-            x, y = x - x.mean(axis=0), y - y.mean()
-            found[:, column] = (x * y).sum(axis=0) / np.maximum(
-                np.sqrt((x * x).sum(axis=0) * (y * y).sum()), 1e-300
-            )
+            x, y = of_all if defined.all() else ranks(parameters[defined]), ranks(values[defined])
+            spread = np.sqrt(np.einsum("ij,ij->j", x, x) * (y @ y))
+            found[:, column] = y @ x / np.maximum(spread, 1e-300)
     noise = stats.norm.isf(0.025 / max(1, len(found))) / np.sqrt(max(1, len(uncertain) - 1))
     coords = {"parameter": list(uncertain.columns), "statistic": list(statistics.data_vars)}
     return xr.DataArray(found, coords, attrs={"noise": float(noise)})

@@ -165,11 +165,11 @@ def write_slabs(
             written[file] = fingerprint(content)
         figures.append(np.concatenate([summarise(values[:count]) for values in slab], axis=1))
     described = zip(*(values.tolist() for values in coordinates.values()), strict=True)
-    lines = zip(described, np.concatenate(figures).tolist(), strict=True)
+    lines = zip(described, np.concatenate(figures), strict=True)
     flag = ["illustrative"] * experiment.illustrative
     # A worker that was given up for lost may be writing the same rows.
     partial = rows.with_name(uuid.uuid4().hex + PARTIAL)
-    write_csv(partial, [], ([scenario, *mp, *row, *flag] for mp, row in lines))
+    write_csv(partial, [], ([scenario, *mp, row, *flag] for mp, row in lines))
     partial.replace(rows)
     return written
 

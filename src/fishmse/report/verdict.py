@@ -262,18 +262,12 @@ def write_decisions(results: Results, path: Path) -> None:
         "difference": "_difference",
         "difference_error": "_difference_se",
     }
-    for number_, name in enumerate(choice.statistic.values):
-        columns |= {
-            name + suffix: choice[figure].values[:, number_] for figure, suffix in suffixes.items()
-        }
-    if results.illustrative:
-        columns["data"] = np.full(choice.sizes["mp"], "illustrative")
-    order = np.argsort(choice["rank"].values)
-    write_csv(
-        path,
-        list(columns),
-        zip(*(values[order].tolist() for values in columns.values()), strict=True),
-    )
+    names = [name + suffix for name in choice.statistic.values for suffix in suffixes.values()]
+    figures = np.stack([choice[figure].values for figure in suffixes], axis=-1)
+    flag = ["illustrative"] * results.illustrative
+    described = list(zip(*(values.tolist() for values in columns.values()), strict=True))
+    rows = ([*described[i], figures[i].ravel(), *flag] for i in np.argsort(choice["rank"].values))
+    write_csv(path, [*columns, *names, *["data"] * len(flag)], rows)
 
 
 def write_drivers(view: View, path: Path) -> None:
