@@ -12,14 +12,14 @@ import numpy as np
 from studies import size_study
 from table import Row
 
+from fishmse.common.memory import keep_freed_memory
+from fishmse.common.streams import Streams
 from fishmse.conditioning import draws
 from fishmse.data.inputs import read_inputs
-from fishmse.experiment import Experiment
+from fishmse.experiment.resolved import Experiment
 from fishmse.loop import ClosedLoop
-from fishmse.memory import keep_freed_memory
 from fishmse.models.base import Control, build
 from fishmse.pipeline.spec import MP_BLOCK, REPLICATE_BLOCK
-from fishmse.streams import Streams
 
 ROUNDS = 3
 

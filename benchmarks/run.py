@@ -21,7 +21,7 @@ from studies import size_study
 from table import HEADER, Options
 
 from fishmse.data.files import download
-from fishmse.experiment import Experiment
+from fishmse.experiment.resolved import Experiment
 
 SECTIONS = {
     "loops": closed_loop.loops,

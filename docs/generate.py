@@ -7,8 +7,8 @@ from typing import Literal, get_args, get_origin
 from pydantic import BaseModel
 from pydantic_core import to_jsonable_python
 
+from fishmse.interface.schema import schema_text
 from fishmse.pipeline.clusters.profile import ClusterSettings, DriverJob
-from fishmse.schema import schema_text
 from fishmse.study import (
     age_sex_area,
     conditioning,

@@ -8,13 +8,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from fishmse.common.streams import Streams
 from fishmse.conditioning.draws import draw
 from fishmse.data.inputs import read_inputs
-from fishmse.experiment import Experiment
+from fishmse.experiment.resolved import Experiment
 from fishmse.loop import ClosedLoop, measures
 from fishmse.models.base import build
 from fishmse.procedures.entries import parse_entry
-from fishmse.streams import Streams
 
 ROOT = Path(__file__).resolve().parents[1]
 SHARED = Path(os.environ.get("FISHMSE_SHARED", ROOT.parent / "shared")).resolve()

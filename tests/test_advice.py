@@ -16,7 +16,7 @@ from test_own_procedures import own
 import fishmse
 from fishmse.advice.given import MEANINGS
 from fishmse.cli import main
-from fishmse.errors import FishmseError, InputError
+from fishmse.common.errors import FishmseError, InputError
 from fishmse.observation.data import LIFE_HISTORY
 from fishmse.observation.observer import QUANTITIES
 from fishmse.procedures.entries import parse_entry

@@ -5,7 +5,7 @@ import pytest
 from scipy import optimize, stats
 from support import generic_rig
 
-from fishmse.errors import InputError
+from fishmse.common.errors import InputError
 from fishmse.models.base import Control, Group
 
 SPATIAL = ["spatial_swordfish", "young_drake"]

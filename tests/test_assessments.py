@@ -11,7 +11,7 @@ from scipy.optimize import minimize, minimize_scalar
 from support import ROOT, SHARED, Rig, age_rig
 
 import fishmse
-from fishmse.experiment import Experiment
+from fishmse.experiment.resolved import Experiment
 from fishmse.procedures.assessments import delay_difference, deviations_kernel, production
 
 plain = SimpleNamespace(**runpy.run_path(ROOT / "benchmarks" / "plain_models.py"))

@@ -12,7 +12,7 @@ from scipy import stats
 import fishmse
 from fishmse.analysis.choosing import choose, drivers, pareto_set
 from fishmse.analysis.tuning import search
-from fishmse.experiment import Experiment
+from fishmse.experiment.resolved import Experiment
 from fishmse.pipeline.plan import Plan
 from fishmse.study.decisions import Report
 

@@ -14,7 +14,7 @@ from support import ROOT
 import fishmse
 from fishmse.analysis.statistic_sets import SETS
 from fishmse.analysis.statistics import STATISTICS
-from fishmse.experiment import Experiment
+from fishmse.experiment.resolved import Experiment
 from fishmse.procedures.registry import built_in
 from fishmse.report.figures import FIGURES
 from fishmse.study.document import parse_yaml

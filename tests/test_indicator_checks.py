@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from support import generic_study
 
-from fishmse.experiment import Experiment
+from fishmse.experiment.resolved import Experiment
 from fishmse.pipeline.indicator_results import gather
 from fishmse.pipeline.plan import Plan
 from fishmse.pipeline.workspace import MemoryShelf, Workspace

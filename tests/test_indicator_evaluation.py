@@ -19,7 +19,7 @@ from fishmse.analysis.indicators.response import change_ratio, return_time, vari
 from fishmse.analysis.indicators.table import Trajectories
 from fishmse.analysis.indicators.tree import Tree
 from fishmse.analysis.indicators.trends import no_change_error, smooth_fit_error
-from fishmse.errors import InputError
+from fishmse.common.errors import InputError
 
 NOISE = {"mL": 0.1, "mW": 0.15, "u": 0.2, "ub": 0.3, "ps": 0.12}
 

@@ -10,10 +10,10 @@ from scipy.stats import linregress
 from support import generic_rig
 from test_docs import DOCS, blocks
 
-from fishmse.decisions import open_report
-from fishmse.errors import InputError
+from fishmse.common.errors import InputError
+from fishmse.interface.decisions import open_report
+from fishmse.models.sizes import CPUE, SIZE
 from fishmse.observation.data import Data
-from fishmse.observation.sizes import CPUE, SIZE
 from fishmse.procedures.entries import parse_entry, tuned_entry
 from fishmse.procedures.indicator_etbf import BRANCHES
 from fishmse.procedures.registry import built_in

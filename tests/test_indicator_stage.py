@@ -10,8 +10,8 @@ from support import generic_rig
 from test_docs import blocks
 
 import fishmse
-from fishmse.decisions import open_report
-from fishmse.experiment import Experiment
+from fishmse.experiment.resolved import Experiment
+from fishmse.interface.decisions import open_report
 from fishmse.pipeline.indicator_results import gather
 from fishmse.pipeline.plan import Plan
 from fishmse.pipeline.workspace import MemoryShelf, Workspace

@@ -1,7 +1,7 @@
 import gc
 import tracemalloc
 
-from fishmse.experiment import Experiment
+from fishmse.experiment.resolved import Experiment
 from fishmse.pipeline.plan import Plan
 from fishmse.pipeline.workspace import MemoryShelf, Workspace
 

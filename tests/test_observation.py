@@ -5,9 +5,9 @@ import pytest
 from scipy import stats
 from support import Rig
 
+from fishmse.common.streams import Streams, lognormal_factor
 from fishmse.data.tidy import Series
 from fishmse.observation.indices import IndexSeries
-from fishmse.streams import Streams, lognormal_factor
 from fishmse.study.observation import Index
 from fishmse.study.priors import Prior
 

@@ -12,7 +12,7 @@ from test_docs import DOCS, blocks
 import fishmse
 from fishmse.analysis.indicators.standardise import fit_models
 from fishmse.cli import main
-from fishmse.observation.sizes import CPUE, SIZE
+from fishmse.models.sizes import CPUE, SIZE
 
 CUTOFFS = {"small": 90, "big": 110, "mature": 100, "prime": 90, "old": 115}
 EVERY = CUTOFFS | {"weight_a": 2e-5, "weight_b": 2.9}

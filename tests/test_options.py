@@ -10,7 +10,7 @@ from pydantic import Field
 from support import Rig
 
 from fishmse import InputError
-from fishmse.experiment import Experiment
+from fishmse.experiment.resolved import Experiment
 from fishmse.models.base import Control
 from fishmse.observation.data import Data
 from fishmse.pipeline.cube import mp_coordinates

@@ -12,10 +12,10 @@ from support import ROOT, Rig, generic_study
 from test_docs import blocks
 
 import fishmse
-from fishmse import trial
-from fishmse.errors import FishmseError, InputError
-from fishmse.experiment import Experiment
-from fishmse.listing import describe
+from fishmse.common.errors import FishmseError, InputError
+from fishmse.experiment import trial
+from fishmse.experiment.resolved import Experiment
+from fishmse.interface.listing import describe
 from fishmse.pipeline.plan import Plan
 from fishmse.procedures.entries import parse_entry
 

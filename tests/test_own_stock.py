@@ -10,7 +10,7 @@ from runs import assert_same_bits, commits, cube, run_here
 from support import ROOT, Rig
 
 import fishmse
-from fishmse.resources import built_in_studies
+from fishmse.common.resources import built_in_studies
 from fishmse.study.document import Document
 
 TUTORIAL = ROOT / "docs" / "tutorial"

@@ -9,9 +9,9 @@ from runs import cube, run_here
 from support import ROOT, Rig, age_rig
 
 import fishmse
-from fishmse.experiment import Experiment
+from fishmse.experiment.resolved import Experiment
 from fishmse.models.base import Control
-from fishmse.observation.sizes import BASES, SPR_LEVELS
+from fishmse.models.sizes import BASES, SPR_LEVELS
 from fishmse.procedures.registry import built_in
 from fishmse.study.document import parse_yaml
 

@@ -6,8 +6,8 @@ import jsonschema
 import pytest
 from support import ROOT
 
+from fishmse.interface.schema import study_schema
 from fishmse.procedures.registry import built_in
-from fishmse.schema import study_schema
 from fishmse.study.document import Document
 
 SCHEMA = json.loads((ROOT / "config" / "study.schema.json").read_text())

@@ -7,12 +7,12 @@ import pytest
 from runs import edit
 
 from fishmse.cli import main
-from fishmse.errors import InputError
-from fishmse.experiment import Experiment
+from fishmse.common.errors import InputError
+from fishmse.common.resources import built_in_studies
+from fishmse.experiment.resolved import Experiment
+from fishmse.interface.schema import study_schema
 from fishmse.pipeline.clusters.profile import Profile
 from fishmse.pipeline.plan import Plan
-from fishmse.resources import built_in_studies
-from fishmse.schema import study_schema
 from fishmse.study.document import Document
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from fishmse.observation.sizes import CPUE, SIZE, Cutoffs, Sizes, base_name, healthy_sign
+from fishmse.models.sizes import CPUE, SIZE, Cutoffs, Sizes, base_name, healthy_sign
 
 A, B, U = 2e-5, 2.9, 3.7
 EDGES = np.arange(40.0, 121)

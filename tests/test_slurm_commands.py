@@ -2,7 +2,7 @@
 
 import pytest
 
-from fishmse.errors import InputError
+from fishmse.common.errors import InputError
 from fishmse.pipeline.clusters import commands
 from fishmse.pipeline.clusters.profile import Profile
 from fishmse.pipeline.clusters.slurm import HOPELESS

@@ -11,7 +11,7 @@ from runs import run_here
 from test_docs import blocks
 
 import fishmse
-from fishmse.experiment import Experiment
+from fishmse.experiment.resolved import Experiment
 from fishmse.pipeline.plan import Plan
 from fishmse.stability import bifurcation, change_rule, equilibria, sigmoid_rule, simulate
 from fishmse.study.document import parse_yaml

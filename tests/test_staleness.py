@@ -7,11 +7,11 @@ import pytest
 from runs import assert_same_bits, cli, computed, cube, edit, record, run_here
 
 import fishmse
-from fishmse import digests
-from fishmse.experiment import Experiment
+from fishmse.common import digests
+from fishmse.common.resources import PACKAGE, ROOT
+from fishmse.experiment.resolved import Experiment
 from fishmse.pipeline import store
 from fishmse.pipeline.plan import STAGES, Plan
-from fishmse.resources import PACKAGE, ROOT
 
 
 def test_changes_of_form_recompute_nothing(finished, tmp_path, expected):
@@ -176,7 +176,7 @@ def test_keys_cover_the_science_and_not_the_command_line():
     code = plan.specs["evaluate"]["base", "brule"].recipe["code"]
     needed = [
         "loop",
-        "streams",
+        "common.streams",
         "models.simd",
         "models.quarterly.fishing_kernel",
         "procedures.changes",

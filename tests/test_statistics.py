@@ -8,7 +8,7 @@ from hypothesis.extra.numpy import arrays
 
 from fishmse.analysis.statistics import STATISTICS, Catalogue
 from fishmse.analysis.summary import PERCENTS, summarise
-from fishmse.experiment import Experiment
+from fishmse.experiment.resolved import Experiment
 
 NAN = np.nan
 # Against Btarget = 0.4 B0 and Ftarget = 0.2 the years are green, orange, red, yellow, green, red.

@@ -7,7 +7,7 @@ from runs import cli
 from support import SHARED, Rig
 
 import fishmse
-from fishmse.experiment import Experiment
+from fishmse.experiment.resolved import Experiment
 
 NO_INDEX = {
     "SSS_75MSY",

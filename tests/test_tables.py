@@ -10,12 +10,12 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from support import IOTC, Rig
 
-from fishmse import limits
+from fishmse.common import limits
+from fishmse.common.errors import InputError
 from fishmse.data import tidy
 from fishmse.data.numbers import Notation
 from fishmse.data.tables import read_table
-from fishmse.errors import InputError
-from fishmse.experiment import Experiment
+from fishmse.experiment.resolved import Experiment
 
 CLEAN = """\
 year,quarter,region,gear,catch

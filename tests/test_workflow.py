@@ -17,9 +17,9 @@ from runs import assert_same_bits, cli, computed, cube, edit, record, run_here
 from support import IOTC, ROOT
 
 import fishmse
+from fishmse.common.digests import file_checksum
 from fishmse.data import files, iotc
-from fishmse.digests import file_checksum
-from fishmse.experiment import Experiment
+from fishmse.experiment.resolved import Experiment
 from fishmse.pipeline import cube as joining
 from fishmse.pipeline.batching import Batcher
 from fishmse.procedures import skipjack
@@ -186,7 +186,7 @@ def test_help_check_and_list_need_neither_numba_nor_dask():
     script = """if True:
         import contextlib, sys
         from fishmse.cli import main
-        from fishmse.resources import built_in_studies
+        from fishmse.common.resources import built_in_studies
         with contextlib.suppress(SystemExit):
             main(["--help"])
         assert "numpy" not in sys.modules

@@ -6,19 +6,19 @@ The names in `__all__` are the public API. Everything else may change.
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from fishmse.errors import FishmseError, InputError
+from fishmse.common.errors import FishmseError, InputError
 
 if TYPE_CHECKING:
     from fishmse import stability
     from fishmse.advice.decision import advise
-    from fishmse.api import check, clean, run, status, submit
-    from fishmse.decisions import choose, plot
-    from fishmse.exchange import export
-    from fishmse.notebook import inspect_replicate, simulate
-    from fishmse.observed import indicators
+    from fishmse.interface.api import check, clean, run, status, submit
+    from fishmse.interface.decisions import choose, plot
+    from fishmse.interface.exchange import export
+    from fishmse.interface.notebook import inspect_replicate, simulate
+    from fishmse.interface.observed import indicators
+    from fishmse.interface.starter import init
     from fishmse.procedures.own import procedure
     from fishmse.results import open_diagnostics, open_indicators, open_results, open_trajectories
-    from fishmse.starter import init
 
 __all__ = [
     "FishmseError",
@@ -47,14 +47,14 @@ __all__ = [
 # Imported on first use, so that `--help` is quick.
 _HOMES = {
     "advice.decision": ("advise",),
-    "api": ("check", "clean", "run", "status", "submit"),
-    "decisions": ("choose", "plot"),
-    "exchange": ("export",),
-    "notebook": ("inspect_replicate", "simulate"),
-    "observed": ("indicators",),
+    "interface.api": ("check", "clean", "run", "status", "submit"),
+    "interface.decisions": ("choose", "plot"),
+    "interface.exchange": ("export",),
+    "interface.notebook": ("inspect_replicate", "simulate"),
+    "interface.observed": ("indicators",),
     "procedures.own": ("procedure",),
     "results": ("open_diagnostics", "open_indicators", "open_results", "open_trajectories"),
-    "starter": ("init",),
+    "interface.starter": ("init",),
 }
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import fishmse
-from fishmse.errors import FishmseError
+from fishmse.common.errors import FishmseError
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -246,7 +246,7 @@ def _indicators(arguments: argparse.Namespace) -> None:
 
 
 def _list(arguments: argparse.Namespace) -> None:
-    from fishmse.listing import describe, listing
+    from fishmse.interface.listing import describe, listing
 
     print(describe(arguments.name) if arguments.name else listing())
 

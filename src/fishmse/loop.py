@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fishmse.arrays import Array
+from fishmse.common.arrays import Array
+from fishmse.common.streams import Streams
 from fishmse.models.base import Block, Group, OperatingModel
 from fishmse.observation.observer import Observer
 from fishmse.procedures.base import Procedure
 from fishmse.procedures.entries import batches
 from fishmse.procedures.management import Manager
-from fishmse.streams import Streams
 
 if TYPE_CHECKING:
     from fishmse.analysis.indicators.tree import Tree

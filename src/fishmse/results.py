@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from fishmse.errors import FishmseError, InputError, suggest
-from fishmse.experiment import PathLike
+from fishmse.common.errors import FishmseError, InputError, suggest
+from fishmse.experiment.resolved import PathLike
 from fishmse.pipeline.folder import Folder
 from fishmse.pipeline.store import FORMAT, DamagedChunk
 

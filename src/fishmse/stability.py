@@ -9,8 +9,8 @@ from pydantic import Field
 
 from fishmse.analysis import stability as _science
 from fishmse.analysis.stability import Rule, equilibria
-from fishmse.arguments import as_input_error
-from fishmse.errors import InputError, suggest
+from fishmse.common.arguments import as_input_error
+from fishmse.common.errors import InputError, suggest
 from fishmse.study.base import Count, NonNegative, Positive, Settings, Whole
 from fishmse.study.stability import ChangeRule, SigmoidRule
 

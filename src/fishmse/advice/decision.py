@@ -12,17 +12,17 @@ from fishmse.advice.evaluated import Evaluated
 from fishmse.advice.given import SUPPLIED, Given, Lookup, RealData
 from fishmse.advice.tables import Actual, read_tables, to_actual, with_real_history
 from fishmse.advice.text import Advice, figure, span
-from fishmse.arrays import Array
+from fishmse.common.arrays import Array
+from fishmse.common.errors import FishmseError, InputError, suggest
+from fishmse.common.streams import Streams
 from fishmse.data.files import InputFile, download, locate
 from fishmse.data.inputs import read_inputs
-from fishmse.errors import FishmseError, InputError, suggest
-from fishmse.experiment import Experiment, PathLike, find_study
+from fishmse.experiment.resolved import Experiment, PathLike, find_study
 from fishmse.models.base import Control, build
 from fishmse.pipeline.cube import ILLUSTRATIVE
 from fishmse.procedures.base import Procedure
 from fishmse.procedures.entries import Entry, batches
 from fishmse.procedures.management import Manager
-from fishmse.streams import Streams
 from fishmse.study.settings import Study
 
 RECENT_YEARS = 10  # in which a gap in a series is noted

@@ -6,8 +6,8 @@ from typing import Any
 
 import xarray as xr
 
-from fishmse.digests import code_digests
-from fishmse.errors import InputError
+from fishmse.common.digests import code_digests
+from fishmse.common.errors import InputError
 from fishmse.pipeline.folder import Folder
 from fishmse.procedures.entries import Entry, show
 from fishmse.results import diagnostics_of, open_results

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from fishmse.arrays import Array
-from fishmse.errors import InputError, suggest
+from fishmse.common.arrays import Array
+from fishmse.common.errors import InputError, suggest
 from fishmse.observation.data import LIFE_HISTORY, Data
 from fishmse.observation.observer import QUANTITIES
 from fishmse.study.document import Document, parse_yaml

@@ -4,12 +4,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from fishmse.arrays import Array, total
+from fishmse.common.arrays import Array, total
+from fishmse.common.errors import InputError
 from fishmse.data import tidy
 from fishmse.data.files import InputFile, download
 from fishmse.data.inputs import read_role
 from fishmse.data.tables import Table, read_table
-from fishmse.errors import InputError
 from fishmse.observation.indices import annual
 from fishmse.study.settings import Study
 

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from fishmse.analysis.summary import mean_and_error
-from fishmse.arrays import Array
+from fishmse.common.arrays import Array
 
 if TYPE_CHECKING:
     from fishmse.study.decisions import Objective, Report

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fishmse.arrays import Array, mean
+from fishmse.common.arrays import Array, mean
 from fishmse.models.base import Block, Control, OperatingModel
 
 RATES = (0.001, 10.0)  # per year

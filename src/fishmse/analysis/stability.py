@@ -12,8 +12,8 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import expit, xlogy
 
-from fishmse.arrays import Array
-from fishmse.streams import Streams, lognormal_factor
+from fishmse.common.arrays import Array
+from fishmse.common.streams import Streams, lognormal_factor
 from fishmse.study.stability import ChangeRule, SigmoidRule
 
 Rule = SigmoidRule | ChangeRule

@@ -14,7 +14,7 @@ from fishmse.analysis.window import (
     count,
     share_of_years,
 )
-from fishmse.arrays import Array, mean, total
+from fishmse.common.arrays import Array, mean, total
 
 if TYPE_CHECKING:
     from fishmse.study.settings import Study

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
-from fishmse import usercode
 from fishmse.analysis.statistic_sets import SETS, by_region
 from fishmse.analysis.window import Statistic, Window, above, below, count, share_of_years
-from fishmse.arrays import Array, mean, total
-from fishmse.errors import InputError
+from fishmse.common import usercode
+from fishmse.common.arrays import Array, mean, total
+from fishmse.common.errors import InputError
 from fishmse.models.base import Block
 
 if TYPE_CHECKING:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fishmse.arrays import Array
+from fishmse.common.arrays import Array
 
 PERCENTS = (5, 10, 25, 50, 75, 90, 95)
 SUFFIXES = ("", "_se", *(f"_q{percent:02}" for percent in PERCENTS))

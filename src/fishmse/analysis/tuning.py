@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fishmse.arrays import Array
+from fishmse.common.arrays import Array
 
 TRIALS = 16  # values in a round: one pack of lanes
 ROUNDS = 4  # each narrows the range 15 times

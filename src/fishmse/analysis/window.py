@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from fishmse.arrays import Array
+from fishmse.common.arrays import Array
 from fishmse.models.base import Block
 
 # Values this close (relatively) count as equal. Many procedures fish at exactly the target, and

@@ -6,7 +6,7 @@ Each function takes one quantity's draws as (chain, generation).
 import numpy as np
 from scipy import special, stats
 
-from fishmse.arrays import Array
+from fishmse.common.arrays import Array
 
 POOR_R_HAT = 1.05
 POOR_SAMPLE_SIZE = 400

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fishmse.arrays import Array
-from fishmse.errors import InputError
-from fishmse.streams import Streams
+from fishmse.common.arrays import Array
+from fishmse.common.errors import InputError
+from fishmse.common.streams import Streams
 
 if TYPE_CHECKING:
     from fishmse.data.inputs import Inputs

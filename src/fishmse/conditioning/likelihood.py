@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fishmse.arrays import Array, geometric_mean, total
+from fishmse.common.arrays import Array, geometric_mean, total
 from fishmse.models.base import Samples
 
 if TYPE_CHECKING:

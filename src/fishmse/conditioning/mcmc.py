@@ -12,10 +12,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import special
 
-from fishmse.arrays import Array, total
+from fishmse.common.arrays import Array, total
+from fishmse.common.streams import Streams
 from fishmse.conditioning import sampler
 from fishmse.conditioning.likelihood import Likelihood
-from fishmse.streams import Streams
 
 if TYPE_CHECKING:
     from fishmse.study.conditioning import Mcmc

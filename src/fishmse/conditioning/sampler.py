@@ -10,7 +10,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fishmse.arrays import Array
+from fishmse.common.arrays import Array
 
 Density = Callable[[Array], Array]  # (state, dimension) to (state,)
 CROSSOVERS = (0.03, 0.1, 0.3, 1.0)  # chances that a proposal moves each dimension

@@ -5,11 +5,11 @@ import unicodedata
 from dataclasses import dataclass
 from pathlib import Path
 
-from fishmse import limits
+from fishmse.common import limits
+from fishmse.common.digests import file_checksum
+from fishmse.common.errors import InputError
+from fishmse.common.resources import cache_folder
 from fishmse.data import iotc
-from fishmse.digests import file_checksum
-from fishmse.errors import InputError
-from fishmse.resources import cache_folder
 from fishmse.study.settings import Study
 
 ROLES = ("catches", "indices", "compositions", "mortality", "grid")

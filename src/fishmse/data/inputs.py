@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fishmse.arrays import Array
+from fishmse.common.arrays import Array
+from fishmse.common.errors import InputError
 from fishmse.data import iotc, tidy
 from fishmse.data.tables import Table, read_table
-from fishmse.errors import InputError
 
 if TYPE_CHECKING:
     from fishmse.data.files import InputFile

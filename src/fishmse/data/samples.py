@@ -8,9 +8,9 @@ from typing import Any
 
 import pandas as pd
 
+from fishmse.common.errors import InputError
 from fishmse.data.tables import Column, Table, read_table
 from fishmse.data.tidy import CM, YEAR
-from fishmse.errors import InputError
 
 ALL = "all"  # pooled, or not told apart by the table
 LONGEST = 1000  # cm

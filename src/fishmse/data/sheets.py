@@ -9,9 +9,9 @@ from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
-from fishmse import limits
-from fishmse.errors import InputError
-from fishmse.text import decode, read_bytes
+from fishmse.common import limits
+from fishmse.common.errors import InputError
+from fishmse.common.text import decode, read_bytes
 
 # A number in a workbook stays a number, so its decimal mark is never in doubt.
 Cell = str | float

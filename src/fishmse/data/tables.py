@@ -8,9 +8,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
 
+from fishmse.common.errors import InputError, suggest
 from fishmse.data.numbers import Notation
 from fishmse.data.sheets import Cell, Line, read_sheet
-from fishmse.errors import InputError, suggest
 
 MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "\u2013", "\u2014", "."}
 TOTALS = {"total", "totals", "grand total", "sum"}

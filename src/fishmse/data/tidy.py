@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from fishmse.arrays import Array
+from fishmse.common.arrays import Array
+from fishmse.common.errors import InputError, suggest
 from fishmse.data.tables import Column, Table
-from fishmse.errors import InputError, suggest
 from fishmse.study.model import ModelSettings
 from fishmse.study.quarterly import QuarterlyModel
 

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 import numpy as np
 
-from fishmse.arrays import Array
-from fishmse.errors import InputError
+from fishmse.common.arrays import Array
+from fishmse.common.errors import InputError
 
 if TYPE_CHECKING:
+    from fishmse.common.streams import Streams
     from fishmse.data.inputs import Inputs
-    from fishmse.streams import Streams
     from fishmse.study.conditioning import AnyCriterion
     from fishmse.study.settings import Study
 

@@ -12,8 +12,8 @@ from typing import Any
 import llvmlite.binding
 import numba
 
-from fishmse.digests import code_digests, digest
-from fishmse.resources import writable_cache
+from fishmse.common.digests import code_digests, digest
+from fishmse.common.resources import writable_cache
 
 # No fastmath: the order of every sum is the one written, so results do not depend on the batch.
 # No reference counting (_nrt), which costs atomic operations for every array passed to a callee.

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fishmse.arrays import Array
+from fishmse.common.arrays import Array
 
 WIDTH = 16  # four AVX2 registers: enough independent sums to hide the latency of a multiply-add
 

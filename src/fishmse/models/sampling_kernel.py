@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fishmse.arrays import Array
+from fishmse.common.arrays import Array
 from fishmse.models.compiled import inner, kernel
 
 

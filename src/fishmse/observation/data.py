@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
-from fishmse.arrays import Array
+from fishmse.common.arrays import Array
 
 if TYPE_CHECKING:
     from fishmse.analysis.indicators.tree import Tree

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, ClassVar, cast
 import numpy as np
 from scipy.special import ndtr
 
-from fishmse.arrays import Array, total
+from fishmse.common.arrays import Array, total
+from fishmse.common.streams import Streams, lognormal_factor
 from fishmse.models.base import Block, Group, MeasuredModel, OperatingModel, Outcome
+from fishmse.models.sizes import relative
 from fishmse.observation import life_history
 from fishmse.observation.data import Data
 from fishmse.observation.indices import IndexSeries
-from fishmse.observation.sizes import relative
-from fishmse.streams import Streams, lognormal_factor
 
 if TYPE_CHECKING:
     from fishmse.data.tidy import Series

@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fishmse.arrays import Array, geometric_mean, total
-from fishmse.streams import lognormal_factor
+from fishmse.common.arrays import Array, geometric_mean, total
+from fishmse.common.streams import lognormal_factor
 
 if TYPE_CHECKING:
     from fishmse.data.tidy import Series

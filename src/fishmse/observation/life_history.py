@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 from scipy.special import betaincinv, ndtr, ndtri
 
-from fishmse.arrays import Array
-from fishmse.streams import lognormal_factor
+from fishmse.common.arrays import Array
+from fishmse.common.streams import lognormal_factor
 
 HIGHEST_BMSY = 0.9
 

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fishmse.arrays import Array
+from fishmse.common.arrays import Array
+from fishmse.common.streams import Streams, lognormal_factor
 from fishmse.models.base import Block, Group, OperatingModel, Outcome
 from fishmse.observation.data import Data
 from fishmse.observation.feeds import FEEDS, Catches, Context, Feed
-from fishmse.streams import Streams, lognormal_factor
 
 if TYPE_CHECKING:
     from fishmse.analysis.indicators.tree import Tree

@@ -15,15 +15,15 @@ import zarr
 
 from fishmse.analysis.statistics import Catalogue
 from fishmse.analysis.summary import SUFFIXES, summarise
-from fishmse.arrays import Array
+from fishmse.common.arrays import Array
+from fishmse.common.spreadsheets import write_csv
 from fishmse.pipeline.files import PARTIAL, fingerprint, write_atomically
 from fishmse.pipeline.spec import MP_BLOCK, REPLICATE_BLOCK
 from fishmse.pipeline.store import codec
 from fishmse.procedures.entries import Entry, show
-from fishmse.spreadsheets import write_csv
 
 if TYPE_CHECKING:
-    from fishmse.experiment import Experiment, Scenario
+    from fishmse.experiment.resolved import Experiment, Scenario
     from fishmse.pipeline.plan import Plan
     from fishmse.pipeline.workspace import Workspace
 

@@ -6,11 +6,11 @@ import numpy as np
 import xarray as xr
 
 from fishmse.analysis.summary import quantiles
-from fishmse.arrays import Array
+from fishmse.common.arrays import Array
 from fishmse.conditioning.likelihood import Likelihood
 from fishmse.conditioning.mcmc import Schedule
+from fishmse.models.sizes import BASES, SPR_LEVELS
 from fishmse.observation.observer import Observer
-from fishmse.observation.sizes import BASES, SPR_LEVELS
 from fishmse.pipeline.cube import text
 from fishmse.study.quarterly import QuarterlyModel
 

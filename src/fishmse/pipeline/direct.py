@@ -9,8 +9,8 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
-from fishmse.errors import FishmseError
-from fishmse.experiment import find_study
+from fishmse.common.errors import FishmseError
+from fishmse.experiment.resolved import find_study
 from fishmse.pipeline.clusters.profile import ClusterSettings, Profile
 from fishmse.pipeline.events import Listener
 from fishmse.pipeline.folder import Folder

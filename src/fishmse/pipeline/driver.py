@@ -10,7 +10,8 @@ from pathlib import Path
 
 import psutil
 
-from fishmse.errors import FishmseError, InputError
+from fishmse.common.errors import FishmseError, InputError
+from fishmse.common.resources import PROFILES, SNAKEFILE
 from fishmse.pipeline import space
 from fishmse.pipeline.clusters.profile import Profile
 from fishmse.pipeline.events import Listener
@@ -20,7 +21,6 @@ from fishmse.pipeline.progress import Display, say
 from fishmse.pipeline.request import Request
 from fishmse.pipeline.session import session
 from fishmse.pipeline.snakefile import RUN_VARIABLE
-from fishmse.resources import PROFILES, SNAKEFILE
 
 
 def available_cores() -> int:

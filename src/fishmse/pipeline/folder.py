@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from fishmse.errors import InputError
+from fishmse.common.errors import InputError
 from fishmse.pipeline.files import file_fingerprint, files_below, matches, read_json, write_json
 from fishmse.pipeline.spec import Chunk
 from fishmse.pipeline.store import FORMAT, Store

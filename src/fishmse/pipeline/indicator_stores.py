@@ -5,8 +5,8 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
-from fishmse.digests import code_digests
-from fishmse.experiment import Experiment
+from fishmse.common.digests import code_digests
+from fishmse.experiment.resolved import Experiment
 from fishmse.pipeline import recipes
 from fishmse.pipeline.spec import CASES, TREE, Spec
 from fishmse.procedures.entries import Entry

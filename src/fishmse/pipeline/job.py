@@ -11,7 +11,7 @@ import traceback
 from contextlib import suppress
 from pathlib import Path
 
-from fishmse.errors import FishmseError
+from fishmse.common.errors import FishmseError
 from fishmse.pipeline.events import Reporter
 from fishmse.pipeline.files import is_disk_full, read_json
 from fishmse.pipeline.folder import Folder

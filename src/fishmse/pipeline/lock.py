@@ -17,7 +17,7 @@ from typing import Any
 
 import psutil
 
-from fishmse.errors import FishmseError
+from fishmse.common.errors import FishmseError
 from fishmse.pipeline.files import read_json, write_json
 from fishmse.pipeline.folder import Folder
 

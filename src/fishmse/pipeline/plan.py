@@ -5,12 +5,12 @@ from dataclasses import asdict
 from functools import cached_property
 from typing import Any
 
-from fishmse.digests import code_digests, digest, file_checksum
-from fishmse.experiment import Experiment, Scenario
+from fishmse.common.digests import code_digests, digest, file_checksum
+from fishmse.common.resources import PACKAGE
+from fishmse.experiment.resolved import Experiment, Scenario
 from fishmse.pipeline import recipes
 from fishmse.pipeline.indicator_stores import IndicatorStores
 from fishmse.pipeline.spec import TUNING, Spec
-from fishmse.resources import PACKAGE
 
 STAGES = ("condition", "replicates", "indicators", "tune", "evaluate", "summarise")
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from fishmse.arrays import Array
+from fishmse.common.arrays import Array
 from fishmse.pipeline import cube, diagnostics
 from fishmse.pipeline.files import PARTIAL
 from fishmse.pipeline.stage import Stage

@@ -5,10 +5,10 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
-from fishmse import usercode
 from fishmse.analysis.statistics import Catalogue
-from fishmse.digests import code_digests
-from fishmse.experiment import Scenario
+from fishmse.common import usercode
+from fishmse.common.digests import code_digests
+from fishmse.experiment.resolved import Scenario
 from fishmse.loop import settings_used
 from fishmse.pipeline.spec import CASES, MP_BLOCK, REPLICATE_BLOCK, TUNING_BLOCK, Spec
 from fishmse.procedures.entries import Entry

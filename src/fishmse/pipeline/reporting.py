@@ -7,7 +7,7 @@ from typing import Any
 import zarr
 
 from fishmse.analysis.choosing import Piece, piece_means
-from fishmse.arrays import Array
+from fishmse.common.arrays import Array
 from fishmse.pipeline.folder import Folder
 from fishmse.pipeline.stage import LIGHT_BYTES, Stage
 from fishmse.pipeline.workspace import Workspace

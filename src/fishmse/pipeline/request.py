@@ -4,8 +4,8 @@ import uuid
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
-from fishmse.errors import FishmseError
-from fishmse.experiment import Experiment
+from fishmse.common.errors import FishmseError
+from fishmse.experiment.resolved import Experiment
 from fishmse.pipeline.clusters.profile import ClusterSettings
 from fishmse.pipeline.files import read_json, write_json
 from fishmse.pipeline.folder import Folder

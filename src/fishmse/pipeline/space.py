@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from fishmse.analysis.statistics import Catalogue
 from fishmse.analysis.tuning import ROUNDS, TRIALS
-from fishmse.errors import FishmseError
+from fishmse.common.errors import FishmseError
 from fishmse.loop import measures
 from fishmse.pipeline.folder import Folder
 from fishmse.pipeline.plan import STAGES, Plan

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-from fishmse.digests import digest
-from fishmse.experiment import Scenario
+from fishmse.common.digests import digest
+from fishmse.experiment.resolved import Scenario
 from fishmse.procedures.entries import Entry
 
 # Chunks have these sizes whatever the cores, and a block of replicates is always run whole. So a

@@ -10,7 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from fishmse.errors import FishmseError
+from fishmse.common.errors import FishmseError
 from fishmse.pipeline import worker
 from fishmse.pipeline.batching import Batcher
 from fishmse.pipeline.events import Reporter

@@ -6,8 +6,8 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
+from fishmse.common.errors import FishmseError, InputError
 from fishmse.conditioning.mcmc import Schedule
-from fishmse.errors import FishmseError, InputError
 from fishmse.pipeline import lock
 from fishmse.pipeline.files import read_json
 from fishmse.pipeline.folder import Folder, chunks_up_to

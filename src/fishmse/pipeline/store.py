@@ -16,9 +16,9 @@ from typing import Any
 
 import numpy as np
 
-from fishmse.arrays import Array
-from fishmse.digests import digest
-from fishmse.errors import InputError
+from fishmse.common.arrays import Array
+from fishmse.common.digests import digest
+from fishmse.common.errors import InputError
 from fishmse.pipeline.files import fingerprint, matches, read_json, write_atomically, write_json
 from fishmse.pipeline.spec import Chunk
 

@@ -6,8 +6,8 @@ import sys
 from dataclasses import dataclass
 from pathlib import Path
 
-from fishmse.digests import digest
-from fishmse.errors import InputError
+from fishmse.common.digests import digest
+from fishmse.common.errors import InputError
 from fishmse.pipeline import lock
 from fishmse.pipeline.clusters import commands
 from fishmse.pipeline.clusters.profile import Profile

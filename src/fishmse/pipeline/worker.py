@@ -11,10 +11,11 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-from fishmse.arrays import Array
-from fishmse.digests import sources_unchanged
-from fishmse.errors import FishmseError
-from fishmse.memory import keep_freed_memory
+from fishmse.common.arrays import Array
+from fishmse.common.digests import sources_unchanged
+from fishmse.common.errors import FishmseError
+from fishmse.common.memory import keep_freed_memory
+from fishmse.common.usercode import UserCodeError
 from fishmse.pipeline.files import is_disk_full
 from fishmse.pipeline.folder import Folder
 from fishmse.pipeline.plan import Plan
@@ -22,7 +23,6 @@ from fishmse.pipeline.request import Request
 from fishmse.pipeline.spec import Chunk, Spec
 from fishmse.pipeline.store import Pieces, Store, versions
 from fishmse.pipeline.workspace import Workspace
-from fishmse.usercode import UserCodeError
 
 _opening = threading.Lock()
 

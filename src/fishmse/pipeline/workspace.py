@@ -15,7 +15,8 @@ from typing import TYPE_CHECKING, Any, Protocol, cast
 import numpy as np
 
 from fishmse.analysis.indicators.tree import Tree
-from fishmse.arrays import Array
+from fishmse.common.arrays import Array
+from fishmse.common.streams import Streams
 from fishmse.conditioning.draws import Tally
 from fishmse.data.inputs import read_inputs
 from fishmse.loop import ClosedLoop
@@ -23,7 +24,6 @@ from fishmse.models.base import Block, build
 from fishmse.pipeline.plan import Plan
 from fishmse.pipeline.spec import CASES, MP_BLOCK, REPLICATE_BLOCK, TREE, Chunk, Spec
 from fishmse.pipeline.store import DamagedChunk, Pieces
-from fishmse.streams import Streams
 
 if TYPE_CHECKING:
     from fishmse.models.quarterly.model import Quarterly

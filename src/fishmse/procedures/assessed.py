@@ -4,7 +4,7 @@ import inspect
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
-from fishmse.arrays import Array
+from fishmse.common.arrays import Array
 from fishmse.models.base import Control
 from fishmse.observation.data import Data
 from fishmse.procedures.assessments import age_structured, delay_difference, production

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from pydantic import Field, create_model
 
-from fishmse.arrays import Array
+from fishmse.common.arrays import Array
 from fishmse.models.base import Control
 from fishmse.procedures.changes import Limited
 from fishmse.study.base import Count, NonNegative, Settings, Share, Whole

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fishmse.arrays import Array, ramp
+from fishmse.common.arrays import Array, ramp
 from fishmse.models.base import Control
 from fishmse.observation.data import Data
 from fishmse.procedures.assessments import catch_only, mortality

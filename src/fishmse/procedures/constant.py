@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from fishmse.arrays import Array
+from fishmse.common.arrays import Array
 from fishmse.models.base import Control
 from fishmse.observation.data import Data
 from fishmse.procedures.base import procedure

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, NamedTuple
 import numpy as np
 from pydantic import BeforeValidator
 
-from fishmse.arrays import Array, ramp
+from fishmse.common.arrays import Array, ramp
 from fishmse.observation.data import Data
 from fishmse.procedures.assessments.batch import Assessment
 from fishmse.procedures.series import advice

@@ -14,15 +14,15 @@ from typing import Annotated, Any, Union, get_args, get_origin
 import numpy as np
 from pydantic import ConfigDict, TypeAdapter, ValidationError
 
-from fishmse import limits
-from fishmse.arrays import Array
-from fishmse.errors import suggest
+from fishmse.common import limits
+from fishmse.common.arrays import Array
+from fishmse.common.errors import suggest
+from fishmse.common.usercode import Code, split
 from fishmse.procedures import own
 from fishmse.procedures.base import COMMON, Procedure
 from fishmse.procedures.registry import built_in
 from fishmse.study.base import SettingError
 from fishmse.study.decisions import Goal
-from fishmse.usercode import Code, split
 
 _STRICTNESS = ConfigDict(allow_inf_nan=False, coerce_numbers_to_str=True)
 _FRACTIONS = "for fractions, give it a default with a decimal point, such as 1.0, in the function"

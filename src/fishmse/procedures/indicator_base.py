@@ -12,10 +12,10 @@ from typing import TYPE_CHECKING, Any, Literal, cast
 
 import numpy as np
 
-from fishmse.arrays import Array, mean, total
+from fishmse.common.arrays import Array, mean, total
 from fishmse.models.base import Control
+from fishmse.models.sizes import healthy_sign
 from fishmse.observation.data import Data
-from fishmse.observation.sizes import healthy_sign
 from fishmse.procedures.base import Check, Procedure
 from fishmse.procedures.changes import previous_or
 from fishmse.study.base import Count, NonNegative, SettingError, Share, require_known

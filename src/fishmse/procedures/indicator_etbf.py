@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import AfterValidator, Field
 
-from fishmse.arrays import Array, mean
+from fishmse.common.arrays import Array, mean
 from fishmse.models.base import Control
 from fishmse.observation.data import Data
 from fishmse.procedures.indicator_base import (

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import numpy as np
 from pydantic import Field
 
-from fishmse.arrays import Array, ramp, total
+from fishmse.common.arrays import Array, ramp, total
 from fishmse.models.base import Control
+from fishmse.models.sizes import healthy_sign
 from fishmse.observation.data import Data
-from fishmse.observation.sizes import healthy_sign
 from fishmse.procedures.indicator_base import Lever, Trigger, declare, lacks_cap, numbers
 from fishmse.study.base import Count, NonNegative, Positive, SettingError
 

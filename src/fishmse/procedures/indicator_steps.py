@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from fishmse.arrays import Array, total
+from fishmse.common.arrays import Array, total
 from fishmse.models.base import Control
+from fishmse.models.sizes import healthy_sign
 from fishmse.observation.data import Data
-from fishmse.observation.sizes import healthy_sign
 from fishmse.procedures.indicator_base import Lever, Trigger, declare, is_healthy, latest, slope
 from fishmse.study.base import Name, Number, Positive, SettingError, Share, Whole
 

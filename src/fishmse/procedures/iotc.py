@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fishmse.arrays import Array, ramp
+from fishmse.common.arrays import Array, ramp
 from fishmse.models.base import Control
 from fishmse.observation.data import Data
 from fishmse.procedures.base import procedure

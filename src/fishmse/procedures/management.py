@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fishmse.arrays import Array
+from fishmse.common.arrays import Array
 from fishmse.models.base import Control
 from fishmse.observation.data import Data
 from fishmse.procedures.base import COMMON, LIMITS, Procedure

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fishmse.arrays import Array, total
+from fishmse.common.arrays import Array, total
+from fishmse.common.streams import lognormal_factor
 from fishmse.observation.data import Data
 from fishmse.procedures.changes import previous_or
-from fishmse.streams import lognormal_factor
 from fishmse.study.base import SettingError, require_known
 
 if TYPE_CHECKING:

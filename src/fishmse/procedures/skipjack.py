@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from fishmse.arrays import Array, geometric_mean, ramp
+from fishmse.common.arrays import Array, geometric_mean, ramp
 from fishmse.models.base import Control
 from fishmse.observation.data import Data
 from fishmse.procedures.base import procedure

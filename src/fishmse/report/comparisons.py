@@ -7,7 +7,7 @@ from itertools import combinations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fishmse.arrays import Array
+from fishmse.common.arrays import Array
 from fishmse.report.source import Results, View
 from fishmse.report.specs import GREY, INK, Figure, Panel, Trace, axis_label, colour, scale
 

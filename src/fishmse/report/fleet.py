@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fishmse.arrays import Array
+from fishmse.common.arrays import Array
 from fishmse.report.source import Featured, View
 from fishmse.report.specs import Figure, Panel, Trace, colour
 

@@ -10,7 +10,7 @@ from typing import Any
 import jinja2
 import numpy as np
 
-from fishmse.arrays import Array
+from fishmse.common.arrays import Array
 from fishmse.pipeline.diagnostics import concerns
 from fishmse.pipeline.files import read_json
 from fishmse.report import comparisons, ranking, verdict

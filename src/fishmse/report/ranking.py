@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from fishmse.observation.sizes import CPUE, SIZE, base_name
+from fishmse.models.sizes import CPUE, SIZE, base_name
 from fishmse.report.source import Results
 from fishmse.report.specs import counted, with_error
 from fishmse.report.verdict import Table

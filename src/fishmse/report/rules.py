@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fishmse.arrays import Array, geometric_mean
+from fishmse.common.arrays import Array, geometric_mean
 from fishmse.models.base import Control
 from fishmse.observation.data import Data
 from fishmse.procedures.base import COMMON, Procedure

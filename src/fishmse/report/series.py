@@ -7,7 +7,7 @@ import xarray as xr
 
 from fishmse.analysis.choosing import status_quo
 from fishmse.analysis.statistics import above, below
-from fishmse.arrays import Array
+from fishmse.common.arrays import Array
 from fishmse.report.source import Featured, View
 from fishmse.report.specs import GREY, INK, KOBE, Figure, Panel, Trace
 

@@ -11,8 +11,8 @@ import numpy as np
 import xarray as xr
 
 from fishmse.analysis.choosing import Sharer, choose, drivers, reference_set, status_quo
-from fishmse.arrays import Array
-from fishmse.errors import FishmseError
+from fishmse.common.arrays import Array
+from fishmse.common.errors import FishmseError
 from fishmse.pipeline.files import read_json
 from fishmse.pipeline.folder import Folder
 from fishmse.report.specs import INK, colour

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from fishmse.common.spreadsheets import write_csv
 from fishmse.report.source import Results, View
 from fishmse.report.specs import counted, number, with_error
-from fishmse.spreadsheets import write_csv
 
 ROWS = 200  # of a table on the page that is not the table of all MPs
 

@@ -5,9 +5,9 @@ from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import Field, model_validator
 
-from fishmse import limits
+from fishmse.common import limits
 from fishmse.models.base import Group
-from fishmse.observation.sizes import CPUE, SIZE
+from fishmse.models.sizes import CPUE, SIZE
 from fishmse.study import presets
 from fishmse.study.base import (
     Count,

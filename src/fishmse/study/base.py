@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
-from fishmse.errors import suggest
+from fishmse.common.errors import suggest
 
 Place = tuple[str | int, ...]
 

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field, model_validator
 
-from fishmse.arrays import Array
+from fishmse.common.arrays import Array
 from fishmse.study.base import (
     Count,
     Name,

@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from fishmse import limits
+from fishmse.common import limits
 from fishmse.study.base import (
     Count,
     Name,

@@ -13,10 +13,10 @@ from pydantic import ValidationError
 from ruamel.yaml import YAML, events, nodes
 from ruamel.yaml.error import MarkedYAMLError, YAMLError
 
-from fishmse import limits
-from fishmse.errors import InputError
+from fishmse.common import limits
+from fishmse.common.errors import InputError
+from fishmse.common.text import decode, is_code_page, read_bytes
 from fishmse.study.base import Place, SettingError
-from fishmse.text import decode, is_code_page, read_bytes
 
 MERGE = "tag:yaml.org,2002:merge"
 

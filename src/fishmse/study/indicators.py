@@ -6,8 +6,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, model_validator
 
-from fishmse import limits
-from fishmse.observation.sizes import STANDARD
+from fishmse.common import limits
+from fishmse.models.sizes import STANDARD
 from fishmse.study.base import (
     Count,
     Name,

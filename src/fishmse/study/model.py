@@ -8,8 +8,8 @@ from typing import Annotated, Any, ClassVar, Literal
 import numpy as np
 from pydantic import Field, model_validator
 
-from fishmse import limits
-from fishmse.arrays import Array
+from fishmse.common import limits
+from fishmse.common.arrays import Array
 from fishmse.models.base import Group
 from fishmse.study.base import (
     Count,

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from fishmse import limits
+from fishmse.common import limits
 from fishmse.study.base import (
     Name,
     Names,

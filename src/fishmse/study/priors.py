@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Discriminator, Field, Tag, model_validator
 from scipy import special
 
-from fishmse.arrays import Array
+from fishmse.common.arrays import Array
 from fishmse.study.base import Number, Positive, Range, SettingError, Settings
 
 FORMS = ("fixed", "uniform", "normal", "lognormal", "beta")

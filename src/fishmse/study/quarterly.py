@@ -7,11 +7,11 @@ from typing import Annotated, Any, ClassVar, Literal
 import numpy as np
 from pydantic import Field, model_validator
 
-from fishmse import limits
-from fishmse.arrays import Array
-from fishmse.errors import InputError
+from fishmse.common import limits
+from fishmse.common.arrays import Array
+from fishmse.common.errors import InputError
 from fishmse.models.base import Group
-from fishmse.observation.sizes import BASES, CPUE, SIZE
+from fishmse.models.sizes import BASES, CPUE, SIZE
 from fishmse.study.base import (
     Count,
     Identifier,

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import Field, model_validator
 
-from fishmse import limits
+from fishmse.common import limits
 from fishmse.study.base import Count, Names, NonNegative, Positive, SettingError, Settings, Share
 
 

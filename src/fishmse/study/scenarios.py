@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, model_validator
 
-from fishmse import limits
+from fishmse.common import limits
 from fishmse.study.base import Name, Positive, SettingError, Settings
 
 # The rest shapes the cube, which all scenarios share.

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, model_validator
 
-from fishmse import limits
+from fishmse.common import limits
 from fishmse.study.age_sex_area import AgeSexAreaModel
 from fishmse.study.base import (
     Count,

@@ -12,15 +12,15 @@ from fishmse.analysis.indicators import misclassification as errors
 from fishmse.analysis.indicators import trends as trend
 from fishmse.analysis.indicators.table import Trajectories
 from fishmse.analysis.indicators.tree import FEATURE_FIELDS, Tree
-from fishmse.arrays import Array
+from fishmse.common.arrays import Array
 from fishmse.models.age_sex_area.biology import Biology, medians
 from fishmse.models.age_sex_area.indicators import Triggers
-from fishmse.observation.sizes import relative
+from fishmse.models.sizes import relative
 
 if TYPE_CHECKING:
+    from fishmse.common.streams import Streams
     from fishmse.models.age_sex_area.model import Model
     from fishmse.models.base import Block
-    from fishmse.streams import Streams
     from fishmse.study.age_sex_area import AgeSexAreaModel
 
 Arrays = dict[str, tuple[tuple[str, ...], Array]]

@@ -8,8 +8,8 @@ import xarray as xr
 from fishmse.analysis.indicators.misclassification import RATES, error_rates, labelled
 from fishmse.analysis.indicators.table import Trajectories, healthy_side, share
 from fishmse.analysis.indicators.tree import NONE, Tree, lagged
-from fishmse.arrays import Array
-from fishmse.errors import InputError
+from fishmse.common.arrays import Array
+from fishmse.common.errors import InputError
 
 
 def fit_tree(

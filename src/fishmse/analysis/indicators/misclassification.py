@@ -6,7 +6,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from fishmse.analysis.indicators.table import Trajectories, healthy_side, known_mean, share
-from fishmse.arrays import Array
+from fishmse.common.arrays import Array
 
 RATES = {
     "error": "Share of years in which the signal is wrong",

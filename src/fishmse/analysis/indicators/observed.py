@@ -10,7 +10,7 @@ from pydantic import Field, model_validator
 
 from fishmse.analysis.indicators.standardise import Kind, fit_models
 from fishmse.data.samples import ALL, LONGEST, SEXES
-from fishmse.observation.sizes import CPUE, SIZE, Cutoffs, Sizes
+from fishmse.models.sizes import CPUE, SIZE, Cutoffs, Sizes
 from fishmse.study.base import Name, NonNegative, Number, Positive, SettingError, Settings
 
 Length = Annotated[Positive, Field(le=LONGEST)]

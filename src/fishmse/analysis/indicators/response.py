@@ -7,8 +7,8 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from fishmse.analysis.indicators.table import Trajectories, centred, known_mean, share
-from fishmse.arrays import Array
-from fishmse.errors import InputError
+from fishmse.common.arrays import Array
+from fishmse.common.errors import InputError
 
 
 def change_ratio(triggers: Mapping[str, ArrayLike], status: ArrayLike) -> xr.DataArray:

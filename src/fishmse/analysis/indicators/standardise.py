@@ -7,8 +7,8 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from fishmse.arrays import Array
-from fishmse.errors import InputError
+from fishmse.common.arrays import Array
+from fishmse.common.errors import InputError
 
 # size: a linear model of the log. share: binomial, with a logit link. rate: quasi-Poisson, with a
 # log link, since a rate can be 0.

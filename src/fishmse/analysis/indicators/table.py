@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from fishmse.arrays import Array
-from fishmse.errors import InputError, suggest
-from fishmse.observation.sizes import healthy_sign
+from fishmse.common.arrays import Array
+from fishmse.common.errors import InputError, suggest
+from fishmse.models.sizes import healthy_sign
 
 
 def healthy_side(name: str, values: Array, trigger: Array | float) -> Array:

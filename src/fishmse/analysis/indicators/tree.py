@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fishmse.analysis.indicators.table import healthy_side
-from fishmse.arrays import Array
-from fishmse.errors import InputError
-from fishmse.observation.sizes import healthy_sign
+from fishmse.common.arrays import Array
+from fishmse.common.errors import InputError
+from fishmse.models.sizes import healthy_sign
 
 NONE = -1
 FEATURE_FIELDS = ("indicator", "lag", "trigger")

@@ -6,8 +6,8 @@ import numpy as np
 import xarray as xr
 
 from fishmse.analysis.indicators.table import Trajectories, centred, known_mean, share
-from fishmse.arrays import Array
-from fishmse.errors import InputError
+from fishmse.common.arrays import Array
+from fishmse.common.errors import InputError
 
 
 def no_change_error(

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy.special import expit, ndtr
 
-from fishmse.arrays import Array, mean, ramp, total
+from fishmse.common.arrays import Array, mean, ramp, total
 from fishmse.models.base import Samples
 
 if TYPE_CHECKING:

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from fishmse.arrays import Array, mean, total
+from fishmse.common.arrays import Array, mean, total
 from fishmse.models.age_sex_area.biology import Biology
 
 LOWEST_F = 1e-5

@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fishmse.arrays import Array, total
+from fishmse.common.arrays import Array, total
+from fishmse.common.streams import lognormal_factor
 from fishmse.models.age_sex_area import kernel as k
 from fishmse.models.age_sex_area.equilibrium import Equilibria
 from fishmse.models.age_sex_area.run import Noise, Population, Run
-from fishmse.streams import lognormal_factor
 
 if TYPE_CHECKING:
     from fishmse.study.conditioning import AnyCriterion

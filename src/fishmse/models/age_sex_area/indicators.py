@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy.special import ndtr
 
-from fishmse import limits
-from fishmse.arrays import Array, mean, total
+from fishmse.common import limits
+from fishmse.common.arrays import Array, mean, total
 from fishmse.models.age_sex_area.biology import Biology
 from fishmse.models.age_sex_area.equilibrium import Equilibria, State
 from fishmse.models.sampling_kernel import draw_lengths
-from fishmse.observation.sizes import CPUE, SIZE, SPR_LEVELS, Cutoffs, Sizes, relative
+from fishmse.models.sizes import CPUE, SIZE, SPR_LEVELS, Cutoffs, Sizes, relative
 
 if TYPE_CHECKING:
     from fishmse.study.age_sex_area import AgeSexAreaModel

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fishmse.arrays import Array
+from fishmse.common.arrays import Array
 from fishmse.models.compiled import inner, kernel
 
 RATE, QUOTA, CATCHES = range(3)  # what an order gives

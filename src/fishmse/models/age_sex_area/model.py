@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fishmse.arrays import Array, mean, total
-from fishmse.errors import InputError
+from fishmse.common.arrays import Array, mean, total
+from fishmse.common.errors import InputError
+from fishmse.common.streams import Streams
 from fishmse.models.age_sex_area import kernel as k
 from fishmse.models.age_sex_area.biology import JITTER_DRAWS, Biology, jittered, medians
 from fishmse.models.age_sex_area.equilibrium import Equilibria, pulses
@@ -16,7 +17,6 @@ from fishmse.models.age_sex_area.history import History
 from fishmse.models.age_sex_area.indicators import Triggers
 from fishmse.models.age_sex_area.run import QUANTITIES, Noise, Population, Run
 from fishmse.models.base import Block, Control, Designers, Groups, Outcome, Samples, require_finite
-from fishmse.streams import Streams
 
 if TYPE_CHECKING:
     from fishmse.study.age_sex_area import AgeSexAreaModel

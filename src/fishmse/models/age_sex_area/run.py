@@ -4,12 +4,12 @@ from functools import cached_property
 
 import numpy as np
 
-from fishmse.arrays import Array, mean, total
+from fishmse.common.arrays import Array, mean, total
+from fishmse.common.streams import Streams
 from fishmse.models.age_sex_area import kernel as k
 from fishmse.models.age_sex_area.biology import Biology
 from fishmse.models.age_sex_area.equilibrium import State, pulses
 from fishmse.models.age_sex_area.indicators import Gauge
-from fishmse.streams import Streams
 
 # The last is the vulnerable biomass at the end of the year, less half a year's natural deaths.
 QUANTITIES = ("vulnerable", "total", "spawners", "recruits", "available")

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import special
 
-from fishmse.arrays import Array, total
+from fishmse.common.arrays import Array, total
 from fishmse.models.base import Samples
 from fishmse.models.lanes import Layout
 from fishmse.models.quarterly import age_kernel, biology

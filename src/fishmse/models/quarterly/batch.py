@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fishmse.arrays import Array
+from fishmse.common.arrays import Array
 from fishmse.models.base import Control, Outcome
 from fishmse.models.lanes import WIDTH, Layout, aligned
 from fishmse.models.quarterly import fishing_kernel as rows

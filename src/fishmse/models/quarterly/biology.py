@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 from scipy import special
 
-from fishmse.arrays import Array, total
+from fishmse.common.arrays import Array, total
 from fishmse.models.base import Samples
 
 if TYPE_CHECKING:

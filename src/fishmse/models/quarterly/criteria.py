@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fishmse.arrays import Array, geometric_mean, mean, total
+from fishmse.common.arrays import Array, geometric_mean, mean, total
 from fishmse.models.base import Samples
 
 if TYPE_CHECKING:

@@ -6,7 +6,7 @@ the lanes belong to different replicates (see `Layout`).
 
 from typing import Any, NamedTuple
 
-from fishmse.arrays import Array
+from fishmse.common.arrays import Array
 from fishmse.models.compiled import inner
 from fishmse.models.quarterly.tally_kernel import Tally, count
 from fishmse.models.simd import any_above, fma, load, maximum, minimum, splat, sqrt, store

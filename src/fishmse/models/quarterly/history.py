@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from fishmse.arrays import Array, total
+from fishmse.common.arrays import Array, total
 from fishmse.models.quarterly.batch import Batch
 from fishmse.models.quarterly.biology import Biology
 

@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy.special import ndtr
 
-from fishmse.arrays import Array, total
+from fishmse.common.arrays import Array, total
+from fishmse.common.streams import Streams, lognormal_factor
 from fishmse.models.base import Block, Designers, Outcome, Samples
 from fishmse.models.quarterly.batch import Batch, Future
 from fishmse.models.quarterly.biology import Biology, column
 from fishmse.models.quarterly.reference_points import HIGHEST_RATE, Equilibria
 from fishmse.models.sampling_kernel import draw_lengths
-from fishmse.observation.sizes import BASES, CPUE, SIZE, SPR_LEVELS, Cutoffs, Sizes, relative
-from fishmse.streams import Streams, lognormal_factor
+from fishmse.models.sizes import BASES, CPUE, SIZE, SPR_LEVELS, Cutoffs, Sizes, relative
 
 if TYPE_CHECKING:
     from fishmse.study.quarterly import QuarterlyModel

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
-from fishmse.arrays import Array, geometric_mean, total
+from fishmse.common.arrays import Array, geometric_mean, total
+from fishmse.common.streams import Streams
 from fishmse.models.base import Block, Control, Designers, Groups, Outcome, Samples, require_finite
 from fishmse.models.quarterly import criteria as feasibility
 from fishmse.models.quarterly import indicators, recruitment
@@ -15,7 +16,6 @@ from fishmse.models.quarterly.biology import Biology
 from fishmse.models.quarterly.history import History
 from fishmse.models.quarterly.indicators import Gauge, MeasuredFuture
 from fishmse.models.quarterly.reference_points import Equilibria
-from fishmse.streams import Streams
 
 if TYPE_CHECKING:
     from fishmse.study.conditioning import AnyCriterion

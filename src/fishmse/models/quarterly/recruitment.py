@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fishmse.arrays import Array
+from fishmse.common.arrays import Array
 from fishmse.models.base import Samples
 from fishmse.models.quarterly.biology import members
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import elementwise
 
-from fishmse.arrays import Array, total
+from fishmse.common.arrays import Array, total
 from fishmse.models.quarterly.biology import Biology
 
 HIGHEST_RATE = 0.99

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fishmse.arrays import Array
+from fishmse.common.arrays import Array
 from fishmse.models.compiled import kernel
 from fishmse.models.quarterly.fishing_kernel import (
     Fleet,

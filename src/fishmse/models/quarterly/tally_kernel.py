@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from fishmse.arrays import Array
+from fishmse.common.arrays import Array
 from fishmse.models.compiled import inner
 from fishmse.models.simd import fma, load, maximum, splat, store
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from distributed import Client, LocalCluster, Security
 
-from fishmse.errors import FishmseError
+from fishmse.common.errors import FishmseError
 from fishmse.pipeline.clusters.profile import ClusterSettings
 
 # Turning the dashboard off still leaves a plain HTTP server: keep it on loopback, with no pages.

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from fishmse.errors import FishmseError
+from fishmse.common.errors import FishmseError
 from fishmse.pipeline.folder import Folder
 
 # Defaults that would hide jobs from squeue and scancel, or make sbatch do more than queue one job.

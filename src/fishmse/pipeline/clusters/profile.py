@@ -7,8 +7,8 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field, model_validator
 
-from fishmse.errors import InputError, suggest
-from fishmse.resources import PROFILES
+from fishmse.common.errors import InputError, suggest
+from fishmse.common.resources import PROFILES
 from fishmse.study.base import Count, Name, Positive, SettingError, Settings
 from fishmse.study.document import Document
 

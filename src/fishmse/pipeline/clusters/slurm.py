@@ -22,7 +22,7 @@ from dask_jobqueue import SLURMCluster
 from distributed import Client, Security
 from ruamel.yaml import YAML
 
-from fishmse.errors import FishmseError
+from fishmse.common.errors import FishmseError
 from fishmse.pipeline.clusters import commands
 from fishmse.pipeline.clusters.base import NO_WEB, Cluster
 from fishmse.pipeline.clusters.profile import ClusterSettings

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, cast
 
 from fishmse.analysis.indicators import cases
 from fishmse.analysis.indicators.table import Trajectories
-from fishmse.errors import InputError
+from fishmse.common.errors import InputError
 
 if TYPE_CHECKING:
     from fishmse.models.age_sex_area.model import Model

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from fishmse.analysis.reference_yield import reference_yield
-from fishmse.arrays import Array
+from fishmse.common.arrays import Array
 from fishmse.conditioning.draws import DRAWS, from_grid
 from fishmse.conditioning.mcmc import Schedule
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from fishmse.analysis.statistics import Catalogue
 from fishmse.analysis.tuning import search
-from fishmse.arrays import Array, total
+from fishmse.common.arrays import Array, total
 from fishmse.loop import measures
 
 if TYPE_CHECKING:

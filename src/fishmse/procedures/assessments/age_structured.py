@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field
 
-from fishmse.arrays import Array
+from fishmse.common.arrays import Array
 from fishmse.observation.data import Data
 from fishmse.procedures.assessments.batch import Assessment, accepted, fit_each, is_complete
 from fishmse.procedures.life_history import Stock, age_at_length, ages, weight_at_age

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fishmse.arrays import Array
+from fishmse.common.arrays import Array
 
 # SAMtool's conventions: F is capped, at a cost of PENALTY times the square of its excess.
 F_CAP, PENALTY, NO_CATCH = 3.0, 0.01, 1e-8

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fishmse.arrays import Array
+from fishmse.common.arrays import Array
 from fishmse.observation.data import Data
 from fishmse.procedures.assessments.batch import fit_each, is_complete
 from fishmse.procedures.life_history import Stock, age_at_length, ages, weight_at_age

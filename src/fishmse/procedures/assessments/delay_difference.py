@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fishmse.arrays import Array
+from fishmse.common.arrays import Array
 from fishmse.observation.data import Data
 from fishmse.procedures.assessments.batch import (
     Assessment,

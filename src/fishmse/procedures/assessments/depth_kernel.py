@@ -16,7 +16,7 @@ the index, is well behaved. So that is the second parameter, and K is solved for
 import math
 from typing import NamedTuple
 
-from fishmse.arrays import Array
+from fishmse.common.arrays import Array
 from fishmse.models.compiled import inner
 from fishmse.procedures.assessments import marquardt_kernel as marquardt
 from fishmse.procedures.assessments.dual_kernel import Dual, slope, value

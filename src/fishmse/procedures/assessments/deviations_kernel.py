@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fishmse.arrays import Array
+from fishmse.common.arrays import Array
 from fishmse.models.compiled import inner, kernel
 from fishmse.procedures.assessments import brent_kernel as brent
 from fishmse.procedures.assessments.batch import F_CAP, LEAST_HARVEST, NO_CATCH, PENALTY

@@ -2,7 +2,7 @@
 
 import math
 
-from fishmse.arrays import Array
+from fishmse.common.arrays import Array
 from fishmse.models.compiled import inner, kernel
 from fishmse.procedures.assessments import marquardt_kernel as marquardt
 from fishmse.procedures.assessments.batch import LEAST_HARVEST

@@ -15,7 +15,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fishmse.arrays import Array
+from fishmse.common.arrays import Array
 from fishmse.models.compiled import inner
 from fishmse.procedures.assessments.dual_kernel import WIDTH, Dual, slope, value, variable
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fishmse.arrays import Array
+from fishmse.common.arrays import Array
 from fishmse.observation.data import Data
 from fishmse.procedures.assessments.batch import fit_each
 

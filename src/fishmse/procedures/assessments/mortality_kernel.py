@@ -2,7 +2,7 @@
 
 import math
 
-from fishmse.arrays import Array
+from fishmse.common.arrays import Array
 from fishmse.models.compiled import kernel
 
 

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, get_args
 import numpy as np
 from pydantic import Field
 
-from fishmse.arrays import Array, mean
+from fishmse.common.arrays import Array, mean
 from fishmse.observation.data import Data
 from fishmse.procedures.assessments.batch import (
     EMPTY,

@@ -4,11 +4,11 @@ import os
 import shutil
 from pathlib import Path
 
-from fishmse import usercode
-from fishmse.errors import InputError
-from fishmse.experiment import Experiment, PathLike, find_study
-from fishmse.resources import PROFILES
-from fishmse.schema import schema_text
+from fishmse.common import usercode
+from fishmse.common.errors import InputError
+from fishmse.common.resources import PROFILES
+from fishmse.experiment.resolved import Experiment, PathLike, find_study
+from fishmse.interface.schema import schema_text
 
 
 def init(folder: PathLike, *, source: PathLike = "example", data: PathLike | None = None) -> Path:

@@ -11,10 +11,10 @@ import pandas as pd
 
 from fishmse.analysis.indicators import observed
 from fishmse.analysis.indicators.observed import FINEST, Calculation, Options
-from fishmse.arguments import as_input_error
+from fishmse.common.arguments import as_input_error
+from fishmse.common.errors import InputError, suggest
+from fishmse.common.spreadsheets import write_csv
 from fishmse.data.samples import ALL, Samples, folded
-from fishmse.errors import InputError, suggest
-from fishmse.spreadsheets import write_csv
 
 PathLike = str | os.PathLike[str]
 FILES = ("indicators.csv", "models.csv")

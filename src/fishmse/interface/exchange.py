@@ -9,12 +9,12 @@ import numpy as np
 import xarray as xr
 
 from fishmse.analysis.summary import mean_and_error
-from fishmse.arrays import Array
-from fishmse.decisions import open_report
-from fishmse.errors import InputError, suggest
-from fishmse.experiment import PathLike
+from fishmse.common.arrays import Array
+from fishmse.common.errors import InputError, suggest
+from fishmse.common.spreadsheets import write_csv
+from fishmse.experiment.resolved import PathLike
+from fishmse.interface.decisions import open_report
 from fishmse.results import open_diagnostics, open_results, open_trajectories
-from fishmse.spreadsheets import write_csv
 
 FILES = {
     "csv": "performance.csv",

@@ -20,8 +20,8 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from fishmse.digests import digest, imported_modules, source_digest
-from fishmse.errors import FishmseError, InputError, suggest
+from fishmse.common.digests import digest, imported_modules, source_digest
+from fishmse.common.errors import FishmseError, InputError, suggest
 
 PREFIX = "fishmse_user_"
 # With these, code can reach a function whose name it never spells out.

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
-from fishmse.checks import check_report
-from fishmse.errors import InputError, suggest
-from fishmse.experiment import PathLike
+from fishmse.common.errors import InputError, suggest
+from fishmse.experiment.checks import check_report
+from fishmse.experiment.resolved import PathLike
 from fishmse.pipeline.files import read_json
 from fishmse.report.source import Results
 from fishmse.results import open_results

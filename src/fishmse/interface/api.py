@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from fishmse.errors import InputError, suggest
-from fishmse.experiment import Experiment, PathLike, find_study
+from fishmse.common.errors import InputError, suggest
+from fishmse.experiment.resolved import Experiment, PathLike, find_study
 from fishmse.pipeline import clean as cleaning
 from fishmse.pipeline import space
 from fishmse.pipeline import status as staleness

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from fishmse.arrays import Array, total
+from fishmse.common.arrays import Array, total
 
 # name: (description, units)
 SIZE = {

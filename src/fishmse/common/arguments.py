@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 from pydantic import ValidationError
 
-from fishmse.errors import InputError
+from fishmse.common.errors import InputError
 
 
 @contextmanager

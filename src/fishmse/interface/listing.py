@@ -6,13 +6,13 @@ from collections import defaultdict
 from pathlib import Path
 
 from fishmse.analysis.statistics import STATISTICS, gear_catch, group_abundance
-from fishmse.errors import InputError
+from fishmse.common.errors import InputError
+from fishmse.common.resources import built_in_studies
 from fishmse.models.base import Control
 from fishmse.observation.data import NEEDS
 from fishmse.procedures.base import COMMON, Procedure
 from fishmse.procedures.entries import find_class, show
 from fishmse.procedures.registry import built_in
-from fishmse.resources import built_in_studies
 from fishmse.study.base import SettingError
 
 WIDTH = 100

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fishmse.arrays import Array
+from fishmse.common.arrays import Array
+from fishmse.common.usercode import UserCodeError
 from fishmse.loop import ClosedLoop, measures
 from fishmse.models.base import Block
-from fishmse.usercode import UserCodeError
 
 if TYPE_CHECKING:
     from fishmse.procedures.entries import Entry

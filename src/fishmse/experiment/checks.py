@@ -5,21 +5,22 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from fishmse import limits, trial
 from fishmse.analysis.statistics import Catalogue
 from fishmse.analysis.summary import SUFFIXES
+from fishmse.common import limits
+from fishmse.common.errors import InputError
+from fishmse.common.streams import Streams
+from fishmse.common.usercode import UserCodeError
 from fishmse.conditioning.draws import draw
 from fishmse.data.inputs import Inputs
-from fishmse.errors import InputError
+from fishmse.experiment import trial
 from fishmse.loop import ClosedLoop, measures
 from fishmse.models.base import build
 from fishmse.observation.data import NEEDS
 from fishmse.procedures.entries import Entry
-from fishmse.streams import Streams
 from fishmse.study.base import SettingError, below, require_known
 from fishmse.study.decisions import Report
 from fishmse.study.settings import Study
-from fishmse.usercode import UserCodeError
 
 COORDINATES = (
     "scenario",

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fishmse.arrays import Array
+from fishmse.common.arrays import Array
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from fishmse.errors import InputError
+from fishmse.common.errors import InputError
 from fishmse.study.age_sex_area import SELECTIVITY_PRIORS, AgeSexAreaModel
 from fishmse.study.base import SettingError, below, require_known
 from fishmse.study.document import Document

@@ -6,14 +6,15 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
-from fishmse import checks, usercode
-from fishmse.cases import resolve_cases
+from fishmse.common import usercode
+from fishmse.common.digests import digest
+from fishmse.common.errors import InputError, suggest
+from fishmse.common.resources import built_in_studies
 from fishmse.data.files import InputFile, locate, with_stand_in
 from fishmse.data.inputs import Inputs, read_inputs
-from fishmse.digests import digest
-from fishmse.errors import InputError, suggest
+from fishmse.experiment import checks
+from fishmse.experiment.cases import resolve_cases
 from fishmse.procedures.entries import Entry, parse_entry, tuned_entry
-from fishmse.resources import built_in_studies
 from fishmse.study.base import SettingError, require_known
 from fishmse.study.document import Document
 from fishmse.study.scenarios import Variant, expand

@@ -4,7 +4,7 @@ import codecs
 from collections.abc import Iterable
 from pathlib import Path
 
-from fishmse.errors import InputError
+from fishmse.common.errors import InputError
 
 MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),

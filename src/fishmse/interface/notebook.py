@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from fishmse import trial
 from fishmse.analysis.statistics import Catalogue
+from fishmse.common.errors import InputError, suggest
 from fishmse.data.files import download
-from fishmse.errors import InputError, suggest
-from fishmse.experiment import Experiment, PathLike, find_study
+from fishmse.experiment import trial
+from fishmse.experiment.resolved import Experiment, PathLike, find_study
 from fishmse.loop import measures
 from fishmse.pipeline.cube import mp_coordinates
 from fishmse.pipeline.plan import Plan

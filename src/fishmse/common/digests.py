@@ -8,10 +8,16 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from fishmse.resources import PACKAGE
+from fishmse.common.resources import PACKAGE
 
 # These only word messages, state limits or locate files: they determine no number.
-INERT = {"fishmse", "fishmse.errors", "fishmse.limits", "fishmse.resources", "fishmse.digests"}
+INERT = {
+    "fishmse",
+    "fishmse.common.errors",
+    "fishmse.common.limits",
+    "fishmse.common.resources",
+    "fishmse.common.digests",
+}
 
 
 def digest(value: Any) -> str:

@@ -1,0 +1,1 @@
+"""A study made ready to run: resolved, expanded and checked."""
