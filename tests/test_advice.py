@@ -23,7 +23,7 @@ from fishmse.procedures.entries import parse_entry
 from fishmse.procedures.registry import built_in
 from fishmse.study.settings import Study
 
-TUTORIAL = ROOT / "docs" / "tutorial"
+TUTORIAL = ROOT / "config" / "tutorial"
 SERIES = ("catch", "index", "mean_length", "length_sample_size")
 
 

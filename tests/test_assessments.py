@@ -281,5 +281,5 @@ def test_index_and_production_procedures_manage_the_skipjack_models(rig):
 
 def test_advice_on_real_tables_shows_the_fit():
     entry = {"procedures": {"mp": {"class": "SP_4010"}}}
-    said = str(fishmse.advise(ROOT / "docs" / "tutorial", "mp", overrides=entry))
+    said = str(fishmse.advise("tutorial", "mp", overrides=entry))
     assert all(label in said for label in ("Fmsy", "K (t)", "Multiple of the MSY rate"))

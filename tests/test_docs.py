@@ -81,6 +81,13 @@ def test_the_example_of_the_third_model_runs(tmp_path):
     assert (ran.final_status > ran.status.isel(year=0)).all()
 
 
+def test_a_copy_with_a_built_in_name_is_the_one_that_is_read(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    study = fishmse.init("tutorial", source="tutorial")
+    study.write_text(study.read_text().replace("years: 20\n", "years: 7\n"))
+    assert Experiment.load("tutorial").study.years == 7
+
+
 def test_links_between_pages_lead_somewhere():
     def anchors(page):
         headings = re.findall(r"^#+ (.*)", page.read_text(), re.M)

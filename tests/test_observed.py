@@ -6,7 +6,6 @@ import shlex
 import numpy as np
 import pandas as pd
 import pytest
-from support import ROOT
 from test_docs import DOCS, blocks
 
 import fishmse
@@ -262,12 +261,14 @@ def test_results_keep_names_as_text_and_never_replace_an_input(compute, tmp_path
 
 
 def test_the_manuals_examples(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(ROOT)
+    monkeypatch.chdir(tmp_path)
+    for line in blocks("indicators.md", "sh")[0].splitlines():
+        assert main(shlex.split(line, comments=True)[1:]) == 0
+    capsys.readouterr()
     exec(blocks("indicators.md", "python")[0], scope := {})
     assert capsys.readouterr().out == blocks("indicators.md", "text")[0]
     truth = 155 * 0.97 ** np.arange(4)  # from which the samples were drawn
     assert list(series(scope["found"], "mL")) == pytest.approx(truth, abs=1.5)
-    assert main([*shlex.split(blocks("indicators.md", "sh")[0])[1:], "--out", str(tmp_path)]) == 0
-    written = pd.read_csv(tmp_path / "indicators.csv").query("indicator == 'pb'").standardised
+    written = pd.read_csv("results/observed/indicators.csv").query("indicator == 'pb'").standardised
     expected = scope["found"].values.query("indicator == 'pb'").standardised
     assert list(written) == pytest.approx(list(expected))

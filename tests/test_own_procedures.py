@@ -8,7 +8,7 @@ import textwrap
 import numpy as np
 import pytest
 from runs import assert_same_bits, cli, commits, cube, edit, run_here
-from support import ROOT, Rig, generic_study
+from support import Rig, generic_study
 from test_docs import blocks
 
 import fishmse
@@ -77,7 +77,7 @@ def control(rig, entry):
 
 
 def tutorial(folder):
-    study = fishmse.init(folder / "snapper", source=ROOT / "docs" / "tutorial")
+    study = fishmse.init(folder / "snapper", source="tutorial")
     write(study.parent, {"mine.py": blocks("own-procedures.md", "python")[0]})
     edit(study, "procedures:\n", blocks("own-procedures.md", "yaml")[0])
     return study

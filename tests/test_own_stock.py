@@ -13,7 +13,7 @@ import fishmse
 from fishmse.common.resources import built_in_studies
 from fishmse.study.document import Document
 
-TUTORIAL = ROOT / "docs" / "tutorial"
+TUTORIAL = ROOT / "config" / "tutorial"
 
 
 def assert_matches_the_plain_model(rig):

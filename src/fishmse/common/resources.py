@@ -15,7 +15,10 @@ PROFILES = ROOT / "profiles"
 
 
 def built_in_studies() -> dict[str, Path]:
-    return {path.stem: path for path in sorted(STUDIES.glob("*.yaml"))}
+    """Each is a file, or a folder that holds `study.yaml` with all that goes with it."""
+    files = {path.stem: path for path in STUDIES.glob("*.yaml")}
+    folders = {path.parent.name: path for path in STUDIES.glob("*/study.yaml")}
+    return dict(sorted((files | folders).items()))
 
 
 def cache_folder() -> Path:

@@ -192,10 +192,10 @@ def find_study(study: PathLike) -> Path:
     path, built_in = Path(study).expanduser(), built_in_studies()
     if path.is_file():
         return path
+    if (path / "study.yaml").is_file():  # an edited copy may well have a built-in study's name
+        return path / "study.yaml"
     if str(study) in built_in:
         return built_in[str(study)]
-    if (path / "study.yaml").is_file():
-        return path / "study.yaml"
     raise InputError(f"{study}: is neither a file nor a built-in study; {suggest(study, built_in)}")
 
 

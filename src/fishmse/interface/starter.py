@@ -6,7 +6,7 @@ from pathlib import Path
 
 from fishmse.common import usercode
 from fishmse.common.errors import InputError
-from fishmse.common.resources import PROFILES
+from fishmse.common.resources import PROFILES, STUDIES
 from fishmse.experiment.resolved import Experiment, PathLike, find_study
 from fishmse.interface.schema import schema_text
 
@@ -37,6 +37,8 @@ def init(folder: PathLike, *, source: PathLike = "example", data: PathLike | Non
         codes += [entry.code] if entry.code else []
     own = [Path(path) for code in codes for path in code.paths.values()]
     copies |= {target / path.relative_to(home): path for path in own if path.is_relative_to(home)}
+    if home.parent == STUDIES:
+        copies |= {target / path.relative_to(home): path for path in home.glob("samples/*")}
     for path in PROFILES.glob("*/*.yaml"):
         if path.parent.name != "default":
             copies[target / "profiles" / path.relative_to(PROFILES)] = path

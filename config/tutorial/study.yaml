@@ -1,4 +1,5 @@
-# A made-up snapper fishery in one region, with two gears.
+# A made-up snapper fishery in one region, with two gears, from which to start your own.
+# yaml-language-server: $schema=study.schema.json
 name: snapper
 replicates: 100
 years: 20
