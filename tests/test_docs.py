@@ -5,16 +5,23 @@ import re
 import runpy
 import subprocess
 import sys
+import tomllib
 import zipfile
+from importlib.metadata import packages_distributions
 
 import pytest
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
 from runs import cli, record
 from support import ROOT
 
 import fishmse
 from fishmse.analysis.statistic_sets import SETS
-from fishmse.analysis.statistics import STATISTICS
+from fishmse.analysis.statistics import STATISTICS, Catalogue
+from fishmse.cli import main
 from fishmse.experiment.resolved import Experiment
+from fishmse.pipeline.plan import Plan
+from fishmse.pipeline.space import estimate
 from fishmse.procedures.registry import built_in
 from fishmse.report.figures import FIGURES
 from fishmse.study.document import parse_yaml
@@ -79,6 +86,61 @@ def test_the_example_of_the_third_model_runs(tmp_path):
     (tmp_path / "small.yaml").write_text(blocks("age-sex-area.md", "yaml")[0])
     ran = fishmse.simulate(tmp_path / "small.yaml", replicates=5)
     assert (ran.final_status > ran.status.isel(year=0)).all()
+
+
+def test_list_names_every_statistic(capsys):
+    assert main(["list"]) == 0
+    listed = set(re.findall(r"^  (\S+) ", capsys.readouterr().out, re.M))
+    sets = {"statistics.sets": list(SETS), "statistics.regions": ["inshore"]}
+    study = Experiment.load("swordfish", overrides=sets | {"statistics.windows": {}, "report": {}})
+    names = {name.replace("inshore", "REGION") for name in Catalogue(study.study).names}
+    assert {"PNOF", "min_u_REGION"} <= names
+    assert names - listed == {"mean_catch_fleet"}
+
+
+def test_conda_pip_and_the_package_ask_for_the_same_things():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    conda = parse_yaml((ROOT / "environment.yml").read_text(), "environment.yml", {})
+    assert conda["dependencies"] == [
+        f"python{project['requires-python']}",
+        "pip",
+        {"pip": ["-r requirements.txt", "-e ."]},
+    ]
+    for file, extra in [
+        ("requirements.txt", []),
+        ("requirements-dev.txt", project["optional-dependencies"]["dev"]),
+    ]:
+        pins = re.findall(r"^([\w.-]+)==([^\s;]+)", (ROOT / file).read_text(), re.M)
+        for wanted in map(Requirement, project["dependencies"] + extra):
+            found = [v for n, v in pins if canonicalize_name(n) == canonicalize_name(wanted.name)]
+            assert found and all(v in wanted.specifier for v in found), (file, wanted)
+
+
+def test_every_package_that_is_imported_is_a_dependency():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    declared = {canonicalize_name(Requirement(text).name) for text in project["dependencies"]}
+    imported = set()
+    for path in (ROOT / "src").rglob("*.py"):
+        imported |= set(re.findall(r"^ *from (\w+)[\w.]* import ", path.read_text(), re.M))
+        imported |= set(re.findall(r"^ *import (\w+)[\w.]*(?: as \w+)?$", path.read_text(), re.M))
+    providers = packages_distributions()
+    assert [
+        name
+        for name in sorted(imported - {"fishmse", *sys.stdlib_module_names})
+        if not declared & set(map(canonicalize_name, providers[name]))
+    ] == []
+
+
+def test_the_estimate_of_time_counts_each_fit_of_an_assessment():
+    def seconds(**entry):
+        overrides = {"procedures": {"mp": entry}, "report": {}}
+        return estimate(Plan(Experiment.load("porbeagle", overrides=overrides))).core_seconds
+
+    yearly, rarely, never = (
+        seconds(**{"class": kind, "frequency": years})
+        for kind, years in (("DDSS", 1), ("DDSS", 5), ("ICI", 1))
+    )
+    assert yearly > 2 * never and yearly - never == pytest.approx(5 * (rarely - never))
 
 
 def test_a_copy_with_a_built_in_name_is_the_one_that_is_read(tmp_path, monkeypatch):

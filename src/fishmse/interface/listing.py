@@ -5,9 +5,13 @@ import textwrap
 from collections import defaultdict
 from pathlib import Path
 
+from fishmse.analysis.statistic_sets import SETS as STATISTIC_SETS
+from fishmse.analysis.statistic_sets import by_region
 from fishmse.analysis.statistics import STATISTICS, gear_catch, group_abundance
+from fishmse.analysis.window import Statistic
 from fishmse.common.errors import InputError
 from fishmse.common.resources import built_in_studies
+from fishmse.experiment.resolved import Experiment
 from fishmse.models.base import Control
 from fishmse.observation.data import NEEDS
 from fishmse.procedures.base import COMMON, Procedure
@@ -41,9 +45,18 @@ def listing() -> str:
     lines += ["  `fishmse list NAME` describes one, with its parameters."]
     lines += ["", "Statistics, with the direction that is better"]
     each = {"mean_catch_GEAR": gear_catch("GEAR"), "abundance_GROUP": group_abundance("GROUP")}
-    for name, statistic in (STATISTICS | each).items():
-        lines.append(f"  {name:<20}{statistic.direction:<9}{statistic.description}")
+    lines += _statistics(STATISTICS | each)
+    study = Experiment.load("swordfish").study  # its model has every measure
+    for name, add in STATISTIC_SETS.items():
+        lines += ["", f"With `statistics.sets: [{name}]`", *_statistics(add(study))]
+    named = study.statistics.model_copy(update={"regions": ["REGION"]})
+    regional = by_region(study.model_copy(update={"statistics": named}))
+    lines += ["", "With `statistics.regions: [REGION]`", *_statistics(regional)]
     return "\n".join(lines)
+
+
+def _statistics(statistics: dict[str, Statistic]) -> list[str]:
+    return [f"  {name:<20}{s.direction:<9}{s.description}" for name, s in statistics.items()]
 
 
 def describe(name: str) -> str:

@@ -3,6 +3,7 @@
 import shutil
 from contextlib import suppress
 from dataclasses import dataclass
+from statistics import fmean
 
 from fishmse.analysis.statistics import Catalogue
 from fishmse.analysis.tuning import ROUNDS, TRIALS
@@ -18,6 +19,7 @@ SECONDS_PER_CELL = 3e-9  # for one region and class over one quarter, summaries 
 SECONDS_PER_CHUNK = 0.02
 SECONDS_PER_STAGE = 6
 DRAWS_PER_SAMPLE = 12
+YIELD_SEARCH = 100  # a replicate's reference yield costs as much as this many projections
 REPORT_BYTES = 8e6
 RESERVE = 200_000  # bytes set aside, so that a full disk can still be reported
 
@@ -58,7 +60,7 @@ def _whole_store(spec: Spec, replicates: int) -> Estimate:
     study = spec.scenario.study
     model, conditioning = study.model, study.conditioning
     quarter = SECONDS_PER_CELL * model.cells
-    history = 4 * len(model.years)
+    history, projection = 4 * len(model.years), quarter * 4 * study.years
     if spec.stage == "condition" and conditioning.method == "mcmc":
         runs = conditioning.mcmc.ensembles * conditioning.mcmc.chains * conditioning.mcmc.length
         return Estimate(
@@ -66,21 +68,25 @@ def _whole_store(spec: Spec, replicates: int) -> Estimate:
             12 * quarter * history * runs,
         )
     if spec.stage == "condition":
-        draws = replicates * (DRAWS_PER_SAMPLE if conditioning.criteria_in_force else 1)
-        return Estimate(8 * len(model.parameters()) * draws, 4 * quarter * history * draws)
+        tried = replicates * DRAWS_PER_SAMPLE if conditioning.criteria_in_force else 0
+        size = 8 * len(model.parameters()) * max(tried, replicates)
+        return Estimate(size, 4 * quarter * history * tried)
     if spec.stage == "indicators":
         return Estimate(50_000, 0.5)
     if spec.entry is None:
-        return Estimate(8 * history * (len(model.fisheries) + 3) * replicates, 0.005 * replicates)
-    evaluations = replicates * len(spec.entry)
-    if spec.stage == "tune":
+        search = YIELD_SEARCH * projection if "openmse" in study.statistics.sets else 0
         return Estimate(
-            0, quarter * 4 * study.years * evaluations * len(spec.trials) * TRIALS * ROUNDS
+            8 * history * (len(model.fisheries) + 3) * replicates, (0.005 + search) * replicates
         )
+    evaluations = replicates * len(spec.entry)
+    decisions = study.years * fmean(1 / years for years in spec.entry.grid["frequency"])
+    seconds = evaluations * (projection + decisions * spec.entry.procedure.seconds)
+    if spec.stage == "tune":
+        return Estimate(0, seconds * len(spec.trials) * TRIALS * ROUNDS)
     if spec.stage == "summarise":
         return Estimate(4 * COMPRESSED * len(Catalogue(study).names) * evaluations, 0)
     values = len(measures(study)) * study.years * evaluations
-    return Estimate(4 * COMPRESSED * values, quarter * 4 * study.years * evaluations)
+    return Estimate(4 * COMPRESSED * values, seconds)
 
 
 def free_bytes(folder: Folder) -> int:

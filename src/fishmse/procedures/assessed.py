@@ -18,19 +18,25 @@ if TYPE_CHECKING:
     from fishmse.study.settings import Study
 
 Assess = Callable[..., Assessment]
-# What each assessment is, and what it needs.
-MODELS: dict[Assess, tuple[str, tuple[str, ...]]] = {
-    production.schaefer: ("a Schaefer model", ("indices",)),
-    production.pella_tomlinson: ("a Pella-Tomlinson model", ("indices",)),
+# What each assessment is, what it needs, and roughly the seconds of one fit.
+MODELS: dict[Assess, tuple[str, tuple[str, ...], float]] = {
+    production.schaefer: ("a Schaefer model", ("indices",), 6e-4),
+    production.pella_tomlinson: ("a Pella-Tomlinson model", ("indices",), 6e-4),
     delay_difference.by_effort: (
         "a delay-difference model driven by effort",
         ("indices", "life_history"),
+        1e-4,
     ),
     delay_difference.with_deviations: (
         "a delay-difference model with recruitment deviations",
         ("indices", "life_history"),
+        2e-3,
     ),
-    age_structured.catch_only: ("an age-structured model to catches alone", ("life_history",)),
+    age_structured.catch_only: (
+        "an age-structured model to catches alone",
+        ("life_history",),
+        1e-4,
+    ),
 }
 
 
@@ -38,7 +44,7 @@ def _combine(name: str, assess: Assess, rule: str, frequency: int = 4, delay: in
     """Its parameters are those of the control rule, then those of the assessment."""
     data, *of_model = inspect.signature(assess).parameters.values()
     _, _, choice, *of_rule = inspect.signature(apply_rule).parameters.values()
-    model, needs = MODELS[assess]
+    model, needs, seconds = MODELS[assess]
 
     def advise(data: Data, **given: Any) -> Array:
         assessment = assess(data, **{p.name: given.pop(p.name) for p in of_model})
@@ -49,7 +55,7 @@ def _combine(name: str, assess: Assess, rule: str, frequency: int = 4, delay: in
     parameters = [data, choice.replace(default=rule), *of_rule, *of_model]
     vars(advise)["__signature__"] = inspect.Signature(parameters)
     options = {"frequency": frequency, "delay": delay}
-    return Procedure(advise, Control.CATCH, needs, defaults=options, check=_check)
+    return Procedure(advise, Control.CATCH, needs, defaults=options, check=_check, seconds=seconds)
 
 
 def _check(study: "Study", grid: dict[str, list[Any]]) -> None:

@@ -56,6 +56,7 @@ class Procedure:
     defaults: dict[str, Any] = field(default_factory=dict)  # for the COMMON parameters
     # check(study, grid) raises SettingError, placed below the entry, if the two do not suit.
     check: Check | None = None
+    seconds: float = 0  # of one decision, if it fits a model; only for estimates of time
 
     @property
     def summary(self) -> str:

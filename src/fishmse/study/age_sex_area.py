@@ -300,7 +300,7 @@ class AgeSexAreaModel(ModelSettings):
 
     @property
     def cells(self) -> float:
-        sampled = 3000 * self.sexes / self.sampling.bin_width if self.sampling else 0
+        sampled = self.sexes * (1600 + 3000 / self.sampling.bin_width) if self.sampling else 0
         return 200 + sampled + self.steps**2 * len(self.regions) * self.sexes * self.max_age
 
     def stock_group(self) -> Group:
