@@ -5,6 +5,7 @@ import subprocess
 import sys
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.stats import linregress, norm
 from test_indicator_rules import advice, seen
@@ -206,7 +207,9 @@ def test_smooth_fit_error():
         "i": u[0, :-1],
     }
     formula = "db ~ cr(di, df=3, constraints='center') + cr(i, df=3, constraints='center')"
-    assert got.replicate_error[1, 0] == pytest.approx(ols(formula, data).fit().ssr / 29)
+    assert got.replicate_error[1, 0] == pytest.approx(
+        ols(formula, pd.DataFrame(data)).fit().ssr / 29
+    )
 
 
 @pytest.mark.parametrize(

@@ -224,10 +224,11 @@ def test_no_cell_of_any_csv_is_a_formula(out):
 
 def test_csv_and_netcdf_hold_the_cube(out, tmp_path):
     whole = cube(out)
-    cli("export", out, "--format", "netcdf")
+    assert cli("export", out, "--format", "netcdf").stderr == ""
     with xr.open_dataset(out / "export" / "performance.nc") as copy:
         np.testing.assert_array_equal(copy.to_dataarray(), whole.to_dataarray())
         assert list(copy.mp.values) == list(whole.mp.values) and copy.mean_catch.units == "t"
+        assert list(copy.entry.values) == list(whole.entry.values)
     table = pd.read_csv(
         fishmse.export(out, "csv", to=tmp_path / "rule.csv", mps=["rule"], replicates=7)
     )

@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import shlex
 import signal
 import sys
 from collections.abc import Sequence
@@ -28,7 +29,9 @@ def build_parser() -> argparse.ArgumentParser:
     submit = command("submit", _submit, "the same, as a SLURM job")
     check = command("check", _check, "validate a study and its data, and estimate its size")
     advise = command("advise", _advise, "apply one MP to the study's real data, with its working")
-    advise.add_argument("study", metavar="STUDY", help="a YAML file or a built-in name")
+    advise.add_argument(
+        "study", metavar="STUDY", help="a YAML file, its folder, or a built-in name"
+    )
     _advice_options(advise)
     for sub in (run, submit, check):
         sub.add_argument(
@@ -36,7 +39,7 @@ def build_parser() -> argparse.ArgumentParser:
             nargs="?",
             default="example",
             metavar="STUDY",
-            help="a YAML file or a built-in name (default: example)",
+            help="a YAML file, its folder, or a built-in name (default: example)",
         )
     for sub in (run, submit, check, advise):
         sub.add_argument("--out", metavar="DIR", help="the results folder (default: results/NAME)")
@@ -233,7 +236,7 @@ def _export(arguments: argparse.Namespace) -> None:
 
 def _init(arguments: argparse.Namespace) -> None:
     path = fishmse.init(arguments.folder, source=arguments.source, data=arguments.data)
-    print(f"Edit {path}, starting with its name. Then: fishmse run {path}")
+    print(f"Edit {path}, starting with its name. Then: fishmse run {shlex.quote(str(path))}")
 
 
 def _indicators(arguments: argparse.Namespace) -> None:
@@ -256,7 +259,7 @@ def _short(path: Path) -> Path:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    arguments = build_parser().parse_args(argv)
+    arguments = build_parser().parse_args((sys.argv[1:] if argv is None else argv) or ["--help"])
     before = signal.signal(signal.SIGTERM, signal.default_int_handler)  # scancel is like Ctrl-C
     try:
         return int(arguments.action(arguments) or 0)

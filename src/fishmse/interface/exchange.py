@@ -107,6 +107,9 @@ def _csv(source: Path, cube: xr.Dataset, path: Path) -> None:
 
 def _netcdf(source: Path, cube: xr.Dataset, path: Path) -> None:
     flat = cube.drop_encoding()
+    for name, labels in list(flat.coords.items()):
+        if labels.dtype.kind in "OTU":  # netCDF must know their type before it writes them
+            flat.coords[name] = labels.compute().astype(object)
     flat.attrs = {
         k: json.dumps(v) if isinstance(v, dict | bool) else v for k, v in cube.attrs.items()
     }
