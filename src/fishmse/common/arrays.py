@@ -21,7 +21,7 @@ def total(x: Array, axis: int = 0) -> Array:
     `np.sum` chooses its order of addition from the array's shape and layout, so its last bit can
     depend on how many other evaluations share a batch.
     """
-    x = np.moveaxis(x, axis, 0)
+    x = np.moveaxis(x, axis, 0) if axis else np.asarray(x)
     result = np.zeros(x.shape[1:])
     for part in x:
         result += part

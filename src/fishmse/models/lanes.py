@@ -41,7 +41,7 @@ class Layout:
         if self.shared:
             result.reshape(self.replicates, -1, *result.shape[1:])[:] = values[:, None, ..., None]
         else:
-            result[:] = np.moveaxis(values[self._replicate], 1, -1)
+            result[:] = values[self._replicate].transpose(0, *range(2, values.ndim + 1), 1)
         return result
 
     def coefficients(self, values: Array) -> Array:

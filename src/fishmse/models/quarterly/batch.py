@@ -47,6 +47,7 @@ class Batch:
         self.layout = layout = Layout(replicates, mps)
         self.numbers = layout.spread(numbers)
         self.orders = Orders(*(aligned(layout.packs, WIDTH) for _ in Orders._fields))
+        self.order_views = [layout.view(order) for order in self.orders]  # (replicate, mp)
         self._kernel, self.step = kernel, 0
         self._scratch = aligned(regions, classes, WIDTH)
         self._dynamics = biology.dynamics(layout)
@@ -125,7 +126,7 @@ class Future:
     overcatch: float
 
     def advance(self, level: Array, in_force: Array) -> Outcome:
-        catch, effort, rate = map(self.batch.layout.view, self.batch.orders)
+        catch, effort, rate = self.batch.order_views
         level = np.where(in_force, level * self.overcatch, 0.0)
         effort[:] = ~in_force
         if self.control == Control.EFFORT:

@@ -12,7 +12,7 @@ from scipy import special
 
 from fishmse.common.arrays import Array, total
 from fishmse.models.base import Samples
-from fishmse.models.lanes import Layout
+from fishmse.models.lanes import WIDTH, Layout, aligned
 from fishmse.models.quarterly import biology, size_kernel
 from fishmse.models.quarterly.biology import Biology, column
 from fishmse.models.quarterly.history import History
@@ -34,8 +34,7 @@ class SizeBiology(Biology):
     def dynamics(self, layout: Layout) -> size_kernel.Dynamics:
         used = self.growth.max(axis=0) > 0
         used[:-1] |= used[1:]  # the kernel makes two sizes at once
-        band = np.stack([used.argmax(axis=1), len(used) - used[:, ::-1].argmax(axis=1)], axis=1)
-        band[~used.any(axis=1)] = 0
+        band = _band(used)
         pack = layout.coefficients
         sizes, growth = pack(self.recruit_sizes), pack(self.growth)
         return size_kernel.Dynamics(
@@ -137,13 +136,22 @@ def _binned(mean: Array, sd: Array, edges: Array) -> Array:
     return np.diff(below, axis=-1)
 
 
+def _band(used: Array) -> Array:
+    """For each row of flags, the range that holds all that are set."""
+    band = np.stack([used.argmax(axis=1), len(used) - used[:, ::-1].argmax(axis=1)], axis=1)
+    band[~used.any(axis=1)] = 0
+    return band
+
+
 def _solve(growth: Array, movement: Array, escape: Array, recruits: Array) -> Array:
-    numbers, n = recruits.copy(), recruits[0].size
-    scratch = (np.empty((n, n)), np.empty(n), np.empty(n, np.uint64), np.empty(n, np.uint64))
-    size_kernel.equilibrium(
-        *map(np.ascontiguousarray, (growth, movement, escape)), numbers, scratch
-    )
-    return numbers
+    sets, regions, sizes = recruits.shape
+    band = _band((growth.max(axis=0) != 0) | np.eye(sizes, dtype=bool))
+    band[:, 1] = np.maximum.accumulate(band[:, 1])
+    matrix = aligned(sizes * regions, np.diff(band).max() * regions, WIDTH, make=np.empty)
+    layout = Layout(sets, 1)
+    escape, numbers = (layout.spread(values.transpose(0, 2, 1)) for values in (escape, recruits))
+    size_kernel.equilibrium(*map(layout.spread, (growth, movement)), escape, numbers, band, matrix)
+    return np.ascontiguousarray(layout.gather(numbers)[..., 0].T)
 
 
 def _spawners(numbers: Array, fecundity: Array) -> Array:

@@ -2,8 +2,6 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from fishmse.common.arrays import Array
 from fishmse.models.compiled import kernel
 from fishmse.models.quarterly.fishing_kernel import (
@@ -91,44 +89,45 @@ def advance(
 
 @kernel
 def equilibrium(
-    growth: Array, movement: Array, escape: Array, numbers: Array, scratch: tuple[Array, ...]
+    growth: Array, movement: Array, escape: Array, numbers: Array, band: Array, matrix: Array
 ) -> None:
     """Turns recruits into the steady numbers before fishing: x = recruits + move(grow(escape x)).
 
-    `growth` and `movement` are (set, to, from); `escape` and `numbers` are (set, region, size).
-    With n = regions × sizes, `scratch` is floats (n, n) and (n,), and two of unsigned integers (n,).
-    Ordered by size the system is banded. Fish only die, so its columns are diagonally dominant and
-    elimination needs no pivoting.
+    `growth` and `movement` are (pack, to, from, lane); `escape` and `numbers` are (pack, size,
+    region, lane). Ordered by size the system is banded: `band` (size, 2) holds each size's range of
+    sources, which includes itself and ends no sooner than the one before. `matrix` is scratch for
+    (sizes × regions, the widest range × regions, lane). Fish only die, so the columns are
+    diagonally dominant and elimination needs no pivoting.
     """
-    sets, regions, sizes = escape.shape
-    n = regions * sizes
-    matrix, x, starts, ends = scratch
-    for k in range(sets):
+    packs, sizes, regions = escape.shape[:3]
+    for k in range(packs):
         for to in range(sizes):
-            low, high = to, to + 1
-            for source in range(sizes):
-                if growth[k, to, source] != 0:
-                    low, high = min(low, source), max(high, source + 1)
-            if to:
-                high = max(high, np.int64(ends[to * regions - 1]) // regions)
+            low, high = band[to, 0], band[to, 1]
+            start = low * regions  # column j of a row is kept at j - start
             for region in range(regions):
                 i = to * regions + region
-                starts[i], ends[i] = low * regions, high * regions
                 for source in range(low, high):
                     for origin in range(regions):
-                        flow = movement[k, region, origin] * growth[k, to, source]
-                        matrix[i, source * regions + origin] = -flow * escape[k, origin, source]
-                matrix[i, i] += 1
-                x[i] = numbers[k, region, to]
-        one = np.uint64(1)  # unsigned indices spare numba its checks for negative ones
-        for i in range(n):
-            for pivot in range(starts[i], np.uint64(i)):
-                factor = matrix[i, pivot] / matrix[pivot, pivot]
-                for j in range(pivot + one, ends[pivot]):
-                    matrix[i, j] -= factor * matrix[pivot, j]
-                x[i] -= factor * x[pivot]
-        for i in range(n - 1, -1, -1):
-            for j in range(np.uint64(i + 1), ends[i]):
-                x[i] -= matrix[i, j] * x[j]
-            x[i] /= matrix[i, i]
-            numbers[k, i % regions, i // regions] = x[i]
+                        flow = load(movement, (k, region, origin)) * load(growth, (k, to, source))
+                        flow *= load(escape, (k, source, origin))
+                        store(matrix, (i, source * regions + origin - start), 0.0 - flow)
+                store(matrix, (i, i - start), load(matrix, (i, i - start)) + 1.0)
+
+                x = load(numbers, (k, to, region))
+                for pivot in range(start, i):
+                    size, origin = divmod(pivot, regions)
+                    first = band[size, 0] * regions
+                    factor = load(matrix, (i, pivot - start)) / load(matrix, (pivot, pivot - first))
+                    for j in range(pivot + 1, band[size, 1] * regions):
+                        above = factor * load(matrix, (pivot, j - first))
+                        store(matrix, (i, j - start), load(matrix, (i, j - start)) - above)
+                    x -= factor * load(numbers, (k, size, origin))
+                store(numbers, (k, to, region), x)
+
+        for to in range(sizes - 1, -1, -1):
+            start = band[to, 0] * regions
+            for region in range(regions - 1, -1, -1):
+                i, x = to * regions + region, load(numbers, (k, to, region))
+                for j in range(i + 1, band[to, 1] * regions):
+                    x -= load(matrix, (i, j - start)) * load(numbers, (k, *divmod(j, regions)))
+                store(numbers, (k, to, region), x / load(matrix, (i, i - start)))
