@@ -1,12 +1,18 @@
 """The age, sex and area model against a slow and obvious version, and its controls and errors."""
 
+import json
+
 import numpy as np
 import pytest
 from scipy import optimize, stats
-from support import generic_rig
+from support import generic_rig, generic_study
 
 from fishmse.common.errors import InputError
+from fishmse.experiment.resolved import Experiment
 from fishmse.models.base import Control, Group
+from fishmse.pipeline.diagnostics import concerns, diagnose
+from fishmse.pipeline.plan import Plan
+from fishmse.pipeline.workspace import MemoryShelf, Workspace
 
 SPATIAL = ["spatial_swordfish", "young_drake"]
 QUIET = {"model__priors__recruit_sd": 0}
@@ -224,6 +230,67 @@ def test_a_fixed_sample_of_each_sex_is_raised_to_the_catch():
     assert poor.mean() == pytest.approx(full.mean(), abs=0.5) and poor[0].std() > 2 * full[0].std()
 
 
+def test_a_jittered_age_beyond_the_plus_group_falls_in_it():
+    rig = generic_rig("correlated", 250, model__history=[1, 1], model__sampling=None, years=1)
+    drawn = rig.model.biology(rig.samples).samples
+    survival = 0.4 * 0.5 ** stats.norm.cdf(drawn["jitter_maturity"])
+    age = np.round(-np.log(survival) / drawn["mortality"])
+    assert age.max() > 30 and drawn["maturity_age"].tolist() == np.minimum(age, 30).tolist()
+
+
+def on_grid(table):
+    return {"tables": {"grid.csv": table}, "data__grid": "grid.csv", "conditioning__method": "grid"}
+
+
+def test_fish_of_a_grid_are_measured_in_full_though_longer_than_the_priors_allow():
+    mixed = generic_rig(replicates=6, **on_grid("growth_linf\n200\n900\n"))
+    together = mixed.run("YPR_ML")
+    for linf in (200, 900):
+        alone = generic_rig(replicates=6, **on_grid(f"growth_linf\n{linf}\n")).run("YPR_ML")
+        rows = mixed.samples["growth_linf"] == linf
+        assert rows.any()
+        for name, values in alone.items():
+            np.testing.assert_array_equal(values[:, rows], together[name][:, rows], name)
+    by_prior = generic_rig(replicates=6, model__priors__growth_linf=900)
+    rows, (key, _, edges) = rows.nonzero()[0], mixed.model.length_key(mixed.block, 5)
+    np.testing.assert_array_equal(
+        mixed.block["history_measures"][rows], by_prior.block["history_measures"][rows]
+    )
+    assert key[rows[0], 0, -1] @ (edges[:-1] + 2.5) == pytest.approx(900, abs=3)
+
+
+def test_tuning_reads_each_scenario_by_its_own_regions(tmp_path):
+    goal = {"parameter": "effort", "range": [0.5, 2], "statistic": "mean_share_a", "target": 0.75}
+    study = generic_study(
+        years=1,
+        model={"class": "age_sex_area", "preset": "long_lived", "history": [1, 1]},
+        model__fishing=[{"f": 0.1}],
+        model__sampling=None,
+        model__regions=["a", "b"],
+        model__fleet={"allocation": "fixed", "shares": {"a": 3, "b": 1}},
+        scenarios={"ab": None, "ba": {"set": {"model.regions": ["b", "a"]}}},
+        statistics__regions=["a"],
+        tuning={"replicates": 2, "entries": {"f": goal}},
+    )
+    (tmp_path / "study.yaml").write_text(json.dumps(study))
+    work = Workspace(Plan(Experiment.load(tmp_path)), MemoryShelf())
+    (tune,) = work.plan.stores("tune")
+    assert work.tuned(tune, 0, 1)["achieved"] == pytest.approx(0.75)
+
+
+def test_searches_that_end_on_the_cap_are_told(tmp_path):
+    def told(**settings):
+        (tmp_path / "study.yaml").write_text(json.dumps(generic_study(replicates=2, **settings)))
+        found = diagnose(Workspace(Plan(Experiment.load(tmp_path)), MemoryShelf()), "base")
+        return found.spr40_on_bound.values.tolist(), " ".join(concerns(found))
+
+    assert told() == ([False] * 2, "")
+    # Fspr40 is 0.13.
+    flags, said = told(model__fleet__max_f=0.1, model__fishing=[{"f": 0.5, "of": "f_spr40"}])
+    assert flags == [True] * 2 and "spr40 in 2" in said and "not fished as model.fishing" in said
+    assert "not fished as model.fishing" in told(model__fishing=[{"f": 6}])[1]
+
+
 CATCHES = "year,region,catch\n" + "".join(f"{y},a,{60 * y}\n{y},b,30\n" for y in range(1, 11))
 ON_CATCHES = {
     "tables": {"catch.csv": CATCHES},
@@ -275,6 +342,16 @@ def test_criteria_judge_a_history_of_catches(step):
         ({"model__priors__growth_k": {"female": 0.2, "male": 0.3}}, "model.sexes is 1"),
         ({"model__triggers__assumed": {"stepness": 0.5}}, "steepness"),
         ({"model__priors__maturity_age": 31}, "do not describe a stock that lives, matures"),
+        ({"model__priors": {"capture_age": 40, "b0": 900}, "model__sampling": None}, "selects no"),
+        ({"model__triggers__assumed": {"maturity_age": 40}}, "at most model.max_age (30)"),
+        (
+            {"preset": "spatial_swordfish", "model__triggers__assumed": {"ramp_end": 2}},
+            "triggers.assumed: ramp_end must always be above ramp_start",
+        ),
+        (
+            {"preset": "spatial_swordfish", **on_grid("ramp_start\n3\n9\n")},
+            "grid.csv: ramp_end must always be above ramp_start",
+        ),
         ({"conditioning__method": "mcmc"}, "conditioned by `feasible` or `grid`"),
         (
             {

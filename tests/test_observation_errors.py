@@ -243,6 +243,13 @@ def test_both_sets_of_statistics_by_hand():
     assert {name: found[name].item() for name in expected} == pytest.approx(expected)
 
 
+def test_one_year_is_neither_steady_nor_unsteady():
+    rig = generic_rig(statistics={"sets": ["openmse"], "windows": {"one": [2, 2]}})
+    block = rig.block | {"reference_yield": np.ones(3)}
+    found = Catalogue(rig.study).compute(rig.run("constant_effort"), block)
+    assert np.isnan([found["AAVY_one"], found["AAVE_one"]]).all() and (found["AAVE"] == 1).all()
+
+
 def test_years_at_the_floor_are_recorded():
     rig = generic_rig(
         ["long_lived", "HHH"],

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from library_support import make_data
 from pydantic import Field
-from support import Rig
+from support import Rig, generic_rig
 
 from fishmse import InputError
 from fishmse.experiment.resolved import Experiment
@@ -75,6 +75,20 @@ def test_a_lag_hides_the_latest_years_and_shortens_the_default_reference():
     rig.loop.evaluate(rig.block, Procedure(advise, Control.CATCH), [mp])
     assert seen == [(2011, 61, 3), (2012, 61, 3), (2013, 61, 3)]
     assert not rig.run("irate", lag=2)["failed"].any()
+
+
+@pytest.mark.parametrize("make", [Rig, generic_rig])
+def test_a_lag_moves_an_emulated_assessment_back(make):
+    rig, seen = make(years=5), {0: [], 2: []}
+
+    def advise(data):
+        seen[data.lead].append([data.estimate(name, 0)[:, 0] for name in ("status", "f")])
+        return 0.5
+
+    mps = [{"lag": lag, "implementation_error": 0.0} for lag in seen]
+    rig.loop.evaluate(rig.block, Procedure(advise, Control.EFFORT, ("assessment",)), mps)
+    np.testing.assert_array_equal(seen[2][2:], seen[0][:-2])
+    np.testing.assert_array_equal(seen[2][0][1], rig.block["history_f"][:, -3])
 
 
 @pytest.mark.parametrize(

@@ -1,10 +1,12 @@
 """What a change makes stale, counted in chunks. The tiny study has 2 blocks and 3 entries."""
 
+import json
 import os
 import shutil
 
 import pytest
 from runs import assert_same_bits, cli, computed, cube, edit, record, run_here
+from support import generic_study
 
 import fishmse
 from fishmse.common import digests
@@ -169,6 +171,50 @@ def test_each_setting_is_in_the_first_key_that_it_bears_on(overrides, first):
         s for s in STAGES if any(spec.name not in before.by_name for spec in after.stores(s))
     ]
     assert changed[:1] == ([first] if first else [])
+
+
+@pytest.mark.parametrize(
+    ("key", "value", "first", "entries"),
+    [
+        ("model__priors__creep", 0.02, "condition", "all"),
+        ("model__fleet__foreign", {}, "condition", "all"),
+        ("model__fishing", [{"f": 0.1, "sine": True}], "condition", "all"),
+        ("model__jitter", {}, "condition", "all"),
+        ("model__sampling__fish", 50, "condition", "all"),
+        ("model__mortality_at_age", [2, 1], "condition", "all"),
+        ("model__recent_years", 3, "replicates", "all"),
+        ("model__reference_points__target", "level", "replicates", "all"),
+        ("model__future__recruitment", [{"years": [12, 13], "multiplier": 0}], "replicates", "all"),
+        ("statistics__sets", ["openmse"], "replicates", "all"),
+        ("statistics__sets", ["indicator_rules"], "evaluate", "all"),
+        ("model__future__overcatch", 1.2, "evaluate", "all"),
+        ("observation__errors__catch_bias", 0.1, "evaluate", "all"),
+        ("observation__reference_years", [2, 5], "evaluate", "all"),
+        ("model__triggers__absolute", True, "evaluate", "binary_f"),
+        ("observation__errors__beta", 2, "evaluate", "Iratio"),
+        ("observation__errors__depletion_bias", 0.1, "evaluate", "MCD4010"),
+        ("observation__errors__length_bin", 5, "evaluate", "YPR_ML"),
+        ("statistics__regions", ["all"], "summarise", None),
+    ],
+    ids=str,
+)
+def test_each_setting_of_the_age_sex_area_model_makes_just_its_readers_stale(
+    tmp_path, key, value, first, entries
+):
+    kinds = ("constant_effort", "binary_f", "Iratio", "MCD4010", "YPR_ML")
+    plans = []
+    for changed in ({}, {key: value}):
+        study = generic_study(
+            procedures={kind: {"class": kind} for kind in kinds},
+            observation__indices={"cpue": {"fisheries": ["all-fleet"]}},
+            **changed,
+        )
+        (tmp_path / "study.yaml").write_text(json.dumps(study))
+        plans.append(Plan(Experiment.load(tmp_path)))
+    new = [s for stage in STAGES for s in plans[1].stores(stage) if s.name not in plans[0].by_name]
+    assert new[0].stage == first
+    stale = {spec.entry.name for spec in new if spec.stage == "evaluate"}
+    assert stale == (set(kinds) if entries == "all" else {entries} - {None})
 
 
 def test_keys_cover_the_science_and_not_the_command_line():

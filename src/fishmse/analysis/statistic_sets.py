@@ -29,7 +29,8 @@ def _effort(study: "Study") -> str:
 def _steady(measure: str, what: str) -> Statistic:
     def compute(window: Window) -> Array:
         earlier, later = window[measure][:-1], window[measure][1:]
-        return mean(np.where(earlier == later, 0, np.abs(earlier - later) / later)) < STEADY
+        change = mean(np.where(earlier == later, 0, np.abs(earlier - later) / later))
+        return np.where(np.isnan(change), np.nan, change < STEADY)  # one year has no change
 
     description = f"Whether {what} changed by under {STEADY:.0%} a year, on average"
     return Statistic("stability", description, "1", "higher", compute)
@@ -176,7 +177,7 @@ def by_region(study: "Study") -> dict[str, Statistic]:
         for how, stem, what, units, direction in rows:
             (word, reduce), name = REDUCTIONS[how], f"{stem}_{region}"
             series = (
-                _measure(name) if region in study.model.regions else lambda w: w["catch"] * np.nan
+                _measure(name) if name in study.model.measures() else lambda w: w["catch"] * np.nan
             )
             found[f"{how}_{name}"] = Statistic(
                 "cpue" if stem == "u" else "effort",

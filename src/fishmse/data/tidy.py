@@ -221,4 +221,7 @@ def grid(table: Table, model: ModelSettings) -> dict[str, Array]:
         for row in table.rows:
             if not domain.holds(row[name]):
                 raise table.error(row, name, f"must be {domain}")
-    return {name: np.array([row[name] for row in table.rows]) for name in table.present}
+    values = {name: np.array([row[name] for row in table.rows]) for name in table.present}
+    if conflict := model.conflict(values):
+        raise InputError(f"{table.path}: {conflict}")
+    return values

@@ -15,6 +15,7 @@ from fishmse.data.inputs import Inputs, read_inputs
 from fishmse.experiment import checks
 from fishmse.experiment.cases import resolve_cases
 from fishmse.procedures.entries import Entry, parse_entry, tuned_entry
+from fishmse.study import unused
 from fishmse.study.base import SettingError, require_known
 from fishmse.study.document import Document
 from fishmse.study.scenarios import Variant, expand
@@ -148,8 +149,9 @@ class Experiment:
         return next(case for case in self.cases if case.name == name)
 
     def check_data(self) -> list[str]:
-        """Reads every table that is at hand, and returns notes on what was done to them."""
+        """Reads every table that is at hand, and returns notes on them and on idle settings."""
         read: dict[str, Inputs] = {}
+        studies = []
         for scenario in (*self.scenarios, *self.cases):
             study = scenario.study
             shape = study.model.model_dump(exclude={"priors", "future", "reference_points"})
@@ -159,8 +161,11 @@ class Experiment:
                 read[reading] = read_inputs(study, scenario.files)
             if reading in read:
                 checks.check_grid(self.study, scenario.name, study, read[reading])
+                studies.append((study, read[reading].indices))
         notes = [note for inputs in read.values() for note in inputs.notes]
-        checks.try_statistics(self.study)
+        notes += unused.notes(studies)
+        for study in {tuple(s.study.model.measures()): s.study for s in self.scenarios}.values():
+            checks.try_statistics(study)
         return list(dict.fromkeys(notes))
 
     def try_procedures(self) -> None:

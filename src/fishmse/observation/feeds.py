@@ -124,7 +124,7 @@ class Indices(Feed):
                 beta=np.asarray(low)
                 if low == high
                 else low * (high / low) ** context.within(f"index/{name}/beta", (0, 1)),
-                unseen=(index.first_year or first) - first,
+                unseen=0 if index.first_year is None else index.first_year - first,
             )
             self._indices[name] = (series, context.series(series.history))
 

@@ -51,7 +51,9 @@ class Observer:
             self.groups += feed.groups
             self._feeds.append((feed, slice(start, len(self.groups))))
         past = model.past(block, self.groups)
-        self._latest_biomass, self._f = past.latest_biomass[-1, :, None], past.f[-1, :, None]
+        # For each year so far, what an emulated assessment would find: biomass and F.
+        self._assessed = list(zip(past.latest_biomass[..., None], past.f[..., None], strict=True))
+        self._lag = 0
         data.last_catch = past.catch[-1, :, None]
         data.last_f, data.uniform = past.extra.get("f_set", past.f)[-1, :, None], self._uniform
         for feed, groups in self._feeds:
@@ -64,6 +66,7 @@ class Observer:
     def data(self, lag: int = 0) -> Data:
         data, known = self._data, self._history + self._step - lag
         data.year, data.history_years = data.first_year + known + lag, self._history - lag
+        self._lag = lag
         for feed, _ in self._feeds:
             feed.fill(data, known, self._step == 0)
         return data
@@ -72,7 +75,8 @@ class Observer:
         """The outcome's abundances must begin with those of `groups`."""
         for feed, groups in self._feeds:
             feed.observe(self._history + self._step, outcome, outcome.abundance[groups])
-        self._latest_biomass, self._f = outcome.latest_biomass, outcome.f
+        if self._bias is not None:  # a model may write next year's values into the same arrays
+            self._assessed.append((outcome.latest_biomass.copy(), outcome.f.copy()))
         self._step += 1
 
     def close(self) -> None:
@@ -101,7 +105,7 @@ class Observer:
         if self._bias is None:
             raise ValueError('a procedure must declare that it needs an "assessment"')
         true, purpose = QUANTITIES[quantity]
-        known = _Truth(self._block, self._latest_biomass, self._f)
+        known = _Truth(self._block, *self._assessed[-1 - self._lag])
         bias = getattr(self._bias, purpose)
         return true(known) * bias * self.error(f"assessment/{purpose}", precision)
 

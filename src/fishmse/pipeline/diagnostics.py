@@ -1,6 +1,6 @@
 """What is needed to judge a scenario's conditioning: priors, rejections, convergence and fits."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 import xarray as xr
@@ -15,6 +15,7 @@ from fishmse.pipeline.cube import text
 from fishmse.study.quarterly import QuarterlyModel
 
 if TYPE_CHECKING:
+    from fishmse.models.age_sex_area.model import Model as AgeSexArea
     from fishmse.pipeline.spec import Spec
     from fishmse.pipeline.workspace import Workspace
 
@@ -33,6 +34,7 @@ PER_REPLICATE = (
     "f_target",
 )
 FLAGS = ("msy_on_bound", "level_on_bound")
+SPR40 = ("f_spr40", "spr40_on_bound")
 CURVES = ("curve_rate", "curve_catch", "curve_status", "curve_yield_per_recruit")
 
 
@@ -182,9 +184,28 @@ def _fits(work: "Workspace", spec: "Spec", count: int, settings: QuarterlyModel)
 
 def _measured(work: "Workspace", spec: "Spec", count: int) -> dict[str, Any]:
     """Percentiles of the model's own measures in history, and the catch that it could not take."""
-    names, key = list(spec.scenario.study.model.measures()), "history_measures"
-    values = np.concatenate([work.read(spec, c, [key])[key] for c in spec.chunks()])[:count]
-    return {
+    loop, key = work.loop(spec), "history_measures"
+    settings, model = loop.study.model, cast("AgeSexArea", loop.model)
+    assert settings.kind == "age_sex_area"
+    names = list(settings.measures())
+    blocks = [work.read(spec, c, [key, "replicate", *SPR40]) for c in spec.chunks()]
+    values = np.concatenate([block[key] for block in blocks])[:count]
+    found: dict[str, Any] = {
+        name: ("replicate", np.concatenate([block[name] for block in blocks])[:count])
+        for name in SPR40
+    }
+    if settings.sampling:
+        flags = [
+            np.broadcast_to(
+                model.triggers(block, loop.streams).on_bound(), (len(block[key]), len(BASES))
+            )
+            for block in blocks
+        ]
+        found["trigger_on_bound"] = (("replicate", "basis"), np.concatenate(flags)[:count])
+    if settings.fishing:
+        capped = values[..., names.index("f_fleet")] > settings.fleet.max_f * (1 - 1e-9)
+        found["history_on_bound"] = ("replicate", capped.any(axis=1) | model.fishing_on_bound())
+    return found | {
         "measure": ("measure", text(names)),
         "history_measure": (("measure", "year", "percent"), quantiles(values.T, PERCENTS)),
         "history_shortfall": ("replicate", values[..., names.index("shortfall")].sum(axis=1)),
@@ -234,6 +255,12 @@ def concerns(diagnostics: xr.Dataset) -> list[str]:
         found.append(
             f"in {short:,} of {diagnostics.sizes['replicate']:,} replicates the stock could not yield "
             "the catches of history within model.fleet.max_f; a `catch_taken` criterion rejects those"
+        )
+    if "history_on_bound" in diagnostics and (held := int(diagnostics.history_on_bound.sum())):
+        found.append(
+            f"in {held:,} of {diagnostics.sizes['replicate']:,} replicates history is not fished as "
+            "model.fishing says, because its F, or the reference point that it is a multiple of, "
+            "is held at model.fleet.max_f"
         )
     if "trigger_on_bound" in diagnostics:
         counts = dict(zip(BASES, diagnostics.trigger_on_bound.values.sum(axis=0), strict=True))

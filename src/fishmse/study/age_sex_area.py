@@ -1,11 +1,13 @@
 """Settings of the age, sex and area model."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, ClassVar, Literal
 
+import numpy as np
 from pydantic import Field, model_validator
 
 from fishmse.common import limits
+from fishmse.common.arrays import Array
 from fishmse.models.base import Group
 from fishmse.models.sizes import CPUE, SIZE
 from fishmse.study import presets
@@ -43,6 +45,7 @@ SELECTIVITY_PRIORS = {
     "length": ("capture_length",),
     "length_window": ("capture_length", "escape_length"),
 }
+RISING = (("ramp_start", "ramp_end"), ("capture_length", "escape_length"))
 MATURITY_PRIORS = {
     "age": ("maturity_age",),
     "length": ("maturity_age",),
@@ -418,13 +421,24 @@ class AgeSexAreaModel(ModelSettings):
 
     @model_validator(mode="after")
     def _check(self) -> "AgeSexAreaModel":
-        ends = self._prior_ends()
-        for low, high in (("ramp_start", "ramp_end"), ("capture_length", "escape_length")):
-            if high in ends and low in ends and ends[low][1] >= ends[high][0]:
-                raise SettingError(f"must always be above {low}", "priors", high)
+        if conflict := self.conflict({}):
+            raise SettingError(conflict, "priors")
         known = [name for name in super().parameters() if name != "b0"]
         require_known(self.triggers.assumed, known, "parameter", "triggers", "assumed")
         for name, value in self.triggers.assumed.items():
             if not self.domain(name).holds(value):
                 raise SettingError(f"must be {self.domain(name)}", "triggers", "assumed", name)
+        assumed = {name: np.array([value]) for name, value in self.triggers.assumed.items()}
+        if conflict := self.conflict(assumed):
+            raise SettingError(conflict, "triggers", "assumed")
         return self
+
+    def conflict(self, given: Mapping[str, Array]) -> str | None:
+        ends = self._prior_ends()
+        for low, high in (pair for pair in RISING if set(pair) <= set(ends)):
+            if np.any(given.get(low, ends[low][1]) >= given.get(high, ends[high][0])):
+                return f"{high} must always be above {low}"
+        for name in ("maturity_age", "capture_age"):
+            if name in given and (given[name] > self.max_age).any():
+                return f"{name} must be at most model.max_age ({self.max_age})"
+        return None

@@ -1,7 +1,7 @@
 """What the settings of every operating model share."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any, ClassVar, Literal
 
@@ -119,6 +119,10 @@ class ModelSettings(Settings):
                 "future"
             ]
         }
+
+    def conflict(self, given: Mapping[str, Array]) -> str | None:
+        """Why these values, each within its domain, cannot stand in for their priors, if so."""
+        return None
 
     def domain(self, parameter: str) -> Domain:
         field = type(self.priors).model_fields.get(parameter.partition("[")[0])

@@ -196,6 +196,6 @@ class Observation(Settings):
     def seen_by(self, needs: Collection[str]) -> dict[str, Any]:
         """The settings that matter to a procedure with these needs."""
         errors = {"catch_error", "catch_bias"}.union(*(_MET_BY.get(need, ()) for need in needs))
-        seen = {"indices", "reference_years"} if "indices" in needs else set()
+        seen = {"reference_years"} | ({"indices"} if "indices" in needs else set())
         seen |= {"assessment_bias"} if "assessment" in needs else set()
         return self.model_dump(include=seen) | {"errors": self.errors.model_dump(include=errors)}

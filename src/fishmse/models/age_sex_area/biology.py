@@ -20,7 +20,7 @@ def medians(settings: "AgeSexAreaModel") -> dict[str, Array]:
     return {name: prior.quantile(np.array([0.5])) for name, prior in settings.parameters().items()}
 
 
-def jittered(samples: Samples, jitter: "Jitter | None") -> Samples:
+def jittered(samples: Samples, jitter: "Jitter | None", max_age: int) -> Samples:
     """`samples` holds the standard normals too, under the names in JITTER_DRAWS."""
     if jitter is None:
         return samples
@@ -43,7 +43,7 @@ def jittered(samples: Samples, jitter: "Jitter | None") -> Samples:
             age = samples[name] / factors["mortality"]
         else:
             age = t0 + (samples[name] - t0) / factors["growth_k"]
-        changed[name] = np.round(age)
+        changed[name] = np.minimum(np.round(age), max_age)  # the plus group holds all older fish
     return changed
 
 

@@ -1,7 +1,6 @@
 """Indicators of a sampled catch, their expected values, and the triggers that follow from those."""
 
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.special import ndtr
@@ -11,32 +10,34 @@ from fishmse.common.arrays import Array, mean, total
 from fishmse.models.age_sex_area.biology import Biology
 from fishmse.models.age_sex_area.equilibrium import Equilibria, State
 from fishmse.models.sampling_kernel import draw_lengths
-from fishmse.models.sizes import CPUE, SIZE, SPR_LEVELS, Cutoffs, Sizes, relative
-
-if TYPE_CHECKING:
-    from fishmse.study.age_sex_area import AgeSexAreaModel
+from fishmse.models.sizes import BASES, CPUE, SIZE, SPR_LEVELS, Cutoffs, Sizes, relative
 
 
-def length_key(biology: Biology, edges: Array) -> tuple[Array, Array]:
-    """The share of each class in each bin, (row, sex, age, bin), and the row of each set.
+def length_key(biology: Biology, width: float) -> tuple[Array, Array, Array]:
+    """The share of each class in each bin, (row, sex, age, bin), the row of each set, and the edges.
 
-    Sets that grow alike share a row. The end bins take in the tails.
+    Sets that grow alike share a row. A set's end bins take in its tails, and any beyond are empty.
     """
-    both = np.stack(np.broadcast_arrays(biology.length, biology.length_sd), axis=1)
-    distinct, rows = np.unique(both, axis=0, return_inverse=True)
-    below = ndtr((edges - distinct[:, 0, ..., None]) / distinct[:, 1, ..., None])
-    below[..., 0], below[..., -1] = 0, 1
-    return np.diff(below), rows.reshape(-1)
+    bins = _bins(biology, width)
+    edges = width * np.arange(bins.max() + 2)  # every set has an empty bin, in any batch
+    parts = np.broadcast_arrays(biology.length, biology.length_sd, bins[:, None, None])
+    distinct, rows = np.unique(np.stack(parts, axis=1), axis=0, return_inverse=True)
+    length, sd, last = distinct.swapaxes(0, 1)[..., None]
+    below = np.where(np.arange(len(edges)) < last, ndtr((edges - length) / sd), 1.0)
+    below[..., 0] = 0
+    return np.diff(below), rows.reshape(-1), edges
 
 
-def _edges(settings: "AgeSexAreaModel", width: float) -> Array:
-    """From the priors, and not the samples, so that no replicate's bins depend on another's."""
-    high: dict[str, float] = {}
-    for name, prior in settings.parameters().items():
+def _bins(biology: Biology, width: float) -> Array:
+    """How many each set has: enough for the priors, or more if it lies beyond them, as a grid may."""
+    high: dict[str, Array] = {}
+    for name, prior in biology.settings.parameters().items():
         stem = name.partition("[")[0]
-        high[stem] = max(high.get(stem, 0), float(prior.quantile(np.array([0.999]))[0]))
-    sd = high["length_sd"] + high["length_sd_slope"] * np.sqrt(settings.max_age)
-    return width * np.arange(np.ceil((high["growth_linf"] + 4.5 * sd) / width) + 1)
+        if stem in ("growth_linf", "length_sd", "length_sd_slope"):
+            value = np.maximum(biology.samples[name], prior.quantile(np.array([0.999])))
+            high[stem] = np.maximum(high.get(stem, 0), value)
+    sd = high["length_sd"] + high["length_sd_slope"] * np.sqrt(biology.settings.max_age)
+    return np.asarray(np.ceil((high["growth_linf"] + 4.5 * sd) / width))
 
 
 class Gauge:
@@ -45,8 +46,7 @@ class Gauge:
     def __init__(self, biology: Biology) -> None:
         assert biology.settings.sampling is not None
         self.biology, self._sampling = biology, biology.settings.sampling
-        self._edges = _edges(biology.settings, self._sampling.bin_width)
-        self._key, self._rows = length_key(biology, self._edges)
+        self._key, self._rows, self._edges = length_key(biology, self._sampling.bin_width)
         self._unfished_state = State(biology, np.zeros((1, biology.sets)))
         self._cutoffs = [
             self._cutoffs_of(group, counts)
@@ -132,6 +132,10 @@ class Triggers:
 
     def rate(self, basis: str) -> Array:
         return self.equilibria.f_msy if basis == "msy" else self.equilibria.f_spr(SPR_LEVELS[basis])
+
+    def on_bound(self) -> Array:
+        """(set, basis): flags the rates that no search could reach."""
+        return np.stack([self.equilibria.on_bound(self.rate(basis)) for basis in BASES], axis=1)
 
     def status(self, basis: str) -> Array:
         """The B/B0 that the triggers of this basis stand for."""

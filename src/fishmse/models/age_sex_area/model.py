@@ -38,8 +38,16 @@ class Model:
     def nominal(self) -> Equilibria:
         return Equilibria(Biology(self.settings, medians(self.settings)))
 
+    def fishing_on_bound(self) -> bool:
+        """Whether a phase of history is a multiple of a reference point that was not found."""
+        nominal, used = self.nominal, {phase.of for phase in self.settings.fishing}
+        rates = {"f_msy": nominal.f_msy, "f_spr40": nominal.f_spr(0.4)}
+        return any(nominal.on_bound(f).any() for name, f in rates.items() if name in used)
+
     def biology(self, samples: Samples) -> Biology:
-        return Biology(self.settings, jittered(samples, self.settings.jitter))
+        return Biology(
+            self.settings, jittered(samples, self.settings.jitter, self.settings.max_age)
+        )
 
     def _population(self, biology: Biology, r0: Array) -> Population:
         foreign = self.settings.fleet.foreign
@@ -81,6 +89,8 @@ class Model:
             raise InputError(
                 "model.priors: some stocks cannot replace themselves when fished at all"
             )
+        if (block["msy"] <= 0).any():
+            raise InputError("model.priors: in some stocks the fleet selects no fish of any age")
         # These may be missing: an indicator of an empty sample, say.
         block["history_measures"] = np.stack(list(history.measures.values()), axis=2)
         unfished = history.population.gauge.unfished if settings.sampling else {}
@@ -163,11 +173,13 @@ class Model:
         return self.population(block)[0].biology.life_history()
 
     def length_key(self, block: Block, width: float | None) -> tuple[Array, Array, Array]:
-        nominal = self.nominal.biology
-        top = float((nominal.length + 2 * nominal.length_sd).max()) * 1.5
-        width = width or float(np.ceil(0.03 * nominal["growth_linf"].max()))
+        biology = self.population(block)[0].biology
+        # Bins beyond a replicate's longest fish stay empty, so its neighbours make no difference.
+        oldest = np.array([self.settings.max_age + 1])
+        top = float((biology.length_at(oldest) + 2 * biology.length_sd_at(oldest)).max())
+        width = width or float(np.ceil(0.03 * self.nominal.biology["growth_linf"].max()))
         edges = width * np.arange(np.ceil(top / width) + 1)
-        return *self.population(block)[0].biology.caught_lengths(edges), edges
+        return *biology.caught_lengths(edges), edges
 
     def triggers(self, block: Block, streams: Streams) -> Triggers:
         jitter = self.settings.triggers.jitter
@@ -181,7 +193,8 @@ class Model:
         samples |= {
             name: streams.normal(f"triggers/{name}", numbers, 1)[0] for name in JITTER_DRAWS
         }
-        return Triggers(Biology(self.settings, jittered(samples, given.jitter), given.selectivity))
+        varied = jittered(samples, given.jitter, self.settings.max_age)
+        return Triggers(Biology(self.settings, varied, given.selectivity))
 
     def designers(self, block: Block, streams: Streams) -> Designers:
         """They know the stock's B0, and the share of it that lives in their waters."""

@@ -18,10 +18,9 @@ if TYPE_CHECKING:
 def compute(work: "Workspace", spec: "Spec", chunk: "Chunk") -> "Pieces":
     entry = spec.entry
     assert entry is not None and entry.goal is not None
-    goal, width, study = entry.goal, spec.chunk_lengths["mp"], spec.scenario.study
+    goal, width = entry.goal, spec.chunk_lengths["mp"]
     mps = entry.mps(chunk[0] * width, (chunk[0] + 1) * width)
     targets = np.array([mp.pop("tuning_target") for mp in mps])
-    catalogue = Catalogue(study, spec.recipe["user_code"])
 
     def achieve(values: Array) -> Array:
         trials = [
@@ -32,6 +31,8 @@ def compute(work: "Workspace", spec: "Spec", chunk: "Chunk") -> "Pieces":
         weighted = np.zeros((spec.replicates, len(trials)))
         for weight, trial in spec.trials:
             parts, source = [], trial.upstream["replicates"]
+            study = trial.scenario.study  # its regions and sexes decide which measures it records
+            catalogue = Catalogue(study, spec.recipe["user_code"])
             for (number,) in source.chunks():
                 block = work.block(source, number)
                 annual = work.loop(trial).evaluate(block, entry.procedure, trials)
