@@ -7,6 +7,7 @@ from support import Rig, generic_rig
 
 from fishmse.analysis.reference_yield import reference_yield
 from fishmse.analysis.statistics import Catalogue
+from fishmse.common.errors import InputError
 from fishmse.data.tidy import Series
 from fishmse.models.base import Control, Group
 from fishmse.observation.indices import IndexSeries
@@ -241,6 +242,14 @@ def test_both_sets_of_statistics_by_hand():
         },
     }
     assert {name: found[name].item() for name in expected} == pytest.approx(expected)
+
+
+def test_too_short_an_index_is_not_continued_without_error():
+    index = {"i": {"fisheries": ["all-fleet"], "continuation": "residuals"}}
+    with pytest.raises(InputError, match=r"needs 3 years of i .* only 1"):
+        generic_rig(
+            tables={"i.csv": "year,value\n3,1\n"}, data__indices="i.csv", observation__indices=index
+        )
 
 
 def test_one_year_is_neither_steady_nor_unsteady():

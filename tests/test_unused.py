@@ -26,13 +26,14 @@ def notes(folder, **settings):
         ("model.priors.resident_share", 0.5),
         ("model.fleet.share", 0.9),
         ("conditioning.criteria", [{"kind": "status", "min": 0.99}]),
+        ("model.future.recruitment", [{"years": [16, 20], "multiplier": 0}]),
         ("data.grid", "absent.csv"),
     ],
 )
 def test_a_setting_that_is_said_to_have_no_effect_has_none(tmp_path, key, value):
     given = {key.replace(".", "__"): value}
     (note,) = notes(tmp_path, **given)
-    assert note.startswith(f"{key} has no effect: it applies only ")
+    assert note.startswith(key) and " has no effect: it applies only " in note
     plain, changed = (generic_rig(replicates=1, **one).run("binary_f") for one in ({}, given))
     for name, values in plain.items():
         np.testing.assert_allclose(changed[name], values, rtol=1e-12, err_msg=name)
@@ -47,7 +48,7 @@ def test_a_value_that_one_scenario_reads_gets_no_note(tmp_path):
 
 
 def test_keys_for_a_real_index_and_for_a_simulated_one(tmp_path):
-    (tmp_path / "index.csv").write_text("year,value\n3,1\n4,0.9\n")
+    (tmp_path / "index.csv").write_text("year,value\n3,1\n4,0.9\n6,0.8\n")
     indices = {"cpue": CPUE | {"continuation": "residuals", "first_year": 3}}
     (simulated,) = notes(tmp_path, observation__indices=indices)
     (real,) = notes(tmp_path, observation__indices=indices, data__indices="index.csv")

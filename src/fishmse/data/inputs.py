@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from fishmse.data.files import InputFile
     from fishmse.study.settings import Study
 
+RESIDUAL_YEARS = 3  # fitting q uses up one, and an sd and an autocorrelation need one each
+
 
 @dataclass
 class Inputs:
@@ -49,6 +51,13 @@ def read_inputs(
         model.require_measured_catch(inputs.catches)
     if "indices" in tables:
         inputs.indices = tidy.indices(tables["indices"], model, study.observation.index_sds())
+        for name, series in inputs.indices.items():
+            continued = study.observation.indices[name].continuation == "residuals"
+            if continued and (years := len(set(series.year.tolist()))) < RESIDUAL_YEARS:
+                raise InputError(
+                    f"{tables['indices'].path}: `continuation: residuals` needs {RESIDUAL_YEARS} "
+                    f"years of {name} to estimate its errors from, but there are only {years}"
+                )
     if "compositions" in tables and model.kind != "age_sex_area":
         inputs.compositions = tidy.compositions(tables["compositions"], model)
     if "mortality" in tables and model.kind != "age_sex_area":

@@ -79,6 +79,7 @@ def diagnose(work: "Workspace", scenario: str) -> xr.Dataset:
         "probability": probability,
         "year": list(study.model.years),
         "percent": list(PERCENTS),
+        **({"basis": text(list(BASES))} if "trigger_on_bound" in variables else {}),
     }
     return xr.Dataset(
         variables,

@@ -55,6 +55,14 @@ def _uses(study: Study, observed: Collection[str]) -> Iterator[Use]:
         yield "conditioning.criteria", criteria, method != "priors", reader
     if grid := study.data.grid:
         yield "data.grid", grid, method == "grid", "if conditioning.method is `grid`"
+    for number, regime in enumerate(study.model.future.recruitment):
+        reader = f"to years of the projection, which ends in {study.projection[-1]}"
+        yield (
+            f"model.future.recruitment.{number}",
+            regime,
+            regime.years[0] in study.projection,
+            reader,
+        )
     for name, index in study.observation.indices.items():
         real = name in observed
         for key, used, reader in (
