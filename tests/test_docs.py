@@ -19,6 +19,7 @@ import fishmse
 from fishmse.analysis.statistic_sets import SETS
 from fishmse.analysis.statistics import STATISTICS, Catalogue
 from fishmse.cli import main
+from fishmse.common.resources import built_in_studies
 from fishmse.experiment.resolved import Experiment
 from fishmse.pipeline.plan import Plan
 from fishmse.pipeline.space import estimate
@@ -43,6 +44,7 @@ def test_pages_name_every_procedure_statistic_and_figure():
     for pages, names in [
         (["procedures.md", "library.md", "indicator-rules.md"], built_in()),
         (["statistics.md"], STATISTICS),
+        (["running.md"], built_in_studies()),
         (
             ["statistics.md"],
             [n for add in SETS.values() for n in add(Experiment.load("swordfish").study)],
@@ -143,11 +145,20 @@ def test_the_estimate_of_time_counts_each_fit_of_an_assessment():
     assert yearly > 2 * never and yearly - never == pytest.approx(5 * (rarely - never))
 
 
-def test_a_copy_with_a_built_in_name_is_the_one_that_is_read(tmp_path, monkeypatch):
+def test_the_tutorial_begins_in_an_empty_folder(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    for line in blocks("own-stock.md", "sh")[0].splitlines():
+        assert main(line.split()[1:] + ["--dry-run"] * (" run " in line)) == 0
+    assert "Would run: condition, replicates, evaluate" in capsys.readouterr().out
+
+
+def test_a_copy_is_read_rather_than_a_built_in_study(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     study = fishmse.init("tutorial", source="tutorial")
     study.write_text(study.read_text().replace("years: 20\n", "years: 7\n"))
     assert Experiment.load("tutorial").study.years == 7
+    monkeypatch.chdir("tutorial")
+    assert main(["check"]) == 0 and "× 7 years" in capsys.readouterr().out
 
 
 def test_links_between_pages_lead_somewhere():
@@ -186,3 +197,5 @@ def test_the_wheel_runs_the_example_from_another_folder(tmp_path):
         and record(out)["complete"]
     )
     assert (out / "report.html").stat().st_size > 1e6
+    cli("init", "snapper", "--from", "tutorial", cwd=tmp_path, env=environment)
+    assert (tmp_path / "snapper" / "samples" / "lengths.csv").exists()

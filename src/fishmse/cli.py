@@ -37,9 +37,9 @@ def build_parser() -> argparse.ArgumentParser:
         sub.add_argument(
             "study",
             nargs="?",
-            default="example",
+            default="study.yaml" if Path("study.yaml").is_file() else "example",
             metavar="STUDY",
-            help="a YAML file, its folder, or a built-in name (default: example)",
+            help="a YAML file, its folder, or a built-in name (default: ./study.yaml, or else example)",
         )
     for sub in (run, submit, check, advise):
         sub.add_argument("--out", metavar="DIR", help="the results folder (default: results/NAME)")

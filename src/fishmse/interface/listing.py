@@ -65,7 +65,8 @@ def describe(name: str) -> str:
         procedure = find_class(name, {"class": name}, Path()).procedure
     except SettingError as error:
         raise InputError(str(error)) from None
-    needs = ", ".join(["catches", *(NEEDS.get(need, need) for need in procedure.needs)])
+    *others, last = ["catches", *(NEEDS.get(need, need) for need in procedure.needs)]
+    needs = f"{', '.join(others)} and {last}" if others else last
     own = [key for key in procedure.settings.model_fields if key not in COMMON]
     return "\n".join(
         [

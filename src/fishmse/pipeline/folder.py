@@ -42,7 +42,8 @@ class Folder:
     def existing(cls, path: Path) -> "Folder":
         folder = cls(path)
         if not folder.record.is_file() and not folder.state.is_dir() and not folder.cube.is_dir():
-            raise InputError(f"{path}: is not a folder of fishmse results")
+            hint = "; a study's are in results/NAME" * (path / "study.yaml").is_file()
+            raise InputError(f"{path}: is not a folder of fishmse results{hint}")
         folder.check_format()
         return folder
 
