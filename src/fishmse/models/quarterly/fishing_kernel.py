@@ -178,17 +178,19 @@ def close_year(fleet: Fleet, record: Record, pack: int, slot: int, year: int) ->
     annual, vulnerable = record.annual, record.vulnerable
     regions, gears = len(fleet.regions), len(fleet.gears)
     for gear in range(gears):
-        store(annual, (FIRST_GEAR + gear, year, pack), 0.0)
+        tonnes = splat(0.0)
+        for quarter in range(4):
+            for region in range(regions):
+                tonnes += load(record.catch, (slot, year, quarter, region, gear))
+        store(annual, (FIRST_GEAR + gear, year, pack), tonnes)
     biomass, latest, escapement, catch = splat(0.0), splat(0.0), splat(1.0), splat(0.0)
     for quarter in range(4):
         latest, caught, v_main = splat(0.0), splat(0.0), splat(0.0)
         for region in range(regions):
             latest += load(record.spawners, (slot, year, quarter, region))
             for gear in range(gears):
-                here, total = (slot, year, quarter, region, gear), (FIRST_GEAR + gear, year, pack)
-                tonnes = load(record.catch, here)
-                store(annual, total, load(annual, total) + tonnes)
-                caught += tonnes
+                here = (slot, year, quarter, region, gear)
+                caught += load(record.catch, here)
                 v_main = fma(load(vulnerable, here), fleet.main[region, gear], v_main)
         biomass += latest
         catch += caught
@@ -200,11 +202,12 @@ def close_year(fleet: Fleet, record: Record, pack: int, slot: int, year: int) ->
 
     for group in range(len(fleet.groups)):
         product = splat(1.0)
-        for quarter in range(4):
-            v = splat(0.0)
+        for quarter in range(0, 4, 2):  # two at once share the search for members
+            v_one, v_two = splat(0.0), splat(0.0)
             for region in range(regions):
                 for gear in range(gears):
                     if fleet.groups[group, region, gear]:
-                        v += load(vulnerable, (slot, year, quarter, region, gear))
-            product *= v
+                        v_one += load(vulnerable, (slot, year, quarter, region, gear))
+                        v_two += load(vulnerable, (slot, year, quarter + 1, region, gear))
+            product = product * v_one * v_two
         store(annual, (FIRST_GEAR + gears + group, year, pack), sqrt(sqrt(product)))

@@ -21,7 +21,7 @@ from fishmse.models.quarterly.model import Quarterly
 if TYPE_CHECKING:
     from fishmse.study.quarterly import SizeModel
 
-NEGLIGIBLE = 1e-12  # dropping smaller growth transitions leaves a narrow band
+NEGLIGIBLE = 1e-12  # dropping smaller shares of growth and recruits leaves narrow bands
 AGES = 24  # quarters, in the diagnostic of numbers at age
 
 
@@ -37,8 +37,9 @@ class SizeBiology(Biology):
         band = _band(used)
         pack = layout.coefficients
         sizes, growth = pack(self.recruit_sizes), pack(self.growth)
+        stop = int(np.flatnonzero(self.recruit_sizes.any(axis=0))[-1]) + 1
         return size_kernel.Dynamics(
-            pack(self.b0), pack(self.r0), sizes, growth, band, pack(self.movement)
+            pack(self.b0), pack(self.r0), sizes, stop, growth, band, pack(self.movement)
         )
 
     def at_size(self, numbers: Array) -> Array:
@@ -80,6 +81,7 @@ class Model(Quarterly):
         movement = np.ascontiguousarray(biology.movement(settings, samples).transpose(0, 2, 1))
 
         sizes = _binned(samples["recruit_length"], samples["recruit_length_sd"], edges)
+        sizes *= sizes >= NEGLIGIBLE
         regions = biology.shares(biology.members(samples, "recruit_share", settings.regions))
         recruit = regions[:, :, None] * sizes[:, None]
         survivors = np.maximum(
@@ -131,7 +133,7 @@ def _binned(mean: Array, sd: Array, edges: Array) -> Array:
     below = np.ones((*z.shape[:-1], len(edges)))
     below[..., 0] = 0
     below[..., 1:-1] = z > 0
-    near = np.abs(z) < 9  # further out, the integral is within 1e-18 of 0 or 1
+    near = np.abs(z) < 8  # further out, the integral is within 1e-15 of 0 or 1
     below[..., 1:-1][near] = special.ndtr(z[near])
     return np.diff(below, axis=-1)
 

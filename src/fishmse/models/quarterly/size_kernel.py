@@ -21,6 +21,7 @@ class Dynamics(NamedTuple):
     b0: Array  # (row,)
     r0: Array  # (row, region) unfished recruits a quarter
     recruit_sizes: Array  # (row, size) shares
+    recruit_stop: int  # from this size on, they are 0
     growth: Array  # (row, to size, from size), natural survival included
     band: Array  # (to size, 2) the range of source sizes outside which `growth` is 0
     movement: Array  # (row, to region, from region)
@@ -54,7 +55,7 @@ def advance(
                 for region in range(regions):
                     recruits = strength * load(dynamics.r0, (row, region))
                     store(record.recruits, (*at, region), recruits)
-                    for size in range(sizes):
+                    for size in range(dynamics.recruit_stop):
                         here = (pack, region, size)
                         share = load(dynamics.recruit_sizes, (row, size))
                         store(numbers, here, fma(recruits, share, load(numbers, here)))
@@ -62,9 +63,9 @@ def advance(
                 fish(numbers, stock, fleet, orders, record, pack, at)
 
                 # Each loop below makes two results at once, which share their loads.
-                for region in range(regions):
-                    for one in range(0, sizes, 2):
-                        two = min(one + 1, sizes - 1)
+                for one in range(0, sizes, 2):
+                    two = min(one + 1, sizes - 1)
+                    for region in range(regions):
                         n_one, n_two = splat(0.0), splat(0.0)
                         for source in range(band[one, 0], band[one, 1]):
                             n = load(numbers, (pack, region, source))
