@@ -86,14 +86,20 @@ def _chunks(loop, block, entries):
     return [functools.partial(work, *start) for start in starts]
 
 
-def _fresh_blocks(loop, block, entry, count):
-    """One MP on blocks that all differ, so that each pays for its own set-up."""
+def _fresh_blocks(loop, block, entry, pieces):
+    """One MP on 500 replicates a piece. The blocks all differ, so each pays for its own set-up."""
+
+    def work(blocks):
+        for other in blocks:
+            loop.evaluate(other, entry.procedure, entry.mps(0, 1))
+        return len(blocks) * REPLICATE_BLOCK * loop.study.years * 4
+
     blocks = [
         {name: np.roll(values, shift, axis=0) for name, values in block.items()}
         | {"replicate": block["replicate"] + shift * REPLICATE_BLOCK}
-        for shift in range(1, count + 1)
+        for shift in range(1, 10 * pieces + 1)
     ]
-    return [_chunks(loop, other, [entry])[0] for other in blocks]
+    return [functools.partial(work, blocks[10 * n : 10 * n + 10]) for n in range(pieces)]
 
 
 def _conditioning(loop):
@@ -119,7 +125,7 @@ def seconds_a_quarter(options):
     cases = {
         "baseline": [_baseline(*size[:2], 5 * many)] * many,
         "size": _chunks(*size),
-        "single": _fresh_blocks(*size[:2], size[2][-1], 4 * many),
+        "single": _fresh_blocks(*size[:2], size[2][-1], 1 if options.tiny else 10),
         "conditioning": [functools.partial(_conditioning, size[0])] * 2,
         "age": _chunks(*age[:2], size[2]),
     }

@@ -18,8 +18,7 @@ class Streams:
     branch: str = ""
 
     def _bits(self, purpose: str, *numbers: int) -> np.random.PCG64:
-        digest = hashlib.sha256(f"{self.branch}/{purpose}".encode()).digest()
-        words = np.frombuffer(digest[:16], "<u4").tolist()
+        words = _words(f"{self.branch}/{purpose}")
         return np.random.PCG64(np.random.SeedSequence(self.seed, spawn_key=(*words, *numbers)))
 
     def generator(self, purpose: str, *numbers: int) -> np.random.Generator:
@@ -34,6 +33,11 @@ class Streams:
     def normal(self, purpose: str, replicates: Array, steps: int) -> Array:
         """Standard normals (step, replicate). Asking for more steps leaves earlier ones alone."""
         return _normal(self, purpose, tuple(replicates.tolist()), steps)
+
+
+@functools.lru_cache(maxsize=1024)
+def _words(name: str) -> tuple[int, ...]:
+    return tuple(np.frombuffer(hashlib.sha256(name.encode()).digest()[:16], "<u4").tolist())
 
 
 @functools.lru_cache(maxsize=64)  # every entry of a study asks for the same ones

@@ -14,7 +14,7 @@ from fishmse.models.quarterly.fishing_kernel import (
     relative_recruitment,
     spawn,
 )
-from fishmse.models.simd import fma, load, splat, store
+from fishmse.models.simd import fma, load, prefetch, splat, store
 
 
 class Dynamics(NamedTuple):
@@ -65,6 +65,8 @@ def advance(
                             n_two = fma(n, load(transfer, (row, age, two, source)), n_two)
                         store(numbers, (pack, one, age), n_one)
                         store(numbers, (pack, two, age), n_two)
+                        # Over the year, this fetches nearly all of the next pack.
+                        prefetch(numbers, (pack + 1, one + quarter // 2, age), quarter % 2)
                 for region in range(regions):
                     n = splat(0.0)
                     for source in range(regions):

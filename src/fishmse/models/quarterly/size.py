@@ -129,12 +129,11 @@ class Model(Quarterly):
 
 def _binned(mean: Array, sd: Array, edges: Array) -> Array:
     """A normal's share in each bin, on a new last axis. The end bins take the tails."""
-    z = (edges[1:-1] - mean[..., None]) / sd[..., None]
-    below = np.ones((*z.shape[:-1], len(edges)))
-    below[..., 0] = 0
-    below[..., 1:-1] = z > 0
-    near = np.abs(z) < 8  # further out, the integral is within 1e-15 of 0 or 1
-    below[..., 1:-1][near] = special.ndtr(z[near])
+    z = (edges - mean[..., None]) / sd[..., None]
+    z[..., 0], z[..., -1] = -np.inf, np.inf
+    below = (z > 0).astype(float)
+    near = np.flatnonzero(np.abs(z) < 8)  # further out, the integral is within 1e-15 of 0 or 1
+    below.put(near, special.ndtr(z.take(near)))
     return np.diff(below, axis=-1)
 
 
