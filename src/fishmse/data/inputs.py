@@ -11,6 +11,7 @@ from fishmse.common.arrays import Array
 from fishmse.common.errors import InputError
 from fishmse.data import iotc, tidy
 from fishmse.data.tables import Table, read_table
+from fishmse.study.quarterly import QuarterlyModel
 
 if TYPE_CHECKING:
     from fishmse.data.files import InputFile
@@ -47,7 +48,7 @@ def read_inputs(
         if model.needs_catches
         else np.zeros((len(model.years), 4, len(model.regions), len(model.gears)))
     )
-    if model.kind != "age_sex_area":
+    if isinstance(model, QuarterlyModel):
         model.require_measured_catch(inputs.catches)
     if "indices" in tables:
         inputs.indices = tidy.indices(tables["indices"], model, study.observation.index_sds())
@@ -58,9 +59,9 @@ def read_inputs(
                     f"{tables['indices'].path}: `continuation: residuals` needs {RESIDUAL_YEARS} "
                     f"years of {name} to estimate its errors from, but there are only {years}"
                 )
-    if "compositions" in tables and model.kind != "age_sex_area":
+    if "compositions" in tables and isinstance(model, QuarterlyModel):
         inputs.compositions = tidy.compositions(tables["compositions"], model)
-    if "mortality" in tables and model.kind != "age_sex_area":
+    if "mortality" in tables and isinstance(model, QuarterlyModel):
         inputs.mortality = tidy.mortality(tables["mortality"], model)
     if "grid" in tables:
         inputs.grid = tidy.grid(tables["grid"], model)
