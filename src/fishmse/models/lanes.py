@@ -41,7 +41,10 @@ class Layout:
         if self.shared:
             result.reshape(self.replicates, -1, *result.shape[1:])[:] = values[:, None, ..., None]
         else:
-            result[:] = values[self._replicate].transpose(0, *range(2, values.ndim + 1), 1)
+            by_lane = result.transpose(0, values.ndim, *range(1, values.ndim))
+            direct = self.replicates // WIDTH if self.mps == 1 else 0  # packs with no repeats
+            by_lane[:direct] = values[: direct * WIDTH].reshape(by_lane[:direct].shape)
+            by_lane[direct:] = values[self._replicate[direct:]]
         return result
 
     def coefficients(self, values: Array) -> Array:

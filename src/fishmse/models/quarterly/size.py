@@ -148,10 +148,13 @@ def _solve(growth: Array, movement: Array, escape: Array, recruits: Array) -> Ar
     sets, regions, sizes = recruits.shape
     band = _band((growth.max(axis=0) != 0) | np.eye(sizes, dtype=bool))
     band[:, 1] = np.maximum.accumulate(band[:, 1])
-    matrix = aligned(sizes * regions, np.diff(band).max() * regions, WIDTH, make=np.empty)
+    n, reach = sizes * regions, (band[:, 1] - np.arange(sizes)).max() * regions
+    scratch = aligned(n, WIDTH), aligned(n, reach, WIDTH, make=np.empty)
     layout = Layout(sets, 1)
     escape, numbers = (layout.spread(values.transpose(0, 2, 1)) for values in (escape, recruits))
-    size_kernel.equilibrium(*map(layout.spread, (growth, movement)), escape, numbers, band, matrix)
+    size_kernel.equilibrium(
+        *map(layout.spread, (growth, movement)), escape, numbers, band, *scratch
+    )
     return np.ascontiguousarray(layout.gather(numbers)[..., 0].T)
 
 

@@ -90,45 +90,55 @@ def advance(
 
 @kernel
 def equilibrium(
-    growth: Array, movement: Array, escape: Array, numbers: Array, band: Array, matrix: Array
+    growth: Array,
+    movement: Array,
+    escape: Array,
+    numbers: Array,
+    band: Array,
+    row: Array,
+    upper: Array,
 ) -> None:
     """Turns recruits into the steady numbers before fishing: x = recruits + move(grow(escape x)).
 
     `growth` and `movement` are (pack, to, from, lane); `escape` and `numbers` are (pack, size,
     region, lane). Ordered by size the system is banded: `band` (size, 2) holds each size's range of
-    sources, which includes itself and ends no sooner than the one before. `matrix` is scratch for
-    (sizes × regions, the widest range × regions, lane). Fish only die, so the columns are
-    diagonally dominant and elimination needs no pivoting.
+    sources, which includes itself and ends no sooner than the one before. Fish only die, so the
+    columns are diagonally dominant and elimination needs no pivoting.
+
+    With n = sizes × regions, `row` (n, lane) is scratch for the row being eliminated, and `upper`
+    (n, distance from the diagonal, lane) for the finished ones, each divided by its diagonal.
     """
     packs, sizes, regions = escape.shape[:3]
     for k in range(packs):
         for to in range(sizes):
             low, high = band[to, 0], band[to, 1]
-            start = low * regions  # column j of a row is kept at j - start
             for region in range(regions):
                 i = to * regions + region
                 for source in range(low, high):
                     for origin in range(regions):
                         flow = load(movement, (k, region, origin)) * load(growth, (k, to, source))
                         flow *= load(escape, (k, source, origin))
-                        store(matrix, (i, source * regions + origin - start), 0.0 - flow)
-                store(matrix, (i, i - start), load(matrix, (i, i - start)) + 1.0)
+                        store(row, (source * regions + origin,), 0.0 - flow)
+                store(row, (i,), load(row, (i,)) + 1.0)
 
                 x = load(numbers, (k, to, region))
-                for pivot in range(start, i):
-                    size, origin = divmod(pivot, regions)
-                    first = band[size, 0] * regions
-                    factor = load(matrix, (i, pivot - start)) / load(matrix, (pivot, pivot - first))
-                    for j in range(pivot + 1, band[size, 1] * regions):
-                        above = factor * load(matrix, (pivot, j - first))
-                        store(matrix, (i, j - start), load(matrix, (i, j - start)) - above)
-                    x -= factor * load(numbers, (k, size, origin))
-                store(numbers, (k, to, region), x)
+                for size in range(low, to + 1):
+                    for origin in range(regions if size < to else region):
+                        pivot = size * regions + origin
+                        factor = 0.0 - load(row, (pivot,))
+                        for j in range(pivot + 1, band[size, 1] * regions):
+                            above = load(upper, (pivot, j - pivot))
+                            store(row, (j,), fma(factor, above, load(row, (j,))))
+                        x = fma(factor, load(numbers, (k, size, origin)), x)
+                scale = 1.0 / load(row, (i,))
+                for j in range(i + 1, high * regions):
+                    store(upper, (i, j - i), load(row, (j,)) * scale)
+                store(numbers, (k, to, region), x * scale)
 
         for to in range(sizes - 1, -1, -1):
-            start = band[to, 0] * regions
             for region in range(regions - 1, -1, -1):
                 i, x = to * regions + region, load(numbers, (k, to, region))
                 for j in range(i + 1, band[to, 1] * regions):
-                    x -= load(matrix, (i, j - start)) * load(numbers, (k, *divmod(j, regions)))
-                store(numbers, (k, to, region), x / load(matrix, (i, i - start)))
+                    x -= load(upper, (i, j - i)) * load(row, (j,))
+                store(row, (i,), x)
+                store(numbers, (k, to, region), x)
