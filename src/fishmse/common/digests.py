@@ -18,6 +18,9 @@ INERT = {
     "fishmse.common.resources",
     "fishmse.common.digests",
 }
+# By the hash of a source's bytes: its digest and its imports. A run hands these to its stages and
+# workers, each of which would otherwise spend half a second parsing the same files.
+ANALYSED: dict[str, tuple[str, list[str]]] = {}
 
 
 def digest(value: Any) -> str:
@@ -82,10 +85,12 @@ def _source(module: str) -> bytes:
     return path.read_bytes()
 
 
-@functools.cache
 def _analyse(source: bytes) -> tuple[str, list[str]]:
-    tree = ast.parse(source)
-    return source_digest(tree), list(_imports(tree))
+    key = hashlib.sha256(source).hexdigest()[:32]
+    if key not in ANALYSED:
+        tree = ast.parse(source)
+        ANALYSED[key] = source_digest(tree), list(_imports(tree))
+    return ANALYSED[key]
 
 
 def _imports(node: ast.AST) -> Iterator[str]:

@@ -4,6 +4,7 @@ import uuid
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
+from fishmse.common.digests import ANALYSED
 from fishmse.common.errors import FishmseError
 from fishmse.experiment.resolved import Experiment
 from fishmse.pipeline.clusters.profile import ClusterSettings
@@ -39,6 +40,7 @@ class Request:
             "source": asdict(self.source),
             "experiment": self.experiment.to_json(),
             "markers": self.markers,
+            "analysed": dict(ANALYSED),
             "cluster": self.cluster.model_dump(mode="json"),
             "allow_mixed_versions": self.allow_mixed_versions,
         }
@@ -54,6 +56,8 @@ class Request:
             )
         if run is not None and saved["run"] != run:
             raise FishmseError(f"{folder.path}: a later run has taken over")
+        if run is not None:  # an earlier run's may be another version's
+            ANALYSED.update({key: tuple(found) for key, found in saved["analysed"].items()})
         return cls(
             Source(**saved["source"]),
             Experiment.from_json(saved["experiment"]),

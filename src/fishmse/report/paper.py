@@ -159,5 +159,5 @@ def _trace(axes: Any, t: Trace) -> Any:
 
 def save(canvas: matplotlib.figure.Figure, stem: Any) -> None:
     with matplotlib.rc_context(STYLE):
-        canvas.savefig(f"{stem}.png", dpi=160)
+        canvas.savefig(f"{stem}.png", dpi=160, pil_kwargs={"compress_level": 3})
         canvas.savefig(f"{stem}.pdf", metadata={"CreationDate": None})
