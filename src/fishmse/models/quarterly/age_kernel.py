@@ -56,16 +56,14 @@ def advance(
                     store(numbers, next_oldest, load(numbers, next_oldest) + load(numbers, oldest))
                 # From the oldest down, so that each age is read before it is overwritten.
                 for age in range(ages - 1, 0, -1):
-                    for one in range(0, regions, 2):  # two regions at once share their loads
-                        two = min(one + 1, regions - 1)
-                        n_one, n_two = splat(0.0), splat(0.0)
+                    for region in range(regions):
+                        n = splat(0.0)
                         for source in range(regions):
-                            n = load(numbers, (pack, source, age - 1))
-                            n_one = fma(n, load(transfer, (row, age, one, source)), n_one)
-                            n_two = fma(n, load(transfer, (row, age, two, source)), n_two)
-                        store(numbers, (pack, one, age), n_one)
-                        store(numbers, (pack, two, age), n_two)
-                        # Over the year, this fetches nearly all of the next pack.
+                            younger = load(numbers, (pack, source, age - 1))
+                            n = fma(younger, load(transfer, (row, age, region, source)), n)
+                        store(numbers, (pack, region, age), n)
+                    # Over the year, this fetches nearly all of the next pack.
+                    for one in range(0, regions, 2):
                         prefetch(numbers, (pack + 1, one + quarter // 2, age), quarter % 2)
                 for region in range(regions):
                     n = splat(0.0)
