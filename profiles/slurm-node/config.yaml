@@ -4,6 +4,7 @@ jobs: 1
 cores: 4  # of each stage's job
 latency-wait: 60
 slurm-init-seconds-before-status-checks: 2
+# slurm-status-command: squeue  # where `sacct` says that accounting is disabled
 default-resources:
   mem_mb: 4000  # allow 1,000 a core
   runtime: 240  # minutes; if a stage runs out, run again
