@@ -56,7 +56,7 @@ class Model(Quarterly):
     kernel = staticmethod(age_kernel.advance)
     class_name = "age"
 
-    def biology(self, samples: Samples) -> AgeBiology:
+    def biology(self, samples: Samples, r0: Array | None = None) -> AgeBiology:
         settings = self.settings
         lengths, ages = settings.bins.lengths, np.arange(settings.ages)
         key = _age_length_key(samples, ages, settings.bins.edges)
@@ -82,8 +82,11 @@ class Model(Quarterly):
         # With movement this start is close to an equilibrium, not exactly one, as published.
         shares = biology.shares(biology.members(samples, "spawner_share", settings.regions))
         b0 = column(samples, "b0") * shares
-        numbers = total(_cohorts(transfer, np.ones((*b0.shape, len(ages)))), 3)
-        r0 = b0 / total(numbers * (weight * maturity)[:, None], 2)
+        if r0 is None:
+            numbers = total(_cohorts(transfer, np.ones((*b0.shape, len(ages)))), 3)
+            r0 = b0 / total(numbers * (weight * maturity)[:, None], 2)
+        else:
+            numbers = np.full((*b0.shape, len(ages)), np.nan)
         return AgeBiology(
             b0=samples["b0"],
             steepness=samples["steepness"],

@@ -37,7 +37,8 @@ class Quarterly:
         self._biology_of = functools.lru_cache(maxsize=2)(self._work_up)
         self._gauge_of = functools.lru_cache(maxsize=2)(self._make_gauge)
 
-    def biology(self, samples: Samples) -> Biology:
+    def biology(self, samples: Samples, r0: Array | None = None) -> Biology:
+        """Given `r0` (set, region), it spares the search for `unfished`, and leaves that NaN."""
         raise NotImplementedError
 
     def numbers_at_age(self, history: History) -> Array:
@@ -104,6 +105,7 @@ class Quarterly:
             "replicate": numbers,
             "parameters": np.stack(list(samples.values()), axis=1),
             "b0": samples["b0"],
+            "r0": history.biology.r0,
             "b_target": block[f"b_{points.target}"],
             "f_target": block[f"f_{points.target}"],
             "numbers": history.numbers,
@@ -134,6 +136,7 @@ class Quarterly:
             "history_vulnerable": ("year", "quarter", "region", "gear"),
             "parameters": ("parameter",),
             "numbers": ("region", self.class_name),
+            "r0": ("region",),
             "recent_rate": ("region", "gear"),
             "recruitment": ("future_quarter",),
             **(indicators.DIMENSIONS if self.settings.sampling else {}),
@@ -184,7 +187,7 @@ class Quarterly:
             self.flags(self.settings.measured) if self.settings.sampling and not ideal else None
         )
         fishing = Fishing(self.main, self._groups(groups), shares, recent, pattern, counted)
-        biology = self._biology_of(parameters)
+        biology = self._biology_of(parameters, block["r0"].tobytes() if counted is None else None)
         batch = Batch(
             type(self).kernel,
             biology,
@@ -204,11 +207,12 @@ class Quarterly:
         values = np.frombuffer(parameters).reshape(-1, len(self.parameter_names))
         rates = np.frombuffer(pattern).reshape(-1, *self.main.shape)
         samples = self.samples({"parameters": values})
-        return Gauge(self.settings, self._biology_of(parameters), samples, rates)
+        return Gauge(self.settings, self._biology_of(parameters, None), samples, rates)
 
-    def _work_up(self, parameters: bytes) -> Biology:
+    def _work_up(self, parameters: bytes, r0: bytes | None) -> Biology:
         values = np.frombuffer(parameters).reshape(-1, len(self.parameter_names))
-        return self.biology(self.samples({"parameters": values}))
+        known = None if r0 is None else np.frombuffer(r0).reshape(len(values), -1).copy()
+        return self.biology(self.samples({"parameters": values}), known)
 
     def _pattern(self, recent: Array) -> Array:
         if self.settings.future.f_pattern == "recent":

@@ -64,7 +64,7 @@ class Model(Quarterly):
     kernel = staticmethod(size_kernel.advance)
     class_name = "length"
 
-    def biology(self, samples: Samples) -> SizeBiology:
+    def biology(self, samples: Samples, r0: Array | None = None) -> SizeBiology:
         settings = self.settings
         lengths, edges = settings.bins.lengths, settings.bins.edges
         weight, maturity = biology.weight_kg(samples, lengths), biology.maturity(samples, lengths)
@@ -82,12 +82,16 @@ class Model(Quarterly):
 
         sizes = _binned(samples["recruit_length"], samples["recruit_length_sd"], edges)
         sizes *= sizes >= NEGLIGIBLE
-        regions = biology.shares(biology.members(samples, "recruit_share", settings.regions))
-        recruit = regions[:, :, None] * sizes[:, None]
-        survivors = np.maximum(
-            0, _solve(growth, movement, np.ones(recruit.shape), recruit) - recruit
-        )
-        r0 = samples["b0"] / _spawners(survivors, weight * maturity / 1000)
+        if r0 is None:
+            regions = biology.shares(biology.members(samples, "recruit_share", settings.regions))
+            recruit = regions[:, :, None] * sizes[:, None]
+            survivors = np.maximum(
+                0, _solve(growth, movement, np.ones(recruit.shape), recruit) - recruit
+            )
+            recruits = samples["b0"] / _spawners(survivors, weight * maturity / 1000)
+            r0, unfished = recruits[:, None] * regions, recruits[:, None, None] * survivors
+        else:
+            unfished = np.full((*r0.shape, len(lengths)), np.nan)
         selectivity = biology.selectivity(settings, samples)
         return SizeBiology(
             b0=samples["b0"],
@@ -97,8 +101,8 @@ class Model(Quarterly):
             survival=survival,
             selectivity=selectivity,
             selectivity_at_size=selectivity,
-            r0=r0[:, None] * regions,
-            unfished=r0[:, None, None] * survivors,
+            r0=r0,
+            unfished=unfished,
             recruit_sizes=sizes,
             growth=growth,
             movement=movement,
