@@ -159,10 +159,11 @@ def test_5000_mps_in_many_scenarios_stay_under_15_mb(visit, tmp_path):
     assert len(points(page)[1]) == 5003 and page.locator("#all tbody tr").count() == 25
 
 
-OF_CASES = {build.__name__ for build in SECTIONS["indicators"]}
+OF_OTHER_STUDIES = {build.__name__ for build in SECTIONS["indicators"]}
+OF_OTHER_STUDIES |= {"by_area", "by_sex", "responses"}  # see test_studies.py
 
 
-@pytest.mark.parametrize("name", sorted(set(FIGURES) - OF_CASES - {"fits"}))
+@pytest.mark.parametrize("name", sorted(set(FIGURES) - OF_OTHER_STUDIES - {"fits"}))
 def test_every_figure_can_be_drawn_from_python(out, name):
     figure = fishmse.plot(out, name)
     assert "ILLUSTRATIVE" in figure.get_suptitle() and all(axes.has_data() for axes in figure.axes)
