@@ -5,6 +5,8 @@ import tarfile
 import numpy as np
 import pandas as pd
 import pytest
+import zarr
+from runs import run_here
 from support import ROOT
 
 import fishmse
@@ -38,3 +40,13 @@ def test_kept_results_open(number, tmp_path, monkeypatch):
     assert fishmse.plot(out, "ribbons").axes and fishmse.plot(out, "trees").axes
     monkeypatch.chdir(out)
     assert Experiment.load("study.yaml").mps == 3 and "evaluate" in str(fishmse.status(out))
+
+
+def test_a_users_zarr_settings_do_not_change_the_format(tmp_path):
+    small = {"replicates": 2, "years": 2, "tuning": {}, "indicators": {}}
+    with zarr.config.set({"default_zarr_format": 2}):
+        run_here(ROOT / "tests" / "formats" / "study.yaml", tmp_path, overrides=small)
+    assert not list(tmp_path.rglob(".zgroup"))
+    np.testing.assert_allclose(
+        fishmse.open_trajectories(tmp_path, "fixed(f=0.4)").f, 0.4, rtol=1e-6
+    )

@@ -99,7 +99,8 @@ def test_every_figure_draws_and_names_stay_text(visit, out):
         "[...document.querySelectorAll('figure')].filter(f => "
         "!f.querySelector('.main-svg')).map(f => f.dataset.name)"
     )
-    assert empty == ["fits"]  # the example has no observations
+    # The example has no moving fleet, sexes, factors or observations.
+    assert empty == ["by_area", "by_sex", "responses", "fits"]
     assert page.inner_text("h1") == "<i>T</i>" and "Illustrative" in page.inner_text("header")
     assert ENTRY in page.inner_text("#featured") and ENTRY in page.inner_text("#figure-ribbons")
     assert SCENARIO in page.locator("#figure-scenarios .ytick").all_text_contents()

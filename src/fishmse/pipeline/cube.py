@@ -79,7 +79,7 @@ def text(values: Sequence[str]) -> Array:
 def save(dataset: xr.Dataset | xr.DataTree, path: Path, **options: Any) -> None:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Consolidated metadata")
-        dataset.to_zarr(path, mode="w", consolidated=True, **options)
+        dataset.to_zarr(path, mode="w", zarr_format=3, consolidated=True, **options)
 
 
 def create(

@@ -160,7 +160,7 @@ class Store:
         # Built in memory and copied in, because zarr would clear the chunks of an array it replaces.
         files: dict[str, Any] = {}
         group = zarr.create_group(
-            zarr.storage.MemoryStore(files), attributes={"format_version": FORMAT}
+            zarr.storage.MemoryStore(files), zarr_format=3, attributes={"format_version": FORMAT}
         )
         for name, array in last.items():
             ends = zip(array["index"], array["chunk_shape"], array["shape"], strict=True)
