@@ -369,3 +369,16 @@ def test_bad_settings_name_their_cause(settings, message):
     with pytest.raises(InputError) as error:
         generic_rig(**settings)
     assert message in str(error.value)
+
+
+def test_a_procedure_that_writes_on_its_triggers_spoils_no_others():
+    rig = generic_rig()
+
+    def seen():
+        designers = rig.model.designers(rig.block, rig.streams)
+        return [designers.trigger("u", "spr40"), *designers.assumed.values()]
+
+    before = [values.copy() for values in seen()]
+    for values in seen():
+        values *= 2
+    np.testing.assert_equal(seen(), before)

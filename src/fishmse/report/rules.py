@@ -41,7 +41,7 @@ def _index(view: View) -> tuple[Array, float]:
 
 
 def _steps_per_year(view: View) -> int:
-    return int(view.diagnostics.attrs.get("steps_per_year", 4))
+    return int(view.diagnostics.attrs["steps_per_year"])
 
 
 def _parameters(view: View, label: str, procedure: Procedure) -> dict[str, Any]:

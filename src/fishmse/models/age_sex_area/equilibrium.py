@@ -68,6 +68,7 @@ class Equilibria:
     def __init__(self, biology: Biology) -> None:
         self.biology, self._top = biology, biology.settings.fleet.max_f
         self.unfished = State(biology, np.zeros((1, biology.sets)))
+        self._f_spr: dict[float, Array] = {}
 
     def at(self, f: Array) -> State:
         return State(self.biology, np.atleast_2d(f))
@@ -102,7 +103,9 @@ class Equilibria:
         return _bisect(lambda x: measure(self.at(np.exp(x)))[0] > level, low, high, 36)
 
     def f_spr(self, level: float) -> Array:
-        return self._f_where(self.spr, level)
+        if level not in self._f_spr:
+            self._f_spr[level] = self._f_where(self.spr, level)
+        return self._f_spr[level]
 
     def on_bound(self, f: Array) -> Array:
         """Flags the answers of a search that found no root, or no peak."""

@@ -155,4 +155,4 @@ class Triggers:
             )
         if indicator not in self._values[basis]:
             raise ValueError(f"{indicator} has no trigger")
-        return self._values[basis][indicator]
+        return self._values[basis][indicator].copy()

@@ -215,7 +215,7 @@ class Model:
             "c_msy": block["b0"] * per_b0[0] * domestic,
         }
         return Designers(
-            unfished, triggers, {name: value[:, None] for name, value in values.items()}
+            unfished, triggers, {name: value[:, None].copy() for name, value in values.items()}
         )
 
 
