@@ -20,7 +20,7 @@ from scipy.optimize import minimize
 from fishmse.observation.data import Data
 from fishmse.procedures.assessments import delay_difference, production
 from fishmse.procedures.base import COMMON
-from fishmse.procedures.registry import built_in
+from fishmse.study.procedure_registry import built_in
 
 BATCH = 100
 STOCK = {name: np.full((1, 1), float(value)) for name, value in plain.STOCK.items()}

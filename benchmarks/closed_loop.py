@@ -15,11 +15,11 @@ from table import Row
 from fishmse.common.memory import keep_freed_memory
 from fishmse.common.streams import Streams
 from fishmse.conditioning import draws
-from fishmse.data.inputs import read_inputs
-from fishmse.experiment.resolved import Experiment
 from fishmse.loop import ClosedLoop
 from fishmse.models.base import Control, build
 from fishmse.pipeline.spec import MP_BLOCK, REPLICATE_BLOCK
+from fishmse.study.experiment import Experiment
+from fishmse.study.inputs import read_inputs
 
 ROUNDS = 3
 

@@ -15,8 +15,8 @@ from closed_loop import seconds_a_quarter
 from studies import size_study, ten_times_the_mps, with_settings
 from table import Row
 
-from fishmse.experiment.resolved import Experiment
 from fishmse.pipeline.spec import whole_blocks
+from fishmse.study.experiment import Experiment
 
 CORES = 2
 

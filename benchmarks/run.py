@@ -20,8 +20,8 @@ import timed_wait
 from studies import size_study
 from table import HEADER, Options
 
-from fishmse.data.files import download
-from fishmse.experiment.resolved import Experiment
+from fishmse.study.experiment import Experiment
+from fishmse.tables.files import download
 
 SECTIONS = {
     "loops": closed_loop.loops,

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fishmse.experiment.resolved import Experiment
+from fishmse.study.experiment import Experiment
 
 FEW = {
     "constant_effort": {"class": "constant_effort", "effort": 1},

@@ -7,22 +7,18 @@ from typing import Literal, get_args, get_origin
 from pydantic import BaseModel
 from pydantic_core import to_jsonable_python
 
-from fishmse.interface.schema import schema_text
+from fishmse.api.schema import schema_text
+from fishmse.common import priors
+from fishmse.conditioning import settings as conditioning
+from fishmse.decisions import settings as decisions
+from fishmse.indicator_studies import settings as indicators
+from fishmse.indicator_studies.stability import settings as stability
+from fishmse.models.age_sex_area import settings as age_sex_area
+from fishmse.models.quarterly import settings as quarterly
+from fishmse.models.settings import ModelSettings, Regime
+from fishmse.observation import settings as observation
 from fishmse.pipeline.clusters.profile import ClusterSettings, DriverJob
-from fishmse.study import (
-    age_sex_area,
-    conditioning,
-    decisions,
-    indicators,
-    observation,
-    priors,
-    quarterly,
-    sampling,
-    scenarios,
-    settings,
-    stability,
-)
-from fishmse.study.model import ModelSettings, Regime
+from fishmse.study import sampling, scenarios, settings
 
 ROOT = Path(__file__).resolve().parents[1]
 SECTIONS = {

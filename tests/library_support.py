@@ -8,8 +8,8 @@ from support import SHARED
 
 from fishmse.observation.data import LIFE_HISTORY, Data
 from fishmse.procedures.base import COMMON
-from fishmse.procedures.entries import batches, parse_entry
-from fishmse.procedures.registry import built_in
+from fishmse.study.entries import batches, parse_entry
+from fishmse.study.procedure_registry import built_in
 
 VECTORS = sorted((SHARED / "reference" / "procedure-vectors").glob("*.json")) or [
     SHARED / "absent.json"
@@ -77,3 +77,11 @@ def read_vector(path):
 
     data.uniform = uniform
     return case, data
+
+
+def matches(tac, case, name):
+    expected = case["expected"][name]
+    if expected["status"] != "ok":
+        return np.isnan(tac)
+    allowed = expected["rtol"] * expected["tac"] + 1e-6 * case["inputs"]["mean_catch"]
+    return abs(tac - expected["tac"]) <= allowed

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import tempfile
 from pathlib import Path
 
@@ -10,11 +11,11 @@ import pandas as pd
 
 from fishmse.common.streams import Streams
 from fishmse.conditioning.draws import draw
-from fishmse.data.inputs import read_inputs
-from fishmse.experiment.resolved import Experiment
 from fishmse.loop import ClosedLoop, measures
 from fishmse.models.base import build
-from fishmse.procedures.entries import parse_entry
+from fishmse.study.entries import parse_entry
+from fishmse.study.experiment import Experiment
+from fishmse.study.inputs import read_inputs
 
 ROOT = Path(__file__).resolve().parents[1]
 SHARED = Path(os.environ.get("FISHMSE_SHARED", ROOT.parent / "shared")).resolve()
@@ -78,3 +79,10 @@ def generic_rig(preset="long_lived", replicates=3, tables=None, **overrides):
             (Path(folder) / name).write_text(text)
         (Path(folder) / "study.yaml").write_text(json.dumps(generic_study(preset, **overrides)))
         return Rig(Path(folder) / "study.yaml", replicates)
+
+
+DOCS = ROOT / "docs"
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (DOCS / page).read_text(), re.S)

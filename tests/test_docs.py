@@ -13,26 +13,20 @@ import pytest
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 from runs import cli, record
-from support import ROOT
+from support import DOCS, ROOT, blocks
 
 import fishmse
-from fishmse.analysis.statistic_sets import SETS
-from fishmse.analysis.statistics import STATISTICS, Catalogue
 from fishmse.cli import main
+from fishmse.common.document import parse_yaml
 from fishmse.common.resources import built_in_studies
-from fishmse.experiment.resolved import Experiment
+from fishmse.decisions.statistic_sets import SETS
+from fishmse.decisions.statistics import STATISTICS, Catalogue
+from fishmse.models.age_sex_area.presets import PRESETS
 from fishmse.pipeline.plan import Plan
 from fishmse.pipeline.space import estimate
-from fishmse.procedures.registry import built_in
 from fishmse.report.figures import FIGURES
-from fishmse.study.document import parse_yaml
-from fishmse.study.presets import PRESETS
-
-DOCS = ROOT / "docs"
-
-
-def blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", (DOCS / page).read_text(), re.S)
+from fishmse.study.experiment import Experiment
+from fishmse.study.procedure_registry import built_in
 
 
 def test_generated_files_are_current():

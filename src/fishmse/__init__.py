@@ -10,13 +10,13 @@ from fishmse.common.errors import FishmseError, InputError
 
 if TYPE_CHECKING:
     from fishmse import stability
-    from fishmse.advice.decision import advise
-    from fishmse.interface.api import check, clean, run, status, submit
-    from fishmse.interface.decisions import choose, plot
-    from fishmse.interface.exchange import export
-    from fishmse.interface.notebook import inspect_replicate, simulate
-    from fishmse.interface.observed import indicators
-    from fishmse.interface.starter import init
+    from fishmse.api.choosing import choose, plot
+    from fishmse.api.exchange import export
+    from fishmse.api.notebook import inspect_replicate, simulate
+    from fishmse.api.observed import indicators
+    from fishmse.api.running import check, clean, run, status, submit
+    from fishmse.api.starter import init
+    from fishmse.decisions.advice.decision import advise
     from fishmse.procedures.own import procedure
     from fishmse.results import open_diagnostics, open_indicators, open_results, open_trajectories
 
@@ -46,15 +46,15 @@ __all__ = [
 
 # Imported on first use, so that `--help` is quick.
 _HOMES = {
-    "advice.decision": ("advise",),
-    "interface.api": ("check", "clean", "run", "status", "submit"),
-    "interface.decisions": ("choose", "plot"),
-    "interface.exchange": ("export",),
-    "interface.notebook": ("inspect_replicate", "simulate"),
-    "interface.observed": ("indicators",),
+    "decisions.advice.decision": ("advise",),
+    "api.running": ("check", "clean", "run", "status", "submit"),
+    "api.choosing": ("choose", "plot"),
+    "api.exchange": ("export",),
+    "api.notebook": ("inspect_replicate", "simulate"),
+    "api.observed": ("indicators",),
     "procedures.own": ("procedure",),
     "results": ("open_diagnostics", "open_indicators", "open_results", "open_trajectories"),
-    "interface.starter": ("init",),
+    "api.starter": ("init",),
 }
 
 

@@ -164,7 +164,7 @@ def _advice_options(advise: argparse.ArgumentParser) -> None:
 
 
 def _study(arguments: argparse.Namespace, *more: str) -> dict[str, Any]:
-    from fishmse.study.document import parse_assignments
+    from fishmse.common.document import parse_assignments
 
     given = {name: getattr(arguments, name) for name in ("study", "out", "data", *more)}
     return given | {"overrides": parse_assignments(arguments.set)}
@@ -196,7 +196,7 @@ def _check(arguments: argparse.Namespace) -> None:
 
 
 def _advise(arguments: argparse.Namespace) -> None:
-    from fishmse.advice.given import parse_given
+    from fishmse.decisions.advice.given import parse_given
 
     options = _study(arguments, "mp", "catches", "indices", "year", "start", "previous")
     print(fishmse.advise(**options, given=parse_given(arguments.given)))
@@ -249,7 +249,7 @@ def _indicators(arguments: argparse.Namespace) -> None:
 
 
 def _list(arguments: argparse.Namespace) -> None:
-    from fishmse.interface.listing import describe, listing
+    from fishmse.api.listing import describe, listing
 
     print(describe(arguments.name) if arguments.name else listing())
 

@@ -11,12 +11,12 @@ from fishmse.common.streams import Streams
 from fishmse.models.base import Block, Group, OperatingModel
 from fishmse.observation.observer import Observer
 from fishmse.procedures.base import Procedure
-from fishmse.procedures.entries import batches
 from fishmse.procedures.management import Manager
+from fishmse.study.entries import batches
 
 if TYPE_CHECKING:
-    from fishmse.analysis.indicators.tree import Tree
-    from fishmse.data.inputs import Inputs
+    from fishmse.indicator_studies.tree import Tree
+    from fishmse.study.inputs import Inputs
     from fishmse.study.settings import Study
 
 

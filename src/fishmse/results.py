@@ -7,9 +7,9 @@ import numpy as np
 import xarray as xr
 
 from fishmse.common.errors import FishmseError, InputError, suggest
-from fishmse.experiment.resolved import PathLike
 from fishmse.pipeline.folder import Folder
 from fishmse.pipeline.store import FORMAT, DamagedChunk
+from fishmse.study.experiment import PathLike
 
 
 def open_results(folder: PathLike) -> xr.Dataset:

@@ -7,12 +7,12 @@ import xarray as xr
 from numpy.typing import ArrayLike
 from pydantic import Field
 
-from fishmse.analysis import stability as _science
-from fishmse.analysis.stability import Rule, equilibria
 from fishmse.common.arguments import as_input_error
 from fishmse.common.errors import InputError, suggest
-from fishmse.study.base import Count, NonNegative, Positive, Settings, Whole
-from fishmse.study.stability import ChangeRule, SigmoidRule
+from fishmse.common.settings import Count, NonNegative, Positive, Settings, Whole
+from fishmse.indicator_studies.stability import analysis as _science
+from fishmse.indicator_studies.stability.analysis import Rule, equilibria
+from fishmse.indicator_studies.stability.settings import ChangeRule, SigmoidRule
 
 __all__ = ["bifurcation", "change_rule", "equilibria", "sigmoid_rule", "simulate"]
 

@@ -12,8 +12,8 @@ from fishmse.common.errors import InputError
 from fishmse.common.streams import Streams
 
 if TYPE_CHECKING:
-    from fishmse.data.inputs import Inputs
     from fishmse.models.base import OperatingModel
+    from fishmse.study.inputs import Inputs
     from fishmse.study.settings import Study
 
 DRAWS = 1024  # in a block

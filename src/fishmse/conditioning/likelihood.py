@@ -8,9 +8,9 @@ from fishmse.common.arrays import Array, geometric_mean, total
 from fishmse.models.base import Samples
 
 if TYPE_CHECKING:
-    from fishmse.data.inputs import Inputs
     from fishmse.models.quarterly.history import History
     from fishmse.models.quarterly.model import Quarterly
+    from fishmse.study.inputs import Inputs
     from fishmse.study.settings import Study
 
 

@@ -3,7 +3,7 @@
 import math
 
 from fishmse.common.arrays import Array
-from fishmse.models.compiled import kernel
+from fishmse.compute.compiled import kernel
 
 
 @kernel

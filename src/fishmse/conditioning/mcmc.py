@@ -18,7 +18,7 @@ from fishmse.conditioning import sampler
 from fishmse.conditioning.likelihood import Likelihood
 
 if TYPE_CHECKING:
-    from fishmse.study.conditioning import Mcmc
+    from fishmse.conditioning.settings import Mcmc
 
 SEGMENT = 500  # generations, roughly
 CANDIDATES = 32  # prior draws for each chain, of which the best are its ensemble's start

@@ -13,8 +13,8 @@ from fishmse.common.errors import InputError
 
 if TYPE_CHECKING:
     from fishmse.common.streams import Streams
-    from fishmse.data.inputs import Inputs
-    from fishmse.study.conditioning import AnyCriterion
+    from fishmse.conditioning.settings import AnyCriterion
+    from fishmse.study.inputs import Inputs
     from fishmse.study.settings import Study
 
 # Parameter sets: for each parameter's name, one value a set.

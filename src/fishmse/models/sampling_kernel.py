@@ -3,7 +3,7 @@
 import numpy as np
 
 from fishmse.common.arrays import Array
-from fishmse.models.compiled import inner, kernel
+from fishmse.compute.compiled import inner, kernel
 
 
 @inner

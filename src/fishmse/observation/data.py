@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from fishmse.common.arrays import Array
 
 if TYPE_CHECKING:
-    from fishmse.analysis.indicators.tree import Tree
+    from fishmse.indicator_studies.tree import Tree
 
 # What a procedure may declare that it needs. Catches are always seen.
 NEEDS = {

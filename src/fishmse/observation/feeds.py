@@ -16,8 +16,8 @@ from fishmse.observation.data import Data
 from fishmse.observation.indices import IndexSeries
 
 if TYPE_CHECKING:
-    from fishmse.data.tidy import Series
     from fishmse.study.settings import Study
+    from fishmse.tables.tidy import Series
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,8 @@ from fishmse.common.arrays import Array, geometric_mean, total
 from fishmse.common.streams import lognormal_factor
 
 if TYPE_CHECKING:
-    from fishmse.data.tidy import Series
-    from fishmse.study.observation import Index
+    from fishmse.observation.settings import Index
+    from fishmse.tables.tidy import Series
 
 
 def annual(series: "Series", settings: "Index", years: int) -> Array:

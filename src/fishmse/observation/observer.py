@@ -13,9 +13,9 @@ from fishmse.observation.data import Data
 from fishmse.observation.feeds import FEEDS, Catches, Context, Feed
 
 if TYPE_CHECKING:
-    from fishmse.analysis.indicators.tree import Tree
-    from fishmse.data.tidy import Series
+    from fishmse.indicator_studies.tree import Tree
     from fishmse.study.settings import Study
+    from fishmse.tables.tidy import Series
 
 
 class Observer:

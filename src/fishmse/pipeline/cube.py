@@ -13,19 +13,19 @@ import numpy as np
 import xarray as xr
 import zarr
 
-from fishmse.analysis.statistics import Catalogue
-from fishmse.analysis.summary import SUFFIXES, summarise
 from fishmse.common.arrays import Array
 from fishmse.common.spreadsheets import write_csv
+from fishmse.decisions.statistics import Catalogue
+from fishmse.decisions.summary import SUFFIXES, summarise
 from fishmse.pipeline.files import PARTIAL, fingerprint, write_atomically
 from fishmse.pipeline.spec import MP_BLOCK, REPLICATE_BLOCK
 from fishmse.pipeline.store import codec
-from fishmse.procedures.entries import Entry, show
+from fishmse.study.entries import Entry, show
 
 if TYPE_CHECKING:
-    from fishmse.experiment.resolved import Experiment, Scenario
     from fishmse.pipeline.plan import Plan
     from fishmse.pipeline.workspace import Workspace
+    from fishmse.study.experiment import Experiment, Scenario
 
 SLAB_VALUES = 16_000_000  # bounds a task's memory, however many replicates there are
 ILLUSTRATIVE = "ILLUSTRATIVE: based on made-up data, and not advice about any real fishery"

@@ -5,14 +5,14 @@ from typing import TYPE_CHECKING, Any, cast
 import numpy as np
 import xarray as xr
 
-from fishmse.analysis.summary import quantiles
 from fishmse.common.arrays import Array
 from fishmse.conditioning.likelihood import Likelihood
 from fishmse.conditioning.mcmc import Schedule
+from fishmse.decisions.summary import quantiles
+from fishmse.models.quarterly.settings import QuarterlyModel
 from fishmse.models.sizes import BASES, SPR_LEVELS
 from fishmse.observation.observer import Observer
 from fishmse.pipeline.cube import text
-from fishmse.study.quarterly import QuarterlyModel
 
 if TYPE_CHECKING:
     from fishmse.models.age_sex_area.model import Model as AgeSexArea

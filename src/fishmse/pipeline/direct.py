@@ -9,8 +9,8 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
+from fishmse.common.document import Document
 from fishmse.common.errors import FishmseError
-from fishmse.experiment.resolved import find_study
 from fishmse.pipeline.clusters.profile import ClusterSettings, Profile
 from fishmse.pipeline.events import Listener
 from fishmse.pipeline.folder import Folder
@@ -19,7 +19,7 @@ from fishmse.pipeline.progress import say
 from fishmse.pipeline.request import Request, Source
 from fishmse.pipeline.session import drop_false_markers, session
 from fishmse.pipeline.snakefile import RUN_VARIABLE
-from fishmse.study.document import Document
+from fishmse.study.experiment import find_study
 
 
 class DirectRun:

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
-from fishmse.analysis.indicators.cases import BASES, GRID
-from fishmse.analysis.indicators.misclassification import RATES
-from fishmse.analysis.indicators.tree import NONE, Tree
+from fishmse.indicator_studies.cases import BASES, GRID
+from fishmse.indicator_studies.misclassification import RATES
+from fishmse.indicator_studies.tree import NONE, Tree
 from fishmse.pipeline import cube
 from fishmse.pipeline.store import FORMAT
 

@@ -6,11 +6,11 @@ from functools import cached_property
 from typing import Any
 
 from fishmse.common.digests import code_digests
-from fishmse.experiment.resolved import Experiment
+from fishmse.indicator_studies.settings import DETERMINISTIC, NamedTree
 from fishmse.pipeline import recipes
 from fishmse.pipeline.spec import CASES, TREE, Spec
-from fishmse.procedures.entries import Entry
-from fishmse.study.indicators import DETERMINISTIC, NamedTree
+from fishmse.study.entries import Entry
+from fishmse.study.experiment import Experiment
 
 Place = tuple[str, str]
 

@@ -7,10 +7,10 @@ from typing import Any
 
 from fishmse.common.digests import code_digests, digest, file_checksum
 from fishmse.common.resources import PACKAGE
-from fishmse.experiment.resolved import Experiment, Scenario
 from fishmse.pipeline import recipes
 from fishmse.pipeline.indicator_stores import IndicatorStores
 from fishmse.pipeline.spec import TUNING, Spec
+from fishmse.study.experiment import Experiment, Scenario
 
 STAGES = ("condition", "replicates", "indicators", "tune", "evaluate", "summarise")
 

@@ -5,13 +5,13 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
-from fishmse.analysis.statistics import Catalogue
 from fishmse.common import usercode
 from fishmse.common.digests import code_digests
-from fishmse.experiment.resolved import Scenario
+from fishmse.decisions.statistics import Catalogue
 from fishmse.loop import settings_used
 from fishmse.pipeline.spec import CASES, MP_BLOCK, REPLICATE_BLOCK, TUNING_BLOCK, Spec
-from fishmse.procedures.entries import Entry
+from fishmse.study.entries import Entry
+from fishmse.study.experiment import Scenario
 
 
 def _recipe(
@@ -25,7 +25,7 @@ def _recipe(
 ) -> dict[str, Any]:
     if files:
         settings = settings | {"data": scenario.study.data.model_dump(include={"decimal"})}
-        code = [*code, "fishmse.data.inputs"]
+        code = [*code, "fishmse.study.inputs"]
     return {
         "settings": settings,
         "files": scenario.checksums(*files),

@@ -6,8 +6,8 @@ from typing import Any
 
 import zarr
 
-from fishmse.analysis.choosing import Piece, piece_means
 from fishmse.common.arrays import Array
+from fishmse.decisions.choosing import Piece, piece_means
 from fishmse.pipeline.folder import Folder
 from fishmse.pipeline.stage import LIGHT_BYTES, Stage
 from fishmse.pipeline.workspace import Workspace

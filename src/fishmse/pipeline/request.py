@@ -6,10 +6,10 @@ from typing import Any
 
 from fishmse.common.digests import ANALYSED
 from fishmse.common.errors import FishmseError
-from fishmse.experiment.resolved import Experiment
 from fishmse.pipeline.clusters.profile import ClusterSettings
 from fishmse.pipeline.files import read_json, write_json
 from fishmse.pipeline.folder import Folder
+from fishmse.study.experiment import Experiment
 
 
 @dataclass(frozen=True)

@@ -5,9 +5,9 @@ from contextlib import suppress
 from dataclasses import dataclass
 from statistics import fmean
 
-from fishmse.analysis.statistics import Catalogue
-from fishmse.analysis.tuning import ROUNDS, TRIALS
 from fishmse.common.errors import FishmseError
+from fishmse.decisions.statistics import Catalogue
+from fishmse.decisions.tuning import ROUNDS, TRIALS
 from fishmse.loop import measures
 from fishmse.pipeline.folder import Folder
 from fishmse.pipeline.plan import STAGES, Plan

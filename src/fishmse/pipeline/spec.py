@@ -7,8 +7,8 @@ from functools import cached_property
 from typing import Any
 
 from fishmse.common.digests import digest
-from fishmse.experiment.resolved import Scenario
-from fishmse.procedures.entries import Entry
+from fishmse.study.entries import Entry
+from fishmse.study.experiment import Scenario
 
 # Chunks have these sizes whatever the cores, and a block of replicates is always run whole. So a
 # chunk never changes once it is written, and more replicates only add chunks.

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from fishmse.analysis.statistics import Catalogue
 from fishmse.conditioning.draws import NoFeasibleDraw
 from fishmse.conditioning.mcmc import Schedule
-from fishmse.data import files
+from fishmse.decisions.statistics import Catalogue
 from fishmse.loop import measures
 from fishmse.pipeline.spec import Chunk, Spec, whole_blocks
 from fishmse.pipeline.stage import Stage
+from fishmse.tables import files
 
 Result = tuple[list[Path], dict[str, Any]]
 

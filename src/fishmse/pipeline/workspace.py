@@ -14,16 +14,16 @@ from typing import TYPE_CHECKING, Any, Protocol, cast
 
 import numpy as np
 
-from fishmse.analysis.indicators.tree import Tree
 from fishmse.common.arrays import Array
 from fishmse.common.streams import Streams
 from fishmse.conditioning.draws import Tally
-from fishmse.data.inputs import read_inputs
+from fishmse.indicator_studies.tree import Tree
 from fishmse.loop import ClosedLoop
 from fishmse.models.base import Block, build
 from fishmse.pipeline.plan import Plan
 from fishmse.pipeline.spec import CASES, MP_BLOCK, REPLICATE_BLOCK, TREE, Chunk, Spec
 from fishmse.pipeline.store import DamagedChunk, Pieces
+from fishmse.study.inputs import read_inputs
 
 if TYPE_CHECKING:
     from fishmse.models.quarterly.model import Quarterly

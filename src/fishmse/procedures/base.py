@@ -15,9 +15,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 from pydantic import Field, create_model
 
 from fishmse.common.arrays import Array
+from fishmse.common.settings import Count, NonNegative, Settings, Share, Whole
 from fishmse.models.base import Control
 from fishmse.procedures.changes import Limited
-from fishmse.study.base import Count, NonNegative, Settings, Share, Whole
 
 if TYPE_CHECKING:
     from fishmse.study.settings import Study

@@ -6,10 +6,10 @@ import numpy as np
 from pydantic import BeforeValidator
 
 from fishmse.common.arrays import Array, ramp
+from fishmse.common.settings import NonNegative, SettingError
 from fishmse.observation.data import Data
 from fishmse.procedures.assessments.batch import Assessment
 from fishmse.procedures.series import advice
-from fishmse.study.base import NonNegative, SettingError
 
 
 class Rule(NamedTuple):

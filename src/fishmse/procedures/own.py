@@ -11,12 +11,12 @@ import numpy as np
 from pydantic import PydanticUserError, TypeAdapter, ValidationError
 
 from fishmse.common.errors import FishmseError, InputError, suggest
+from fishmse.common.settings import Number, Settings, Whole
 from fishmse.common.usercode import Code, UserCodeError
 from fishmse.models.base import Control
 from fishmse.observation.data import NEEDS, Data
 from fishmse.procedures.base import COMMON, Advise, Procedure
 from fishmse.procedures.changes import Limited
-from fishmse.study.base import Number, Settings, Whole
 
 CONTROLS = {"catch": Control.CATCH, "effort": Control.EFFORT, "f": Control.F}
 UNDER_NEED = {

@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fishmse.common.arrays import Array, total
+from fishmse.common.settings import SettingError, require_known
 from fishmse.common.streams import lognormal_factor
 from fishmse.observation.data import Data
 from fishmse.procedures.changes import previous_or
-from fishmse.study.base import SettingError, require_known
 
 if TYPE_CHECKING:
     from fishmse.study.settings import Study

@@ -2,16 +2,8 @@
 
 from collections.abc import Callable
 
-from fishmse.report import (
-    comparisons,
-    fleet,
-    indicators,
-    responses,
-    rules,
-    series,
-    stability,
-    stock,
-)
+from fishmse.report import comparisons, fleet, responses, rules, series, stock
+from fishmse.report.indicator_figures import indicators, stability
 from fishmse.report.source import View
 from fishmse.report.specs import Figure
 

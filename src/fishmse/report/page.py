@@ -13,8 +13,9 @@ import numpy as np
 from fishmse.common.arrays import Array
 from fishmse.pipeline.diagnostics import concerns
 from fishmse.pipeline.files import read_json
-from fishmse.report import comparisons, ranking, verdict
+from fishmse.report import comparisons, verdict
 from fishmse.report.figures import SECTIONS
+from fishmse.report.indicator_figures import ranking
 from fishmse.report.source import Results, View
 from fishmse.report.specs import KOBE, PALETTE, axis_label, scale
 

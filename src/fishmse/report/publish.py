@@ -5,12 +5,13 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from fishmse.analysis.choosing import Sharer
+from fishmse.decisions.choosing import Sharer
+from fishmse.decisions.settings import Report
 from fishmse.pipeline.folder import Folder
-from fishmse.report import page, paper, ranking, verdict
+from fishmse.report import page, paper, verdict
 from fishmse.report.figures import FIGURES, ON_PAPER
+from fishmse.report.indicator_figures import ranking
 from fishmse.report.source import Results
-from fishmse.study.decisions import Report
 
 
 def publish(

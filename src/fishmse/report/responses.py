@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from fishmse.decisions.settings import Response
 from fishmse.report.source import Results, View
 from fishmse.report.specs import Figure, Panel, Trace, axis_label, colour, scale
-from fishmse.study.decisions import Response
 
 
 def _by_level(results: Results, factor: str) -> dict[str, dict[str, float]]:

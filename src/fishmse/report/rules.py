@@ -10,9 +10,9 @@ from fishmse.models.base import Control
 from fishmse.observation.data import Data
 from fishmse.procedures.base import COMMON, Procedure
 from fishmse.procedures.management import Manager
-from fishmse.procedures.registry import built_in
 from fishmse.report.source import View
 from fishmse.report.specs import GREY, INK, Figure, Panel, Trace, colour
+from fishmse.study.procedure_registry import built_in
 
 SWEEP = np.linspace(0, 1, 121)
 # The classes whose advice is a function of one number, with the name of that number.

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from fishmse.analysis.choosing import status_quo
-from fishmse.analysis.statistics import above, below
 from fishmse.common.arrays import Array
+from fishmse.decisions.choosing import status_quo
+from fishmse.decisions.statistics import above, below
 from fishmse.report.source import Featured, View
 from fishmse.report.specs import GREY, INK, KOBE, Figure, Panel, Trace
 

@@ -1,1 +1,1 @@
-"""Study files: reading, typed settings and scenarios."""
+"""Joins the sections into a study, resolves its scenarios, and checks what spans them."""

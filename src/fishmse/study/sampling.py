@@ -5,7 +5,15 @@ from typing import Annotated
 from pydantic import Field, model_validator
 
 from fishmse.common import limits
-from fishmse.study.base import Count, Names, NonNegative, Positive, SettingError, Settings, Share
+from fishmse.common.settings import (
+    Count,
+    Names,
+    NonNegative,
+    Positive,
+    SettingError,
+    Settings,
+    Share,
+)
 
 
 class SharedSampling(Settings):

@@ -9,7 +9,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, model_validator
 
 from fishmse.common import limits
-from fishmse.study.base import Name, Positive, SettingError, Settings
+from fishmse.common.settings import Name, Positive, SettingError, Settings
 
 # The rest shapes the cube, which all scenarios share.
 MAY_CHANGE = ("model", "data", "conditioning", "observation")

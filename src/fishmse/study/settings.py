@@ -5,8 +5,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, model_validator
 
 from fishmse.common import limits
-from fishmse.study.age_sex_area import AgeSexAreaModel
-from fishmse.study.base import (
+from fishmse.common.settings import (
     Count,
     Identifier,
     Name,
@@ -21,11 +20,12 @@ from fishmse.study.base import (
     require_known,
     require_within,
 )
-from fishmse.study.conditioning import Conditioning
-from fishmse.study.decisions import Report, Tuning
-from fishmse.study.indicators import Indicators
-from fishmse.study.observation import Observation
-from fishmse.study.quarterly import AgeModel, SizeModel
+from fishmse.conditioning.settings import Conditioning
+from fishmse.decisions.settings import Report, Tuning
+from fishmse.indicator_studies.settings import Indicators
+from fishmse.models.age_sex_area.settings import AgeSexAreaModel
+from fishmse.models.quarterly.settings import AgeModel, SizeModel
+from fishmse.observation.settings import Observation
 from fishmse.study.scenarios import ScenarioSettings
 
 NO_SAMPLING = "model.sampling is not set; `sampling: {}` measures the catch with the defaults"

@@ -2,8 +2,8 @@
 
 from collections.abc import Collection, Iterable, Iterator
 
-from fishmse.study import presets
-from fishmse.study.age_sex_area import (
+from fishmse.models.age_sex_area import presets
+from fishmse.models.age_sex_area.settings import (
     MATURITY_PRIORS,
     SELECTIVITY_PRIORS,
     AgeSexAreaModel,

@@ -12,7 +12,7 @@ from fishmse.models.age_sex_area.equilibrium import Equilibria
 from fishmse.models.age_sex_area.run import Noise, Population, Run
 
 if TYPE_CHECKING:
-    from fishmse.study.conditioning import AnyCriterion
+    from fishmse.conditioning.settings import AnyCriterion
 
 
 class History:

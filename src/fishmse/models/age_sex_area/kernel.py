@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fishmse.common.arrays import Array
-from fishmse.models.compiled import inner, kernel
+from fishmse.compute.compiled import inner, kernel
 
 RATE, QUOTA, CATCHES = range(3)  # what an order gives
 FIXED, PROPORTIONAL, MOVE_ON = range(3)  # how the fleet is shared among regions

@@ -19,8 +19,8 @@ from fishmse.models.age_sex_area.run import QUANTITIES, Noise, Population, Run
 from fishmse.models.base import Block, Control, Designers, Groups, Outcome, Samples, require_finite
 
 if TYPE_CHECKING:
-    from fishmse.study.age_sex_area import AgeSexAreaModel
-    from fishmse.study.conditioning import AnyCriterion
+    from fishmse.conditioning.settings import AnyCriterion
+    from fishmse.models.age_sex_area.settings import AgeSexAreaModel
 
 
 class Model:

@@ -8,15 +8,15 @@ import numpy as np
 from scipy import special
 
 from fishmse.common.arrays import Array, total
+from fishmse.compute.lanes import Layout
 from fishmse.models.base import Samples
-from fishmse.models.lanes import Layout
 from fishmse.models.quarterly import age_kernel, biology
 from fishmse.models.quarterly.biology import Biology, column
 from fishmse.models.quarterly.history import History
 from fishmse.models.quarterly.model import Quarterly
 
 if TYPE_CHECKING:
-    from fishmse.study.quarterly import AgeModel
+    from fishmse.models.quarterly.settings import AgeModel
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,8 @@
 from typing import NamedTuple
 
 from fishmse.common.arrays import Array
-from fishmse.models.compiled import kernel
+from fishmse.compute.compiled import kernel
+from fishmse.compute.simd import fma, load, prefetch, splat, store
 from fishmse.models.quarterly.fishing_kernel import (
     Fleet,
     Orders,
@@ -14,7 +15,6 @@ from fishmse.models.quarterly.fishing_kernel import (
     relative_recruitment,
     spawn,
 )
-from fishmse.models.simd import fma, load, prefetch, splat, store
 
 
 class Dynamics(NamedTuple):

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from fishmse.common.arrays import Array
+from fishmse.compute.lanes import WIDTH, Layout, aligned
 from fishmse.models.base import Control, Outcome
-from fishmse.models.lanes import WIDTH, Layout, aligned
 from fishmse.models.quarterly import fishing_kernel as rows
 from fishmse.models.quarterly.biology import Biology
 from fishmse.models.quarterly.fishing_kernel import Fleet, Orders, Record, Stock

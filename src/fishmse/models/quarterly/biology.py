@@ -10,8 +10,8 @@ from fishmse.common.arrays import Array, total
 from fishmse.models.base import Samples
 
 if TYPE_CHECKING:
-    from fishmse.models.lanes import Layout
-    from fishmse.study.quarterly import QuarterlyModel
+    from fishmse.compute.lanes import Layout
+    from fishmse.models.quarterly.settings import QuarterlyModel
 
 
 @dataclass(frozen=True)

@@ -9,9 +9,9 @@ from fishmse.common.arrays import Array, geometric_mean, mean, total
 from fishmse.models.base import Samples
 
 if TYPE_CHECKING:
+    from fishmse.conditioning.settings import AnyCriterion, LengthQuantiles
     from fishmse.models.quarterly.history import History
     from fishmse.models.quarterly.model import Quarterly
-    from fishmse.study.conditioning import AnyCriterion, LengthQuantiles
 
 
 def judge(model: "Quarterly", criteria: Sequence["AnyCriterion"], samples: Samples) -> Array:

@@ -7,9 +7,9 @@ the lanes belong to different replicates (see `Layout`).
 from typing import Any, NamedTuple
 
 from fishmse.common.arrays import Array
-from fishmse.models.compiled import inner
+from fishmse.compute.compiled import inner
+from fishmse.compute.simd import any_above, fma, load, maximum, minimum, splat, sqrt, store
 from fishmse.models.quarterly.tally_kernel import Tally, count
-from fishmse.models.simd import any_above, fma, load, maximum, minimum, splat, sqrt, store
 
 TINY = 1e-300  # keeps 0/0 from an empty fishery at 0
 # Rows of Record.annual. A row for each gear's catch follows, then one for each group's abundance.

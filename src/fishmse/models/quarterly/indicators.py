@@ -16,7 +16,7 @@ from fishmse.models.sampling_kernel import draw_lengths
 from fishmse.models.sizes import BASES, CPUE, SIZE, SPR_LEVELS, Cutoffs, Sizes, relative
 
 if TYPE_CHECKING:
-    from fishmse.study.quarterly import QuarterlyModel
+    from fishmse.models.quarterly.settings import QuarterlyModel
 
 NAMES = tuple(SIZE | CPUE)
 DIMENSIONS = {

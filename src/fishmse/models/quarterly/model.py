@@ -18,8 +18,8 @@ from fishmse.models.quarterly.indicators import Gauge, MeasuredFuture
 from fishmse.models.quarterly.reference_points import Equilibria
 
 if TYPE_CHECKING:
-    from fishmse.study.conditioning import AnyCriterion
-    from fishmse.study.quarterly import QuarterlyModel
+    from fishmse.conditioning.settings import AnyCriterion
+    from fishmse.models.quarterly.settings import QuarterlyModel
 
 
 class Quarterly:

@@ -9,7 +9,7 @@ from fishmse.models.base import Samples
 from fishmse.models.quarterly.biology import members
 
 if TYPE_CHECKING:
-    from fishmse.study.quarterly import QuarterlyModel
+    from fishmse.models.quarterly.settings import QuarterlyModel
 
 
 def draws_per_year(settings: "QuarterlyModel") -> int:

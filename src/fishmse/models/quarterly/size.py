@@ -11,15 +11,15 @@ import numpy as np
 from scipy import special
 
 from fishmse.common.arrays import Array, total
+from fishmse.compute.lanes import WIDTH, Layout, aligned
 from fishmse.models.base import Samples
-from fishmse.models.lanes import WIDTH, Layout, aligned
 from fishmse.models.quarterly import biology, size_kernel
 from fishmse.models.quarterly.biology import Biology, column
 from fishmse.models.quarterly.history import History
 from fishmse.models.quarterly.model import Quarterly
 
 if TYPE_CHECKING:
-    from fishmse.study.quarterly import SizeModel
+    from fishmse.models.quarterly.settings import SizeModel
 
 NEGLIGIBLE = 1e-12  # dropping smaller shares of growth and recruits leaves narrow bands
 AGES = 24  # quarters, in the diagnostic of numbers at age

@@ -3,8 +3,8 @@
 from typing import Any, NamedTuple
 
 from fishmse.common.arrays import Array
-from fishmse.models.compiled import inner
-from fishmse.models.simd import fma, load, maximum, splat, store
+from fishmse.compute.compiled import inner
+from fishmse.compute.simd import fma, load, maximum, splat, store
 
 
 class Tally(NamedTuple):

@@ -7,10 +7,10 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field, model_validator
 
+from fishmse.common.document import Document
 from fishmse.common.errors import InputError, suggest
 from fishmse.common.resources import PROFILES
-from fishmse.study.base import Count, Name, Positive, SettingError, Settings
-from fishmse.study.document import Document
+from fishmse.common.settings import Count, Name, Positive, SettingError, Settings
 
 
 def _matching(pattern: str, form: str) -> AfterValidator:

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from fishmse.experiment import trial
+from fishmse.study import trial
 
 if TYPE_CHECKING:
     from fishmse.pipeline.spec import Chunk, Spec

@@ -2,16 +2,16 @@
 
 from typing import TYPE_CHECKING, cast
 
-from fishmse.analysis.indicators import cases
-from fishmse.analysis.indicators.table import Trajectories
 from fishmse.common.errors import InputError
+from fishmse.indicator_studies import cases
+from fishmse.indicator_studies.table import Trajectories
 
 if TYPE_CHECKING:
     from fishmse.models.age_sex_area.model import Model
+    from fishmse.models.age_sex_area.settings import AgeSexAreaModel
     from fishmse.pipeline.spec import Chunk, Spec
     from fishmse.pipeline.store import Pieces
     from fishmse.pipeline.workspace import Workspace
-    from fishmse.study.age_sex_area import AgeSexAreaModel
 
 
 def compute(work: "Workspace", spec: "Spec", chunk: "Chunk") -> "Pieces":

@@ -4,10 +4,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fishmse.analysis.reference_yield import reference_yield
 from fishmse.common.arrays import Array
 from fishmse.conditioning.draws import DRAWS, from_grid
 from fishmse.conditioning.mcmc import Schedule
+from fishmse.decisions.reference_yield import reference_yield
 
 if TYPE_CHECKING:
     from fishmse.pipeline.spec import Chunk, Spec

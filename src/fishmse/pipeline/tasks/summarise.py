@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fishmse.analysis.statistics import Catalogue
+from fishmse.decisions.statistics import Catalogue
 from fishmse.loop import measures
 
 if TYPE_CHECKING:

@@ -4,9 +4,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fishmse.analysis.statistics import Catalogue
-from fishmse.analysis.tuning import search
 from fishmse.common.arrays import Array, total
+from fishmse.decisions.statistics import Catalogue
+from fishmse.decisions.tuning import search
 from fishmse.loop import measures
 
 if TYPE_CHECKING:

@@ -7,10 +7,10 @@ from numpy.typing import ArrayLike
 from pydantic import Field
 
 from fishmse.common.arrays import Array
+from fishmse.common.settings import Positive
 from fishmse.observation.data import Data
 from fishmse.procedures.assessments.batch import Assessment, accepted, fit_each, is_complete
 from fishmse.procedures.life_history import Stock, age_at_length, ages, weight_at_age
-from fishmse.study.base import Positive
 
 LEAST_MORTALITY = 0.005  # below this the model would have over 900 ages
 

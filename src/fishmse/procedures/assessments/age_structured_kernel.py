@@ -3,7 +3,7 @@
 import math
 
 from fishmse.common.arrays import Array
-from fishmse.models.compiled import inner, kernel
+from fishmse.compute.compiled import inner, kernel
 from fishmse.procedures.assessments import brent_kernel as brent
 from fishmse.procedures.assessments.batch import PENALTY
 

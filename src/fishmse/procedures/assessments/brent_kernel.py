@@ -10,7 +10,7 @@ The caller evaluates the function, so one compiled search serves every model:
 import math
 from typing import NamedTuple
 
-from fishmse.models.compiled import inner
+from fishmse.compute.compiled import inner
 
 GOLDEN = (3 - math.sqrt(5)) / 2
 ROOT_EPSILON = 2.0**-26

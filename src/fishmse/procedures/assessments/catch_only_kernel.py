@@ -3,7 +3,7 @@
 import math
 
 from fishmse.common.arrays import Array
-from fishmse.models.compiled import kernel
+from fishmse.compute.compiled import kernel
 from fishmse.procedures.assessments import brent_kernel as brent
 
 SEARCH_TOLERANCE = 2.0**-13  # that of R's optimize

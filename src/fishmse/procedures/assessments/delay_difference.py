@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fishmse.common.arrays import Array
+from fishmse.common.settings import Name, NonNegative, Positive
 from fishmse.observation.data import Data
 from fishmse.procedures.assessments.batch import (
     Assessment,
@@ -18,7 +19,6 @@ from fishmse.procedures.assessments.batch import (
 )
 from fishmse.procedures.life_history import Stock, age_at_length, weight_at_age, weight_at_length
 from fishmse.procedures.series import positive
-from fishmse.study.base import Name, NonNegative, Positive
 
 
 def biology(stock: Stock, shift: int) -> list[Array]:

@@ -17,7 +17,7 @@ import math
 from typing import NamedTuple
 
 from fishmse.common.arrays import Array
-from fishmse.models.compiled import inner
+from fishmse.compute.compiled import inner
 from fishmse.procedures.assessments import marquardt_kernel as marquardt
 from fishmse.procedures.assessments.dual_kernel import Dual, slope, value
 from fishmse.procedures.assessments.marquardt_kernel import BEST, GRADIENT, OBJECTIVE, POINT, TRIAL

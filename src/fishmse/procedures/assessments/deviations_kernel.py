@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fishmse.common.arrays import Array
-from fishmse.models.compiled import inner, kernel
+from fishmse.compute.compiled import inner, kernel
 from fishmse.procedures.assessments import brent_kernel as brent
 from fishmse.procedures.assessments.batch import F_CAP, LEAST_HARVEST, NO_CATCH, PENALTY
 from fishmse.procedures.assessments.dual_kernel import exp, log, slope, value, variable

@@ -13,7 +13,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from fishmse.models.compiled import inner
+from fishmse.compute.compiled import inner
 
 Dual = Any
 WIDTH = 4

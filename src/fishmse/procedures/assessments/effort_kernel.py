@@ -3,7 +3,7 @@
 import math
 
 from fishmse.common.arrays import Array
-from fishmse.models.compiled import inner, kernel
+from fishmse.compute.compiled import inner, kernel
 from fishmse.procedures.assessments import marquardt_kernel as marquardt
 from fishmse.procedures.assessments.batch import LEAST_HARVEST
 from fishmse.procedures.assessments.dual_kernel import (

@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fishmse.common.arrays import Array
-from fishmse.models.compiled import inner
+from fishmse.compute.compiled import inner
 from fishmse.procedures.assessments.dual_kernel import WIDTH, Dual, slope, value, variable
 
 # A search has these pages. In the first two, rows below WIDTH are the Gauss-Newton matrix.

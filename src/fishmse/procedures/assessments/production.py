@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from fishmse.common.arrays import Array, mean
+from fishmse.common.settings import Count, Name, NonNegative, Positive, Share
 from fishmse.observation.data import Data
 from fishmse.procedures.assessments.batch import (
     EMPTY,
@@ -18,7 +19,6 @@ from fishmse.procedures.assessments.batch import (
     observations,
 )
 from fishmse.procedures.series import positive, power, previous_tac
-from fishmse.study.base import Count, Name, NonNegative, Positive, Share
 
 Estimable = Literal["r", "capacity", "shape", "initial_depletion"]
 LOW_START, HIGH_START, BARREN = 0.02, 0.2, 1e-4  # values of Fmsy

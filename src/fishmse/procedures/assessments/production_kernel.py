@@ -3,7 +3,7 @@
 import math
 
 from fishmse.common.arrays import Array
-from fishmse.models.compiled import inner, kernel
+from fishmse.compute.compiled import inner, kernel
 from fishmse.procedures.assessments import depth_kernel as by_depth
 from fishmse.procedures.assessments import marquardt_kernel as marquardt
 from fishmse.procedures.assessments.batch import EMPTY, F_CAP, LEAST_HARVEST, NO_CATCH, PENALTY

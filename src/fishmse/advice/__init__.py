@@ -1,1 +1,0 @@
-"""A procedure applied to real data."""

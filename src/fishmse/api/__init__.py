@@ -1,0 +1,1 @@
+"""The public functions, which `fishmse.__all__` lists."""

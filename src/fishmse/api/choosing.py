@@ -1,0 +1,64 @@
+"""Choosing among the MPs of a finished run, and drawing its figures, from Python."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import xarray as xr
+
+from fishmse.common.document import Document, plain
+from fishmse.common.errors import InputError, suggest
+from fishmse.decisions.settings import Report
+from fishmse.pipeline.files import read_json
+from fishmse.report.source import Results
+from fishmse.results import open_results
+from fishmse.study.checks import check_report
+from fishmse.study.experiment import PathLike
+
+if TYPE_CHECKING:
+    import matplotlib.figure
+
+
+def open_report(folder: PathLike, report: Mapping[str, Any] | None = None) -> Results:
+    path, cube = Path(folder).expanduser(), open_results(folder)
+    saved = (read_json(path / "run.json") or {}).get("settings", {}).get("report", {})
+    document = Document({"report": saved | plain(report or {})}, str(path))
+    with document.errors("report"):
+        settings = Report.model_validate(document.values["report"])
+    with document.errors():
+        directions = {str(name): v.attrs["direction"] for name, v in cube.data_vars.items()}
+        check_report(settings, directions, cube.mp.values.tolist())
+    return Results(path, settings)
+
+
+def choose(folder: PathLike, *, report: Mapping[str, Any] | None = None) -> xr.Dataset:
+    """Each MP's means, errors, paired differences, rank, and whether it passes or is Pareto-best.
+
+    `screened` flags those that `max_failed_share` rules out.
+
+    `report` replaces keys of the study's `report` section, such as its objectives.
+    """
+    return open_report(folder, report).choice
+
+
+def plot(
+    folder: PathLike,
+    figure: str = "trade_offs",
+    *,
+    scenario: str | None = None,
+    report: Mapping[str, Any] | None = None,
+) -> "matplotlib.figure.Figure":
+    """One of the report's figures, for the reference set or for one scenario."""
+    from fishmse.report import paper
+    from fishmse.report.figures import FIGURES
+
+    if figure not in FIGURES:
+        raise InputError(f"unknown figure '{figure}'; {suggest(figure, FIGURES)}")
+    views = {view.name: view for view in open_report(folder, report).views()}
+    if scenario is not None and scenario not in views:
+        raise InputError(f"unknown scenario '{scenario}'; {suggest(scenario, views)}")
+    view = views[scenario or next(iter(views))]
+    built = FIGURES[figure](view)
+    if not built.panels:
+        raise InputError(f"{folder}: has nothing to show in the figure {figure}")
+    return paper.draw(built, view)

@@ -1,0 +1,94 @@
+"""What a results folder says of an MP: its tuned value, and whether it is the one that was tested."""
+
+from collections.abc import Collection, Iterator
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from fishmse.common.digests import code_digests
+from fishmse.common.errors import InputError
+from fishmse.pipeline.folder import Folder
+from fishmse.results import diagnostics_of, open_results
+from fishmse.study.entries import Entry, show
+from fishmse.study.procedure_registry import PACKAGES
+from fishmse.study.settings import Study
+
+
+class Evaluated:
+    def __init__(self, folder: Path, entry: Entry, label: str, required: bool) -> None:
+        self._folder, self._entry, self._label = folder, entry, label
+        published = required or (Folder(folder).cube / "zarr.json").is_file()
+        self._cube = open_results(folder) if published else xr.Dataset({"mp": []})
+        self._found = label in self._cube.indexes["mp"]
+        self.notes: list[str] = []
+
+    def parameters(self, mp: dict[str, Any]) -> dict[str, Any]:
+        """The MP's own, with the tuned value where there is one."""
+        folder, label, goal = self._folder, self._label, self._entry.goal
+        if not self._found:
+            if goal:
+                raise InputError(
+                    f"{label} takes its {goal.parameter} from tuning, and {folder} has no results "
+                    "for it; run the study, or name its results folder with --out"
+                )
+            self.notes.append(f"{folder} holds no evaluation of this MP.")
+            return mp
+        then = {name: c.item() for name, c in self._cube.sel(mp=label).coords.items() if not c.ndim}
+        differences = [
+            f"{name} was {show(_known(then.get(name)))}"
+            for name, value in ({"class": self._entry.kind} | mp).items()
+            if show(_known(then.get(name))) != show(value) and not (goal and name == goal.parameter)
+        ]
+        if goal and then["tuning_parameter"] != goal.parameter:
+            differences.append(f"the tuned parameter was {then['tuning_parameter']}")
+        differences += self._code_changes()
+        if differences:
+            message = f"is not the MP that {folder} evaluated: {'; '.join(differences)}"
+            if goal:
+                raise InputError(f"{label} {message}. Run the study, to tune it again")
+            self.notes.append(f"This {message}.")
+        if not goal:
+            return mp
+        reached = "reached" if then["tuning_reached"] else "MISSED its target, with"
+        self.notes.append(
+            f"{goal.parameter} is as tuned in {folder}, where it {reached} {goal.statistic} "
+            f"{then['tuning_achieved']:.4g}."
+        )
+        tuned = mp | {goal.parameter: float(then[goal.parameter])}
+        return {name: value for name, value in tuned.items() if name != "tuning_target"}
+
+    def _code_changes(self) -> Iterator[str]:
+        store = next(iter(self._cube.attrs["stores"]["evaluate"].values()))[self._entry.name]
+        if not (info := Folder(self._folder).store(store).info()):
+            self.notes.append(f"{self._folder} has lost its stores, so the code was not compared.")
+            return
+        recipe, code = info["recipe"], self._entry.code
+        if code and recipe.get("procedure_code") != code.digest():
+            yield f"the code of {self._entry.kind} has changed"
+        now = code_digests("fishmse.procedures.management", *self._entry.modules)
+        ours = (module for module in now if module.startswith(("fishmse.procedures.", *PACKAGES)))
+        if edited := [m for m in ours if recipe["code"].get(m, now[m]) != now[m]]:
+            self.notes.append(f"{', '.join(edited)} changed after {self._folder} was evaluated.")
+
+    def data_changes(self, study: Study, indices: Collection[str]) -> Iterator[str]:
+        """Of the indices that the decision read."""
+        if not self._found or not indices:
+            return
+        stock = diagnostics_of(self._cube, self._folder, None)
+        if "index_simulated" not in stock:
+            return
+        for name in stock["index"].values[stock.index_simulated.values.astype(bool)]:
+            if name in indices:
+                yield (
+                    f"{name} was simulated in the evaluation, with a mean of 1 in the reference "
+                    "years. The real series is used on its own scale."
+                )
+        years = stock.year.values[stock.reference_year.values.astype(bool)]
+        if (years[0], years[-1]) != (study.observation.reference_years or study.model.history):
+            yield f"The reference years were {years[0]}-{years[-1]} in the evaluation."
+
+
+def _known(value: Any) -> Any:
+    """The cube holds None as NaN, or as empty text."""
+    return None if value != value or value == "" else value

@@ -1,0 +1,134 @@
+"""Single runs in memory, with no Dask and no files, for notebooks and debugging.
+
+They use the pipeline's own tasks, so a replicate here is the same replicate as in a full run.
+"""
+
+import os
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from fishmse.common.errors import InputError, suggest
+from fishmse.decisions.statistics import Catalogue
+from fishmse.loop import measures
+from fishmse.pipeline.cube import mp_coordinates
+from fishmse.pipeline.plan import Plan
+from fishmse.pipeline.spec import REPLICATE_BLOCK, Spec
+from fishmse.pipeline.workspace import MemoryShelf, Workspace
+from fishmse.study import trial
+from fishmse.study.experiment import Experiment, PathLike, find_study
+from fishmse.tables.files import download
+
+
+def _open(
+    study: PathLike, data: PathLike | None, overrides: Mapping[str, Any], scenario: str | None
+) -> tuple[Workspace, Spec]:
+    experiment = Experiment.load(study, data=data, overrides=overrides)
+    download(experiment.files)
+    plan = Plan(experiment)
+    spec = plan.specs["replicates"][experiment.scenario(scenario).name, ""]
+    return Workspace(plan, MemoryShelf()), spec
+
+
+def simulate(
+    study: PathLike = "example",
+    mp: str | Mapping[str, Any] | None = None,
+    *,
+    replicates: int = 10,
+    scenario: str | None = None,
+    data: PathLike | None = None,
+    overrides: Mapping[str, Any] | None = None,
+) -> xr.Dataset:
+    """Runs the closed loop. Returns annual measures (replicate, mp, year) and every statistic.
+
+    `mp` is one of the study's entries or labels, or an entry of its own such as
+    `{"class": "brule", "f": [0.2, 0.3]}`. By default it is the study's first entry.
+    """
+    settings = {**(overrides or {}), "replicates": replicates}
+    if isinstance(mp, Mapping):
+        file, colon, name = str(mp.get("class", "mp")).rpartition(":")
+        if colon and os.path.isfile(file) and not (find_study(study).parent / file).is_file():
+            mp = {**mp, "class": f"{os.path.abspath(file)}:{name}"}
+        settings |= {"procedures": {name: mp}, "tuning": {}, "report": {}}
+    work, source = _open(study, data, settings, scenario)
+    entries = work.plan.experiment.entries
+    named = {label: (e, i) for e in entries for i, label in enumerate(e.labels())}
+    known: dict[str, Any] = named | {e.name: (e, None) for e in entries}
+    if isinstance(mp, str) and mp not in known:
+        raise InputError(f"unknown entry or MP '{mp}'; {suggest(mp, known)}")
+    entry, number = known[mp if isinstance(mp, str) else entries[0].name]
+    spec = work.plan.specs["evaluate"][source.scenario.name, entry.name]
+    chosen = slice(None) if number is None else slice(number, number + 1)
+    mps = [one for block, part in spec.chunks() if block == 0 for one in work.mps(spec, part)][
+        chosen
+    ]
+    loop = work.loop(spec)
+
+    described, catalogue, parts = measures(loop.study), Catalogue(loop.study), []
+    for (block_number,) in source.chunks():
+        count = replicates - block_number * REPLICATE_BLOCK
+        block = {name: values[:count] for name, values in work.block(source, block_number).items()}
+        annual = dict(zip(described, trial.evaluate(loop, block, entry, mps), strict=True))
+        variables: dict[str, Any] = {
+            name: (
+                ("replicate", "mp", "year"),
+                np.moveaxis(annual[name], 0, -1),
+                {"description": what, "units": units},
+            )
+            for name, (what, units) in described.items()
+        }
+        for name, values in catalogue.compute(annual, block).items():
+            # A group's abundance is both a measure and a statistic.
+            key = f"geomean_{name}" if name in described else name
+            variables[key] = (("replicate", "mp"), values, catalogue.attributes(name))
+        parts.append(xr.Dataset(variables, {"replicate": block["replicate"]}))
+    coordinates = {
+        n: ("mp", v[chosen]) for n, v in mp_coordinates(work, [entry]).items() if n not in parts[0]
+    }
+    joined = xr.concat(parts, "replicate").assign_coords(
+        {"year": list(loop.study.projection), **coordinates}
+    )
+    return joined.assign_attrs(
+        scenario=source.scenario.name, illustrative=loop.study.data.illustrative
+    )
+
+
+def inspect_replicate(
+    study: PathLike = "example",
+    replicate: int = 0,
+    *,
+    scenario: str | None = None,
+    data: PathLike | None = None,
+    overrides: Mapping[str, Any] | None = None,
+) -> xr.Dataset:
+    """One replicate in full: parameters, history, reference points, yield curves and ages.
+
+    For the skipjack models, `numbers_at_age` is (region, age, length) at the end of history,
+    with ages in quarters.
+    """
+    if replicate < 0:
+        raise InputError(f"replicate {replicate}: they are numbered from 0")
+    work, source = _open(study, data, overrides or {}, scenario)
+    model, (number, row) = work.conditioned_model(source), divmod(replicate, REPLICATE_BLOCK)
+    block = {name: values[row : row + 1] for name, values in work.block(source, number).items()}
+    samples, dims = model.samples(block), model.dimensions()
+    stored = {name: (dims.get(name, ()), values[0]) for name, values in block.items()}
+    if source.scenario.study.model.kind == "age_sex_area":
+        return xr.Dataset(stored, source.scenario.study.model.labels())
+    history = model.history(samples)
+    by_region, at_age = ("year", "quarter", "region"), model.numbers_at_age(history)
+    spawning = np.array([samples[f"spawning[{quarter}]"] for quarter in range(1, 5)])
+    by_length = at_age.sum(axis=0)
+    lengths = by_length @ model.settings.bins.lengths / np.maximum(by_length.sum(axis=1), 1e-300)
+    variables = stored | {
+        "spawners": (by_region, history.spawners[0]),
+        "spawning_biomass": (by_region, history.spawners[0] * spawning),
+        "recruits": (by_region, history.recruits[0]),
+        "harvest_rate": ((*by_region, "gear"), history.rate[0]),
+        "selectivity": (("gear", "length"), history.biology.selectivity_at_size[0]),
+        "numbers_at_age": (("region", "age", "length"), at_age),
+        "length_at_age": (("age",), lengths),
+    }
+    return xr.Dataset(variables, model.settings.labels()).assign_coords(age=np.arange(len(lengths)))

@@ -1,0 +1,1 @@
+"""Vector lanes, and the cache of compiled kernels."""

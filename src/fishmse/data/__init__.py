@@ -1,1 +1,0 @@
-"""Input tables: one reader, the tidy formats, and importers."""

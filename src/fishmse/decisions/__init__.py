@@ -1,0 +1,1 @@
+"""From annual measures to a decision: statistics, tuning, choosing and advice."""

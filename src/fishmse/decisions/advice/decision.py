@@ -1,0 +1,306 @@
+"""One decision on real data, made by the `Manager` that makes those of the closed loop."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fishmse.api.evaluated import Evaluated
+from fishmse.common.arrays import Array
+from fishmse.common.errors import FishmseError, InputError, suggest
+from fishmse.common.streams import Streams
+from fishmse.decisions.advice.given import SUPPLIED, Given, Lookup, RealData
+from fishmse.decisions.advice.tables import Actual, read_tables, to_actual, with_real_history
+from fishmse.decisions.advice.text import Advice, figure, span
+from fishmse.models.base import Control, build
+from fishmse.pipeline.cube import ILLUSTRATIVE
+from fishmse.procedures.base import Procedure
+from fishmse.procedures.management import Manager
+from fishmse.study.entries import Entry, batches
+from fishmse.study.experiment import Experiment, PathLike, find_study
+from fishmse.study.inputs import read_inputs
+from fishmse.study.settings import Study
+from fishmse.tables.files import InputFile, download, locate
+
+RECENT_YEARS = 10  # in which a gap in a series is noted
+
+
+def advise(
+    study: PathLike,
+    mp: str,
+    *,
+    catches: PathLike | None = None,
+    indices: PathLike | None = None,
+    year: int | None = None,
+    start: int | None = None,
+    previous: float | None = None,
+    given: Mapping[str, Any] | None = None,
+    out: PathLike | None = None,
+    data: PathLike | None = None,
+    overrides: Mapping[str, Any] | None = None,
+) -> Advice:
+    """Applies the MP with that label to the study's catch and index tables, or to those named.
+
+    It decides at the start of `year`, by default the one after the last catch. Its first decision
+    was in `start`, by default the year after the model's history, and its latest was `previous`.
+    `given` holds what no table does, such as life history. Tuned values come from the results in
+    `out`. A decision that fails raises FishmseError, with the working.
+    """
+    experiment = Experiment.load(study, data=data, overrides=overrides, simulated=False)
+    settings, values = experiment.study, Given(given or {})
+    entry, label, parameters = _find(experiment.entries, mp)
+    if others := set(entry.procedure.needs) - {"indices", *SUPPLIED}:
+        raise InputError(f"{label} needs {others.pop()}, which only a simulation can supply")
+    if previous is not None and not 0 <= previous < math.inf:
+        raise InputError(f"--previous {previous}: should be finite and not negative")
+    folder = Path(out or Path("results", settings.name)).expanduser()
+    evaluated = Evaluated(folder, entry, label, required=out is not None)
+    parameters, procedure = evaluated.parameters(parameters), entry.procedure
+
+    where = None if data is None else Path(data).expanduser()
+    files = locate(settings, find_study(study).parent, where)
+    named = {"catches": catches, "indices": indices}
+    instead = {role: Path(path).expanduser() for role, path in named.items() if path is not None}
+    tables = read_tables(settings, files, instead, "indices" in procedure.needs)
+    real, notes = settings, []
+    if not settings.model.needs_catches:
+        real, note = with_real_history(settings, tables["catches"], start)
+        notes.append(note)
+    if settings.data.illustrative and instead:
+        notes.append("The study that evaluates this MP is illustrative: its data are made up.")
+    actual = to_actual(real, tables)
+    decision = Decision(real, actual, values, procedure, parameters, year, start)
+    steps = cache(lambda: _steps_per_year(settings, files))
+    decision.data.on_demand["steps_per_year"] = steps
+    value, failed = decision.make(label, previous)
+
+    control, unit = "catch", "t a year"
+    if procedure.control == Control.LAST_CATCH:
+        value *= actual.catch[len(real.model.years) - 1]
+    elif procedure.control == Control.EFFORT:
+        control, unit = "effort", "times that of the model's recent years"
+    elif procedure.control == Control.F:
+        control, unit = "f", {1: "a year", 4: "a quarter"}.get(steps(), "a step")
+    first = decision.year + parameters["delay"]
+    advice = Advice(
+        mp=label,
+        control=control,
+        value=float(value),
+        year=decision.year,
+        years=range(first, first + parameters["frequency"]),
+        previous=None if previous is None else float(previous),
+        parameters={n: v for n, v in parameters.items() if n != "implementation_error"},
+        seen=decision.seen,
+        series=decision.series(),
+        given={key: v for key in values.read if isinstance(v := values.values[key], float)},
+        working={name: _plain(v) for name, v in (decision.data.working or {}).items()},
+        notes=[
+            *evaluated.notes,
+            *evaluated.data_changes(settings, decision.indices),
+            *notes,
+            *actual.notes,
+            *decision.notes(previous),
+        ],
+        heading=[
+            *[ILLUSTRATIVE] * (settings.data.illustrative and bool(tables.keys() - instead.keys())),
+            f"{label}, of the study {settings.name}",
+            f"{entry.kind}: {procedure.summary}".removesuffix(": "),
+            *(f"{role.capitalize()}: {path}" for role, path in actual.files.items()),
+        ],
+        unit=unit,
+    )
+    if failed:
+        kept = "the previous advice" if math.isnan(value) else f"{figure(float(value))} {unit}"
+        raise FishmseError(
+            f"{label} gives no advice on these data.\n\n{advice.explanation()}\n\n"
+            "The decision failed: a fit did not succeed, data are lacking, or the rule's result is "
+            f"negative or not finite.\nIn the evaluation, such a failure keeps {kept}."
+        )
+    return advice
+
+
+def _find(entries: Sequence[Entry], wanted: str) -> tuple[Entry, str, dict[str, Any]]:
+    """By its label, whose spaces do not count, or by the name of an entry that has no other."""
+    labels = {label: (entry, i) for entry in entries for i, label in enumerate(entry.labels())}
+    found = [label for label in labels if label.replace(" ", "") == wanted.replace(" ", "")]
+    if wanted in labels:
+        found = [wanted]
+    found = found or [label for label, (entry, _) in labels.items() if entry.name == wanted]
+    if len(found) > 1:
+        raise InputError(f"{wanted} has {len(found):,} MPs; give one's label, as in '{found[0]}'")
+    if not found:
+        names = [entry.name for entry in entries]
+        raise InputError(
+            f"unknown MP '{wanted}'; {suggest(wanted, labels if '(' in wanted else names)}"
+        )
+    entry, number = labels[found[0]]
+    return entry, found[0], entry.mps(number, number + 1)[0]
+
+
+def _steps_per_year(study: Study, files: Sequence[InputFile]) -> int:
+    download([file for file in files if file.role == "catches"])
+    return build(study, read_inputs(study, files, ())).steps_per_year
+
+
+def _plain(value: Any) -> Any:
+    values = np.ravel(value).tolist()
+    return values[0] if len(values) == 1 else values
+
+
+class _Watched(RealData):
+    """It notes when `previous` is read, since that must then be the real one."""
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        super().__setattr__("latest_advice" if name == "previous" else name, value)
+
+
+class Decision:
+    def __init__(
+        self,
+        study: Study,
+        actual: Actual,
+        given: Given,
+        procedure: Procedure,
+        parameters: dict[str, Any],
+        year: int | None,
+        start: int | None,
+    ) -> None:
+        self._study, self._actual, self._given = study, actual, given
+        self._lag, self._frequency = parameters["lag"], parameters["frequency"]
+        self._needs = procedure.needs
+        self.year = actual.years.stop if year is None else year
+        self._start = study.model.years.stop if start is None else start
+        self.seen = range(actual.years.start, self.year - self._lag)
+        self._check_years()
+        self._earlier = range(self._start, self.year, self._frequency)
+        self._manager = Manager(procedure, next(batches([parameters]))[1], (1, 1), 1)
+        self.indices: dict[str, Array] = {}  # those that were read
+        self._used: set[str] = set()
+
+        self.data = data = _Watched()
+        data.first_year, data.memory, data.uniform = actual.years.start, {}, self._uniform
+        data.history_years = self._start - data.first_year - self._lag
+        first, last = study.observation.reference_years or study.model.history
+        data.reference = slice(first - data.first_year, last - data.first_year + 1)
+        if self._start - 1 in actual.years:
+            data.last_catch = np.full((1, 1), actual.catch[self._start - 1 - data.first_year])
+        data.on_demand["previous"] = self._previous
+
+    def _check_years(self) -> None:
+        soonest, catches = self._study.model.years.stop, self._actual.files["catches"]
+        if self._start < soonest:
+            raise InputError(f"--start {self._start}: is before {soonest}, when history has ended")
+        if self.year < self._start:
+            raise InputError(
+                f"{self.year} is before the first decision, of {self._start}; see --year"
+            )
+        if self.seen.stop > self._actual.years.stop:
+            raise InputError(
+                f"{catches}: ends in {self._actual.years[-1]}, but a decision of {self.year} with "
+                f"a lag of {self._lag} needs the catches to {self.seen[-1]}"
+            )
+
+    def make(self, label: str, previous: float | None) -> tuple[float, bool]:
+        """The advice, and whether the decision failed. Earlier ones rebuild `data.memory`."""
+        for year in self._earlier:
+            self._decide(year, label)
+        if not self.data.memory:
+            self._given.read.clear()
+        self._manager.advice = np.full((1, 1), np.nan if previous is None else previous)
+        self._used.discard("previous")
+        self.data.working = {}
+        failed = self._decide(self.year, label)
+        self._given.require_all(label)
+        if self._earlier and previous is None:
+            if "previous" in self._used:
+                raise InputError(
+                    f"{label} works from its previous advice, which was due in "
+                    f"{self._earlier[-1]}. Give that with --previous, or --start {self.year} if "
+                    "this is its first decision"
+                )
+            if failed:
+                return math.nan, True
+        return self._manager.advice.item(), failed
+
+    def _decide(self, year: int, label: str) -> bool:
+        data, years = self.data, range(self.seen.start, year - self._lag)
+        data.year, data.catch = year, self._actual.catch[: len(years), None, None].copy()
+        data.supply(self._given, self._needs, years)
+        if "indices" in self._needs:
+            names = sorted(self._study.observation.indices)
+            vars(data)["indices"] = Lookup(names, lambda name: self._index(name)[: len(years)])
+        try:
+            return bool(self._manager.decide(data).item())
+        except Exception:
+            self._given.require_all(label)
+            raise
+
+    def _previous(self) -> Array:
+        self._used.add("previous")
+        return self.data.latest_advice
+
+    def _index(self, name: str) -> Array:
+        if name not in self._study.observation.indices:
+            raise KeyError(name)
+        if name not in self._actual.indices:
+            table = self._actual.files.get("indices")
+            raise InputError(
+                f"{table}: has no observation of the index {name}, which the procedure reads"
+                if table
+                else f"the procedure reads the index {name}, which this study only simulates; "
+                "give a table of its real values with --indices"
+            )
+        return self.indices.setdefault(name, self._actual.indices[name])[:, None, None].copy()
+
+    def _uniform(self, purpose: str, count: int) -> Array:
+        """Those of replicate 0 in the same year."""
+        self._used.add("chance")
+        step = self.data.year - self._study.model.years.stop
+        generator = Streams(self._study.seed).generator(f"procedure/{purpose}", 0, step)
+        return generator.random((count, 1, 1)).clip(2.0**-53)
+
+    def series(self) -> dict[str, list[float]]:
+        found = {"Catch (t)": self._actual.catch, **self.indices}
+        for key in self._given.read:
+            if isinstance(self._given.values[key], dict):
+                found[key] = self._given.series(key, self.seen).ravel()
+        return {name: values[: len(self.seen)].tolist() for name, values in found.items()}
+
+    def notes(self, previous: float | None) -> Iterator[str]:
+        actual, last = self._actual, self.seen[-1]
+        if (self.year - self._start) % self._frequency:
+            due = self._earlier[-1]
+            yield (
+                f"No decision is due in {self.year}: from a start in {self._start}, they fall in "
+                f"{due} and {due + self._frequency}. See --year and --start."
+            )
+        if self._lag and last < actual.years[-1]:
+            yield (
+                f"With a lag of {self._lag}, the data after {last} are not seen. The decision that "
+                f"uses them all is --year {actual.years.stop + self._lag}."
+            )
+        if last in actual.gaps:
+            yield (
+                f"The catch of {last} may be incomplete. Unlike {last - 1} it has no row for "
+                f"{actual.gaps[last]}, which counts as no catch."
+            )
+        for name, values in self.series().items():
+            gaps = [y for y, v in zip(self.seen, values, strict=True) if math.isnan(v)]
+            if recent := [str(year) for year in gaps if year > last - RECENT_YEARS]:
+                yield f"{name} has no value for {', '.join(recent)}."
+        if "previous" in self._used and previous is None:
+            yield "This is the first decision. If a limit is already in force, give it with --previous."
+        if "previous" not in self._used and previous is not None:
+            yield "The rule does not use its previous advice."
+        if self._earlier and self.data.memory:
+            yield (
+                f"What the procedure remembers was rebuilt by repeating its decisions of "
+                f"{span(self._earlier)} on today's tables and given values."
+            )
+        if "chance" in self._used:
+            yield f"The procedure draws random numbers. A seed other than {self._study.seed} changes them."
+        if unused := [key for key in self._given.values if key not in self._given.read]:
+            yield f"Given, but not read: {', '.join(unused)}."

@@ -1,0 +1,105 @@
+"""Settings that lead from the cube to a decision: tuning, objectives and the report."""
+
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from fishmse.common import limits
+from fishmse.common.settings import (
+    Count,
+    Name,
+    Names,
+    Number,
+    Positive,
+    Range,
+    SettingError,
+    Settings,
+    Share,
+    require_bounds,
+)
+
+
+def _as_list(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+class Goal(Settings):
+    parameter: str = Field(description="The parameter to tune. The entry's own values are dropped.")
+    range: Range = Field(description="Where to search.")
+    statistic: str = Field(description="Its mean over the weighted reference set is tuned.")
+    target: Annotated[
+        list[Number], Field(min_length=1), BeforeValidator(_as_list, list[float] | float)
+    ] = Field(description="One value, or a list. Each makes MPs of its own.")
+    tolerance: Positive | None = Field(
+        None, description="A target counts as reached within this. Default: 1% of the target."
+    )
+
+    @model_validator(mode="after")
+    def _check(self) -> "Goal":
+        if self.range[0] == self.range[1]:
+            raise SettingError("has no width", "range")
+        if len(set(self.target)) < len(self.target):
+            raise SettingError("lists a value twice", "target")
+        return self
+
+
+class Tuning(Settings):
+    replicates: Annotated[Count, Field(le=limits.REPLICATES)] = Field(
+        200, description="Used for tuning alone, and independent of the cube's."
+    )
+    entries: dict[Name, Goal] = Field(
+        {}, description="For an entry NAME of `procedures`, a goal. It adds the entry NAME_tuned."
+    )
+
+
+class Objective(Settings):
+    min: Number | None = Field(None, description="The lowest acceptable mean.")
+    max: Number | None = Field(None, description="The highest acceptable mean.")
+
+    @model_validator(mode="after")
+    def _check(self) -> "Objective":
+        require_bounds(self.min, self.max)
+        return self
+
+
+class Response(Settings):
+    factor: Name = Field(description="A factor of the scenarios.")
+    statistics: Names = Field(description="One panel each.")
+    entries: list[Name] = Field([], description="A line for each of their MPs.")
+    groups: dict[Name, Names] = Field(
+        {}, description="A line for the mean of each named list of entries."
+    )
+
+    @model_validator(mode="after")
+    def _check(self) -> "Response":
+        if not self.entries and not self.groups:
+            raise SettingError("needs entries or groups")
+        return self
+
+
+class Report(Settings):
+    title: Name | None = Field(None, description="Default: the study's name.")
+    objectives: dict[str, Objective] = Field(
+        {"above_20": Objective(min=0.9)},
+        description="Bounds on statistics' means over the reference set. An MP must meet them all.",
+    )
+    max_failed_share: Share | None = Field(
+        None,
+        description="Screens out an MP whose mean `failed_share` is above this. Default: none is.",
+    )
+    rank_by: str = Field("mean_catch", description="Orders the MPs that pass.")
+    trade_off: Annotated[list[str], Field(min_length=2, max_length=6)] = Field(
+        ["mean_catch", "mean_status"], description="The statistics of the Pareto set."
+    )
+    reference: str | None = Field(
+        None,
+        description="Label of the MP that others are compared with. Default: status quo "
+        "effort if the study has it, and otherwise the first.",
+    )
+    responses: dict[Name, Response] = Field(
+        {}, description="Titled plots of statistics against a factor."
+    )
+    leaders: Annotated[Count, Field(le=12)] = Field(5, description="How many leading MPs to show.")
+    show: Annotated[list[str], Field(max_length=12)] = Field(
+        [], description="Labels of further MPs to show beside them."
+    )

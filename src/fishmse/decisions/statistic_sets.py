@@ -1,0 +1,202 @@
+"""Statistics that a study has only if `statistics.sets` names their set."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fishmse.common.arrays import Array, mean, total
+from fishmse.decisions.window import (
+    Direction,
+    Statistic,
+    Window,
+    above,
+    below,
+    count,
+    share_of_years,
+)
+
+if TYPE_CHECKING:
+    from fishmse.study.settings import Study
+
+STEADY = 0.2
+
+
+def _effort(study: "Study") -> str:
+    return "f_set" if "f_set" in study.model.measures() else "f"
+
+
+def _steady(measure: str, what: str) -> Statistic:
+    def compute(window: Window) -> Array:
+        earlier, later = window[measure][:-1], window[measure][1:]
+        change = mean(np.where(earlier == later, 0, np.abs(earlier - later) / later))
+        return np.where(np.isnan(change), np.nan, change < STEADY)  # one year has no change
+
+    description = f"Whether {what} changed by under {STEADY:.0%} a year, on average"
+    return Statistic("stability", description, "1", "higher", compute)
+
+
+def openmse(study: "Study") -> dict[str, Statistic]:
+    def biomass_above(level: float, of: str) -> Statistic:
+        when = f"with B above {level:.0%} of {'B0' if of == 'b0' else 'Bmsy'}"
+        return share_of_years(
+            "safety", when, "higher", lambda w: above(w["status"], level * w.status_at(of))
+        )
+
+    return {
+        **{f"P{percent}": biomass_above(percent / 100, "b_msy") for percent in (10, 50, 100)},
+        **{f"P{percent}": biomass_above(percent / 100, "b0") for percent in (20, 40)},
+        "PNOF": share_of_years(
+            "status", "with F below Fmsy", "higher", lambda w: below(w["f"], w.reference("f_msy"))
+        ),
+        "AAVY": _steady("catch", "catch"),
+        "AAVE": _steady(_effort(study), "effort"),
+        "Yield": Statistic(
+            "yield",
+            "Mean catch over the reference yield",
+            "1",
+            "higher",
+            lambda w: mean(w["catch"]) / w.reference("reference_yield"),
+        ),
+    }
+
+
+def _signed_change(window: Window) -> Array:
+    catch, before = window["catch"], window.year_before("catch")
+    return total(np.where(before > 0, (catch - before) / before, 0)) / count(before > 0)
+
+
+REDUCTIONS: dict[str, tuple[str, Callable[[Array], Array]]] = {
+    "mean": ("Mean", mean),
+    "min": ("Lowest", lambda values: values.min(axis=0)),
+    "p10": ("10th percentile of", lambda values: np.quantile(values, 0.1, axis=0)),
+    "final": ("Final", lambda values: values[-1]),
+}
+
+
+def indicator_rules(study: "Study") -> dict[str, Statistic]:
+    """After Basson and Dowling (2008)."""
+    found: dict[str, Statistic] = {}
+
+    def add(
+        objective: str,
+        name: str,
+        what: str,
+        series: Callable[[Window], Array],
+        *hows: str,
+        units: str = "1",
+        direction: Direction = "higher",
+    ) -> None:
+        for how in hows:
+            word, reduce = REDUCTIONS[how]
+            found[f"{how}_{name}"] = Statistic(
+                objective, f"{word} {what}", units, direction, _then(series, reduce)
+            )
+
+    def overfished(when: str, level: Callable[[Window], Array | float]) -> Statistic:
+        return share_of_years(
+            "safety", f"with B below {when}", "lower", lambda w: below(w["status"], level(w))
+        )
+
+    add("status", "status", "B/B0", _measure("status"), "final")
+    add("status", "b_bmsy", "B/Bmsy", lambda w: w["status"] / w.status_at("b_msy"), "final")
+    add(
+        "yield",
+        "c_cmsy",
+        "C/Cmsy",
+        lambda w: w["catch"] / w.reference("msy"),
+        "mean",
+        "min",
+        "final",
+    )
+    found |= {
+        "below_20": overfished("20% of B0", lambda w: 0.2),
+        "below_30": overfished("30% of B0", lambda w: 0.3),
+        "below_40": overfished("40% of B0", lambda w: 0.4),
+        "below_bmsy": overfished("Bmsy", lambda w: w.status_at("b_msy")),
+        "mean_change": Statistic(
+            "stability", "Mean signed proportional change in catch", "1", "neither", _signed_change
+        ),
+        "on_floor": share_of_years(
+            "stability", "with the control at its floor", "lower", lambda w: w["at_floor"] == 1
+        ),
+    }
+    model, measures = study.model, study.model.measures()
+    realised = "f_fleet" if "f_fleet" in measures else "f"
+    add(
+        "effort",
+        "f",
+        "realised F",
+        _measure(realised),
+        "mean",
+        units=model.f_unit,
+        direction="neither",
+    )
+    if "f_set" not in measures:
+        return found
+    add(
+        "effort",
+        "f_set",
+        "F without creep",
+        _measure("f_set"),
+        "mean",
+        units=model.f_unit,
+        direction="neither",
+    )
+    add("cpue", "cpue", "CPUE over its unfished value", _measure("cpue"), "mean", "p10", "min")
+    add(
+        "effort",
+        "regions_fished",
+        "number of regions fished",
+        _measure("regions_fished"),
+        "mean",
+        units="regions",
+        direction="neither",
+    )
+    add(
+        "effort",
+        "distance",
+        "distance offshore",
+        _measure("distance"),
+        "mean",
+        units="regions",
+        direction="lower",
+    )
+    return found
+
+
+def by_region(study: "Study") -> dict[str, Statistic]:
+    found = {}
+    for region in dict.fromkeys(study.statistics.regions):
+        rows: list[tuple[str, str, str, str, Direction]] = [
+            ("mean", "u", "CPUE over its unfished value", "1", "higher"),
+            ("min", "u", "CPUE over its unfished value", "1", "higher"),
+            ("mean", "share", "share of the fleet", "1", "neither"),
+            ("mean", "vessels", "number of vessels", "vessels", "neither"),
+        ]
+        for how, stem, what, units, direction in rows:
+            (word, reduce), name = REDUCTIONS[how], f"{stem}_{region}"
+            series = (
+                _measure(name) if name in study.model.measures() else lambda w: w["catch"] * np.nan
+            )
+            found[f"{how}_{name}"] = Statistic(
+                "cpue" if stem == "u" else "effort",
+                f"{word} {what}, {region}",
+                units,
+                direction,
+                _then(series, reduce),
+            )
+    return found
+
+
+def _measure(name: str) -> Callable[[Window], Array]:
+    return lambda window: window[name]
+
+
+def _then(
+    series: Callable[[Window], Array], reduce: Callable[[Array], Array]
+) -> Callable[[Window], Array]:
+    return lambda window: reduce(series(window))
+
+
+SETS = {"openmse": openmse, "indicator_rules": indicator_rules}

@@ -1,0 +1,233 @@
+"""Performance statistics: one number for each replicate and procedure, over a window of years."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+
+from fishmse.common import usercode
+from fishmse.common.arrays import Array, mean, total
+from fishmse.common.errors import InputError
+from fishmse.decisions.statistic_sets import SETS, by_region
+from fishmse.decisions.window import Statistic, Window, above, below, count, share_of_years
+from fishmse.models.base import Block
+
+if TYPE_CHECKING:
+    from fishmse.study.settings import CustomStatistic, Study
+
+FLOOR = 0.001  # on ratios inside geometric means
+
+
+def _geomean(x: Array, over: Array | float = 1.0) -> Array:
+    return np.exp(mean(np.log(np.maximum(x / np.asarray(over, x.dtype), FLOOR))))
+
+
+def _years_to_green(window: Window) -> Array:
+    away = ~window.green
+    spells = away[0] + count(away[1:] & ~away[:-1])
+    return count(away) / np.maximum(spells, 1)
+
+
+def _mapc(window: Window) -> Array:
+    catch, before = window["catch"], window.year_before("catch")
+    counted = before > 0
+    return total(np.where(counted, np.abs(catch - before) / before, 0)) / count(counted)
+
+
+def _variance(window: Window) -> Array:
+    return mean(np.square(window["catch"] - mean(window["catch"])))
+
+
+def _control_moved(window: Window, compare: Callable[[Array, Array], Array]) -> Array:
+    control, before = window["control"], window.year_before("control")
+    return count(compare(control, before)) / np.maximum(count(~np.isnan(before)), 1)
+
+
+def _failed_share(window: Window) -> Array:
+    return count(window["failed"] == 1) / np.maximum(count(~np.isnan(window["failed"])), 1)
+
+
+def _ratio(
+    name: str, direction: Literal["higher", "lower"], compute: Callable[[Window], Array]
+) -> Statistic:
+    return Statistic("status", name, "1", direction, compute)
+
+
+def _ever_below(level: float) -> Statistic:
+    description = f"Whether B ever fell below {level:.0%} of B0"
+    return Statistic(
+        "safety", description, "1", "lower", lambda w: count(below(w["status"], level)) > 0
+    )
+
+
+STATISTICS = {
+    "mean_status": _ratio("Mean B/B0", "higher", lambda w: mean(w["status"])),
+    "geomean_status": _ratio("Geometric mean B/B0", "higher", lambda w: _geomean(w["status"])),
+    "min_status": _ratio("Lowest B/B0", "higher", lambda w: w["status"].min(axis=0)),
+    "geomean_b_bmsy": _ratio(
+        "Geometric mean B/Bmsy", "higher", lambda w: _geomean(w["status"], w.status_at("b_msy"))
+    ),
+    "geomean_f_fmsy": _ratio(
+        "Geometric mean F/Fmsy", "lower", lambda w: _geomean(w["f"], w.reference("f_msy"))
+    ),
+    "geomean_f_ftarget": _ratio(
+        "Geometric mean F/Ftarget", "lower", lambda w: _geomean(w["f"], w.reference("f_target"))
+    ),
+    "kobe_green": share_of_years("status", "in Kobe green", "higher", lambda w: w.green),
+    "kobe_yellow": share_of_years(
+        "status", "overfished, without overfishing", "lower", lambda w: ~w.healthy & ~w.overfishing
+    ),
+    "kobe_orange": share_of_years(
+        "status", "overfishing, but not overfished", "lower", lambda w: w.healthy & w.overfishing
+    ),
+    "kobe_red": share_of_years(
+        "status", "in Kobe red", "lower", lambda w: ~w.healthy & w.overfishing
+    ),
+    "above_target": share_of_years(
+        "status", "with B at or above Btarget", "higher", lambda w: w.healthy
+    ),
+    "years_to_green": Statistic(
+        "status", "Mean length of a spell outside Kobe green", "years", "lower", _years_to_green
+    ),
+    "above_20": share_of_years(
+        "safety", "with B above 20% of B0", "higher", lambda w: above(w["status"], 0.2)
+    ),
+    "above_10": share_of_years(
+        "safety", "with B above 10% of B0", "higher", lambda w: above(w["status"], 0.1)
+    ),
+    "ever_below_20": _ever_below(0.2),
+    "ever_below_10": _ever_below(0.1),
+    "mean_catch": Statistic("yield", "Mean catch", "t", "higher", lambda w: mean(w["catch"])),
+    "above_baseline": share_of_years(
+        "yield",
+        "with catch at or above the baseline",
+        "higher",
+        lambda w: ~below(w["catch"], w.baseline),
+    ),
+    "mapc": Statistic(
+        "stability", "Mean absolute proportional change in catch", "1", "lower", _mapc
+    ),
+    "catch_variance": Statistic("stability", "Variance of catch", "t2", "lower", _variance),
+    "no_catch": share_of_years("stability", "with no catch", "lower", lambda w: w["catch"] == 0),
+    "control_rose": Statistic(
+        "stability",
+        "Share of years in which the control rose",
+        "1",
+        "neither",
+        lambda w: _control_moved(w, above),
+    ),
+    "control_fell": Statistic(
+        "stability",
+        "Share of years in which the control fell",
+        "1",
+        "lower",
+        lambda w: _control_moved(w, below),
+    ),
+    "failed_decisions": Statistic(
+        "reliability",
+        "Decisions that gave no usable advice",
+        "decisions",
+        "lower",
+        lambda w: count(w["failed"] == 1),
+    ),
+    "failed_share": Statistic(
+        "reliability", "Share of decisions that gave no usable advice", "1", "lower", _failed_share
+    ),
+}
+
+
+def gear_catch(gear: str) -> Statistic:
+    return Statistic(
+        "yield", f"Mean catch of {gear}", "t", "higher", lambda w: mean(w[f"catch_{gear}"])
+    )
+
+
+def group_abundance(name: str) -> Statistic:
+    description = f"Geometric mean vulnerable biomass of {name}, relative to the end of history"
+    return Statistic(
+        "abundance", description, "1", "higher", lambda w: _geomean(w[f"abundance_{name}"])
+    )
+
+
+def _custom(name: str, settings: "CustomStatistic", digest: str | None) -> Statistic:
+    def compute(window: Window) -> Array:
+        function, code = usercode.load(settings.function, digest)
+        try:
+            values = np.asarray(function(window), dtype=float)
+        except Exception as error:
+            raise InputError(f"statistic {name}: {code.explain(error)}") from error
+        if values.shape != window["catch"].shape[1:]:
+            raise InputError(
+                f"{code.path}: statistic {name} should give one value for each replicate and MP, by "
+                f"reducing axis 0 (the year), but gives the shape {values.shape}"
+            )
+        return np.where(np.isfinite(values), values, np.nan)
+
+    return Statistic(
+        "custom", settings.description or name, settings.units, settings.direction, compute
+    )
+
+
+class Catalogue:
+    """A study's statistics: each of them in each window."""
+
+    def __init__(self, study: "Study", code: Mapping[str, str] | None = None) -> None:
+        """`code` holds the digest that each of the user's own statistics must still have."""
+        self._baseline, self._windows = study.statistics.baseline_catch, study.windows()
+        self._each = [
+            *STATISTICS.items(),
+            *(
+                item
+                for name in sorted(set(study.statistics.sets))
+                for item in SETS[name](study).items()
+            ),
+            *by_region(study).items(),
+            *((f"mean_catch_{gear}", gear_catch(gear)) for gear in study.model.gears),
+            *((f"abundance_{n}", group_abundance(n)) for n in sorted(study.statistics.abundance)),
+            *(
+                (n, _custom(n, s, (code or {}).get(n)))
+                for n, s in sorted(study.statistics.custom.items())
+            ),
+        ]
+        self.names = [name + suffix for suffix in self._windows for name, _ in self._each]
+        self.parts = {
+            name + suffix: (name, suffix) for suffix in self._windows for name, _ in self._each
+        }
+        self.years = {
+            name + suffix: (study.projection[first], study.projection[last])
+            for suffix, (first, last) in self._windows.items()
+            for name, _ in self._each
+        }
+        self.statistics = {}
+        for suffix in self._windows:
+            for name, statistic in self._each:
+                when = ", {}-{}".format(*self.years[name + suffix]) if suffix else ""
+                described = replace(statistic, description=statistic.description + when)
+                self.statistics[name + suffix] = described
+
+    def attributes(self, name: str) -> dict[str, str | int]:
+        statistic, (first, last) = self.statistics[name], self.years[name]
+        described = {key: getattr(statistic, key) for key in ("description", "units", "direction")}
+        return described | {
+            "objective": statistic.objective,
+            "window": self.parts[name][1][1:],
+            "first_year": first,
+            "last_year": last,
+        }
+
+    def compute(
+        self, measures: Mapping[str, Array], block: Block, only: str | None = None
+    ) -> dict[str, Array]:
+        """Each is (replicate, mp)."""
+        results = {}
+        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+            for suffix, steps in self._windows.items():
+                window = Window(measures, block, steps, self._baseline)
+                for name, statistic in self._each:
+                    if only in (None, name + suffix):
+                        values = np.broadcast_to(
+                            statistic.compute(window), window["catch"].shape[1:]
+                        )
+                        results[name + suffix] = values.astype(measures["catch"].dtype)
+        return results

@@ -1,1 +1,0 @@
-"""A study made ready to run: resolved, expanded and checked."""

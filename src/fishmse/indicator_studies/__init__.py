@@ -1,0 +1,1 @@
+"""The indicators, trees, rules and stability analysis of Basson and Dowling (2008)."""

@@ -1,0 +1,1 @@
+"""Indicators of a fishery's own samples."""

@@ -1,0 +1,1 @@
+"""Stability of rule shapes on a production model."""

@@ -1,0 +1,358 @@
+"""Settings of the quarterly size and age models."""
+
+from collections.abc import Sequence
+from itertools import pairwise, permutations
+from typing import Annotated, Any, ClassVar, Literal
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from fishmse.common import limits
+from fishmse.common.arrays import Array
+from fishmse.common.errors import InputError
+from fishmse.common.priors import Prior, PriorLists, Priors, fixed
+from fishmse.common.settings import (
+    Count,
+    Identifier,
+    Name,
+    Names,
+    NonNegative,
+    Positive,
+    SettingError,
+    Settings,
+    Years,
+    below,
+    require_known,
+    require_within,
+)
+from fishmse.models.base import Group
+from fishmse.models.settings import (
+    AnyPrior,
+    Domain,
+    ModelSettings,
+    NonNegativePrior,
+    PositivePrior,
+    SharedFuture,
+    SharedReferencePoints,
+)
+from fishmse.models.sizes import BASES, CPUE, SIZE
+from fishmse.study.sampling import QuarterlySampling
+
+_ByRegion = Annotated[Priors, Domain(0, per="region")]
+
+
+class SharedPriors(Settings):
+    b0: PositivePrior = Field(description="Unfished spawner biomass (t).")
+    steepness: Annotated[Prior, Domain(0.2, 1, open_low=True)] = Field(
+        description="Of the Beverton-Holt curve."
+    )
+    recruit_sd: NonNegativePrior = Field(
+        description="Log sd of recruitment after `deviation_years`."
+    )
+    recruit_autocorrelation: Annotated[Prior, Domain(-1, 1)] = Field(
+        fixed(0), description="Of successive recruitment draws."
+    )
+    recruit_deviations: Annotated[Priors, Domain(per="year")] = Field(
+        fixed(0), description="Log recruitment multiplier in each of `deviation_years`."
+    )
+    spawning: Annotated[Priors, Domain(0, 1, per="quarter")] = Field(
+        fixed(1), description="Share of mature fish that spawn in each quarter. Only reported."
+    )
+    weight_a: PositivePrior = Field(description="Weight (kg) is weight_a × length^weight_b.")
+    weight_b: PositivePrior = Field(description="Exponent of weight at length.")
+    maturity_length: PositivePrior = Field(description="Length at 50% maturity (cm).")
+    maturity_width: PositivePrior = Field(description="From 50% to 95% maturity (cm).")
+    mortality: PositivePrior = Field(
+        description="Natural mortality per year (size model: at 1 kg)."
+    )
+    growth_linf: PositivePrior = Field(description="Asymptotic length (cm).")
+    movement: Annotated[Priors, Domain(0, 1, per="pair")] = Field(
+        fixed(0), description="Share that moves each way in a quarter, for each movement pair."
+    )
+    selectivity: Annotated[PriorLists, Domain(0, per="knot")] = Field(
+        description="A list with one prior for each knot, or such a list for each gear."
+    )
+
+
+class SizePriors(SharedPriors):
+    recruit_share: _ByRegion = Field(fixed(1), description="Each region's weight in recruitment.")
+    recruit_length: PositivePrior = Field(description="Mean length of recruits (cm).")
+    recruit_length_sd: PositivePrior = Field(description="Sd of recruits' lengths (cm).")
+    mortality_exponent: AnyPrior = Field(fixed(0), description="Of mortality against weight.")
+    growth_k: PositivePrior = Field(description="Von Bertalanffy rate, per year.")
+    growth_sd: PositivePrior = Field(description="Constant part of the sd of an increment (cm).")
+    growth_cv: NonNegativePrior = Field(
+        description="Part of that sd in proportion to the increment."
+    )
+
+
+class AgePriors(SharedPriors):
+    spawner_share: Annotated[Priors, Domain(0, open_low=True, per="region")] = Field(
+        fixed(1), description="Each region's weight in b0."
+    )
+    growth_k1: PositivePrior = Field(description="Growth rate of young fish, per year.")
+    growth_k2: PositivePrior = Field(description="Growth rate of old fish, per year.")
+    growth_switch_age: NonNegativePrior = Field(description="Age between the two (years).")
+    growth_switch_rate: PositivePrior = Field(description="How sharp that change is.")
+    growth_t0: Annotated[Prior, Domain(-100, 0.1)] = Field(
+        fixed(0), description="Age at length 0 (years)."
+    )
+    growth_cv: PositivePrior = Field(description="Of length at age.")
+    movement_length: AnyPrior = Field(fixed(0), description="Length at 50% mobility (cm).")
+    movement_width: PositivePrior = Field(fixed(1), description="From 50% to 95% mobility (cm).")
+
+
+class Bins(Settings):
+    start: NonNegative = Field(0, description="Lower edge of the first bin (cm).")
+    width: Positive = Field(description="Of each bin (cm).")
+    count: Annotated[Count, Field(ge=2, le=limits.CLASSES)] = Field(description="How many.")
+
+    @property
+    def edges(self) -> Any:
+        return self.start + self.width * np.arange(self.count + 1)
+
+    @property
+    def lengths(self) -> Any:
+        return self.edges[:-1] + self.width / 2
+
+    def between(self, low: float, high: float) -> Any:
+        """Numbers of the bins whose mid-points lie in the range, ends included."""
+        return np.flatnonzero((self.lengths >= low - 1e-9) & (self.lengths <= high + 1e-9))
+
+
+class Future(SharedFuture):
+    catch_shares: dict[Name, NonNegative] | None = Field(
+        None, description="How a catch limit is split among fisheries. Default: as in recent years."
+    )
+    f_pattern: Literal["recent", "main"] = Field(
+        "recent",
+        description="Under F control, and for reference points: spread fishing like the recent "
+        "harvest rates, or equally over the main fisheries.",
+    )
+
+
+class ReferencePoints(SharedReferencePoints):
+    recruitment: Literal["mean", "last_year"] = Field(
+        "mean", description="The recruitment multiplier of the equilibria: 1, or history's last."
+    )
+    min_rate: Annotated[float, Field(gt=0, le=0.1)] = Field(
+        1e-4, description="The lowest quarterly harvest rate searched."
+    )
+
+
+class QuarterlyModel(ModelSettings):
+    f_unit: ClassVar[str] = "per quarter"
+    supplies: ClassVar[tuple[str, ...]] = ("assessment", "depletion", "abundance")
+    criteria: ClassVar[tuple[str, ...]] = (
+        "status",
+        "harvest_rate",
+        "trend",
+        "mortality",
+        "length_quantiles",
+    )
+
+    regions: Annotated[Names, Field(max_length=limits.REGIONS)] = Field(description="Their names.")
+    gears: Annotated[list[Identifier], Field(min_length=1, max_length=limits.GEARS)] = Field(
+        description="Their names. A fishery is named REGION-GEAR."
+    )
+    bins: Bins = Field(description="Length bins.")
+    selectivity_knots: Annotated[list[NonNegative], Field(min_length=2, max_length=100)] = Field(
+        description="Lengths (cm). Selectivity is 0 below the first and level above the last."
+    )
+    movement_pairs: list[Name] = Field([], description="Regions that exchange fish, as A-B.")
+    main_fisheries: Names = Field(description="F is catch over their vulnerable biomass.")
+    deviation_years: Years | None = Field(
+        None, description="Years with `recruit_deviations`. Later years' recruitment is random."
+    )
+    recruitment_draws: Literal["yearly", "quarterly"] = Field(
+        "yearly", description="How often random recruitment is drawn."
+    )
+    priors: SharedPriors
+    future: Future = Field(Future(), description="Fishing and recruitment in the projection.")
+    reference_points: ReferencePoints = Field(ReferencePoints(), description="How they are found.")
+    sampling: QuarterlySampling | None = Field(
+        None, description="Measure the catch, and record every indicator."
+    )
+
+    @property
+    def measured(self) -> list[str]:
+        """The fisheries whose catch is measured."""
+        return (self.sampling.fisheries or self.main_fisheries) if self.sampling else []
+
+    def measures(self) -> dict[str, tuple[str, str]]:
+        return SIZE | CPUE if self.sampling else {}
+
+    def indicator_names(self) -> list[str]:
+        return list(self.measures())
+
+    @property
+    def pairs(self) -> dict[str, tuple[int, int]]:
+        """Every name that a pair of regions could have, with the regions' numbers."""
+        numbered = permutations(enumerate(self.regions), 2)
+        return {f"{a}-{b}": (i, j) for (i, a), (j, b) in numbered}
+
+    @property
+    def random_history(self) -> list[str]:
+        """The years (or quarters) of history that follow the last deviation."""
+        last = self.history[1]
+        years = range(self.deviation_years[1] + 1, last + 1) if self.deviation_years else []
+        if self.recruitment_draws == "yearly":
+            return [str(year) for year in years]
+        return [f"{year}Q{quarter}" for year in years for quarter in range(1, 5)]
+
+    def members(self, per: str) -> list[str]:
+        first, last = self.deviation_years or (0, -1)
+        return {
+            "region": self.regions,
+            "pair": self.movement_pairs,
+            "quarter": ["1", "2", "3", "4"],
+            "year": [str(year) for year in range(first, last + 1)],
+            "knot": [
+                f"{g},{k + 1}" for g in self.gears for k in range(len(self.selectivity_knots))
+            ],
+        }[per]
+
+    def parameters(self) -> dict[str, Prior]:
+        standard = Prior(normal=(0, 1))
+        draws = {f"recruit_draws[{step}]": standard for step in self.random_history}
+        return super().parameters() | draws
+
+    def _by_member(self, name: str, per: str, given: Any) -> list[Any]:
+        return self._by_knot(given) if per == "knot" else super()._by_member(name, per, given)
+
+    def labels(self) -> dict[str, Sequence[Any]]:
+        """Along the axes of a replicate's arrays."""
+        return {
+            "parameter": list(self.parameters()),
+            "year": list(self.years),
+            "quarter": [1, 2, 3, 4],
+            "region": self.regions,
+            "gear": self.gears,
+            "length": self.bins.lengths.tolist(),
+        } | ({"measure": list(self.measures()), "basis": list(BASES)} if self.sampling else {})
+
+    def history_parameters(self) -> dict[str, Prior]:
+        """Those that shape history. Conditioning concerns only these."""
+        idle = {"spawning"}
+        if not self.random_history:
+            idle |= {"recruit_sd", "recruit_autocorrelation"}
+        return {n: p for n, p in self.parameters().items() if n.partition("[")[0] not in idle}
+
+    def history_settings(self) -> dict[str, Any]:
+        """All the settings that shape history."""
+        later = {"priors", "sensitivity", "future", "reference_points", "recent_years"}
+        priors = {n: p.model_dump(exclude_none=True) for n, p in self.history_parameters().items()}
+        return self.model_dump(exclude=later | {"sampling"}) | {"priors": priors}
+
+    def replicate_settings(self) -> dict[str, Any]:
+        """The further settings that shape a replicate."""
+        past = self.history_parameters()
+        priors = {
+            n: p.model_dump(exclude_none=True)
+            for n, p in self.parameters().items()
+            if n not in past
+        }
+        future = self.future.model_dump(include={"f_pattern", "recruitment"})
+        rest = self.model_dump(include={"reference_points", "recent_years", "sampling"})
+        return rest | {"priors": priors, "future": future}
+
+    def _by_knot(self, given: Any) -> list[Prior]:
+        knots = len(self.selectivity_knots)
+        if isinstance(given, dict):
+            lists = self._in_order("selectivity", "gear", given, self.gears)
+        else:
+            lists = [[given] * knots if isinstance(given, Prior) else given] * len(self.gears)
+        if any(len(priors) != knots for priors in lists):
+            raise SettingError(f"needs {knots} priors, one for each knot", "priors", "selectivity")
+        return [prior for priors in lists for prior in priors]
+
+    @property
+    def cells(self) -> float:
+        sampled = 50 * self.bins.count if self.sampling else 0
+        return len(self.regions) * getattr(self, "ages", self.bins.count) + sampled
+
+    def stock_group(self) -> Group:
+        return Group(self.main_fisheries)
+
+    def _check_layout(self) -> None:
+        require_known(self.main_fisheries, self.fisheries, "fishery", "main_fisheries")
+        require_known(self.movement_pairs, list(self.pairs), "pair", "movement_pairs")
+        if len({frozenset(self.pairs[p]) for p in self.movement_pairs}) < len(self.movement_pairs):
+            raise SettingError("lists a pair in both directions; once is enough", "movement_pairs")
+        if self.movement_pairs and "movement" not in self.priors.model_fields_set:
+            raise SettingError("is required, since there are movement pairs", "priors", "movement")
+        if any(a >= b for a, b in pairwise(self.selectivity_knots)):
+            raise SettingError("should rise from each to the next", "selectivity_knots")
+        if self.deviation_years:
+            require_within(self.deviation_years, self.history, "deviation_years")
+        elif self.priors.recruit_deviations != fixed(0):
+            raise SettingError("is required, since there are recruit_deviations", "deviation_years")
+        if (shares := self.future.catch_shares) is not None:
+            require_known(shares, self.fisheries, "fishery", "future", "catch_shares")
+            if not sum(shares.values()):
+                raise SettingError("should have a share above 0", "future", "catch_shares")
+        if self.sampling:
+            with below("sampling"):
+                self._check_sampling(self.sampling)
+
+    def require_measured_catch(self, catches: Array) -> None:
+        """Unfished values and triggers are those of a catch taken in the recent pattern."""
+        if self.sampling and self.future.f_pattern == "recent":
+            recent = catches[-self.recent_years :].sum(axis=(0, 1)).ravel()
+            if not recent[np.isin(self.fisheries, self.measured)].any():
+                raise InputError(
+                    f"model.sampling.fisheries: nothing was caught by {', '.join(self.measured)} "
+                    f"in the last {self.recent_years} years of history, so nothing can be measured"
+                )
+
+    def _check_sampling(self, sampling: QuarterlySampling) -> None:
+        require_known(self.measured, self.fisheries, "fishery", "fisheries")
+        if self.future.f_pattern == "main" and not {*self.measured} & {*self.main_fisheries}:
+            message = "needs a main fishery, since model.future.f_pattern is `main`"
+            raise SettingError(message, "fisheries")
+        shares = self.future.catch_shares
+        if shares and not any(shares.get(fishery) for fishery in self.measured):
+            raise SettingError("needs one with a share in model.future.catch_shares", "fisheries")
+        low, high = max(self.bins.start, self.selectivity_knots[0]), self.bins.edges[-1]
+        for key in ("small_length", "big_length"):
+            if (length := getattr(sampling, key)) and not low < length < high:
+                raise SettingError(f"is not among the lengths caught, {low:g}-{high:g} cm", key)
+
+    @model_validator(mode="after")
+    def _check_priors(self) -> "QuarterlyModel":
+        ends = self._prior_ends()
+        for gear in self.gears:
+            top = [ends[n][1] for n in ends if n.startswith(f"selectivity[{gear},")]
+            if not np.interp(self.bins.lengths, self.selectivity_knots, top, left=0).any():
+                raise SettingError(f"is 0 in every bin for gear {gear}", "priors", "selectivity")
+        shares = [ends[name][1] for name in ends if name.startswith("recruit_share[")]
+        if shares and not any(shares):
+            raise SettingError("is 0 in every region", "priors", "recruit_share")
+        return self
+
+
+class SizeModel(QuarterlyModel):
+    """Numbers by region and length bin."""
+
+    implementation: ClassVar[str] = "fishmse.models.quarterly.size"
+
+    kind: Literal["size"] = Field(alias="class", description="Which operating model.")
+    mortality_length: NonNegative = Field(
+        0, description="Smaller fish have the natural mortality of this length (cm)."
+    )
+    priors: SizePriors = Field(description="A number or a distribution for each parameter.")
+
+
+class AgeModel(QuarterlyModel):
+    """Numbers by region and quarterly age."""
+
+    implementation: ClassVar[str] = "fishmse.models.quarterly.age"
+
+    kind: Literal["age"] = Field(alias="class", description="Which operating model.")
+    ages: Annotated[Count, Field(ge=2, le=limits.CLASSES)] = Field(
+        description="Quarterly age classes. The last is a plus group."
+    )
+    mortality_at_age: Annotated[list[Positive], Field(min_length=1)] = Field(
+        [1], description="Multiplies `mortality` in each year of age; the last value carries on."
+    )
+    priors: AgePriors = Field(description="A number or a distribution for each parameter.")

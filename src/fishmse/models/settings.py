@@ -1,0 +1,188 @@
+"""What the settings of every operating model share."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Annotated, Any, ClassVar, Literal
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from fishmse.common import limits
+from fishmse.common.arrays import Array
+from fishmse.common.priors import Prior
+from fishmse.common.settings import (
+    Count,
+    NonNegative,
+    Positive,
+    Range,
+    SettingError,
+    Settings,
+    Years,
+    require_distinct,
+    require_known,
+)
+from fishmse.models.base import Group
+
+
+@dataclass(frozen=True)
+class Domain:
+    """The values that a parameter can take, and the members (regions, say) that each have one."""
+
+    low: float = -math.inf
+    high: float = math.inf
+    open_low: bool = False
+    per: str | None = None
+
+    def holds(self, value: float) -> bool:
+        return (value > self.low if self.open_low else value >= self.low) and value <= self.high
+
+    def __str__(self) -> str:
+        lower = f"{'above' if self.open_low else 'at least'} {self.low:g}"
+        return lower + (f" and at most {self.high:g}" if math.isfinite(self.high) else "")
+
+
+AnyPrior = Annotated[Prior, Domain()]
+PositivePrior = Annotated[Prior, Domain(0, open_low=True)]
+NonNegativePrior = Annotated[Prior, Domain(0)]
+
+
+class Regime(Settings):
+    years: Years = Field(description="First and last calendar year.")
+    multiplier: NonNegative = Field(description="On recruitment in those years.")
+
+
+class SharedFuture(Settings):
+    overcatch: Positive = Field(1, description="Multiplies every advised catch, effort or F.")
+    recruitment: list[Regime] = Field([], description="Runs of poor or good recruitment.")
+
+
+class SharedReferencePoints(Settings):
+    target: Literal["msy", "level"] = Field("msy", description="The target of the Kobe plot.")
+    level: Annotated[float, Field(gt=0, lt=1)] = Field(0.4, description="A share of B0.")
+
+
+class ModelSettings(Settings):
+    """A subclass narrows the fields that have no description here, and adds `kind`."""
+
+    implementation: ClassVar[str]  # the module whose `Model` is an OperatingModel
+    f_unit: ClassVar[str]
+    supplies: ClassVar[tuple[str, ...]]  # the needs of procedures that it always meets
+    criteria: ClassVar[tuple[str, ...]]  # the kinds of feasibility criterion that it can judge
+    quantities: ClassVar[tuple[str, ...]] = ("vulnerable",)  # what an index can follow
+
+    regions: list[str]
+    gears: list[str]
+    history: Years = Field(description="First and last year. The stock starts unfished.")
+    recent_years: Count = Field(10, description="The years at the end of history that are recent.")
+    priors: Settings
+    sensitivity: dict[str, Range] = Field(
+        {}, description="Low and high values of parameters, for a scenario with `sensitivity`."
+    )
+
+    @property
+    def fisheries(self) -> list[str]:
+        return [f"{region}-{gear}" for region in self.regions for gear in self.gears]
+
+    @property
+    def years(self) -> range:
+        return range(self.history[0], self.history[1] + 1)
+
+    @property
+    def needs_catches(self) -> bool:
+        return True
+
+    @property
+    def cells(self) -> float:
+        """The work of a quarter, in updates of one class in one region. It serves estimates of time."""
+        raise NotImplementedError
+
+    def members(self, per: str) -> list[str]:
+        """The regions, say, that each have their own value of a parameter."""
+        raise NotImplementedError
+
+    def measures(self) -> dict[str, tuple[str, str]]:
+        """The annual measures that it adds to every model's, with their descriptions and units."""
+        return {}
+
+    def stock_group(self) -> Group:
+        """What an outside estimate of abundance is an estimate of."""
+        raise NotImplementedError
+
+    def indicator_names(self) -> list[str]:
+        return []
+
+    def loop_settings(self, needs: Sequence[str]) -> dict[str, Any]:
+        """The settings that shape a closed loop, beyond those that shape its replicates."""
+        return {
+            "future": self.model_dump(include={"future"}, exclude={"future": {"recruitment"}})[
+                "future"
+            ]
+        }
+
+    def conflict(self, given: Mapping[str, Array]) -> str | None:
+        """Why these values, each within its domain, cannot stand in for their priors, if so."""
+        return None
+
+    def domain(self, parameter: str) -> Domain:
+        field = type(self.priors).model_fields.get(parameter.partition("[")[0])
+        return next(m for m in field.metadata if isinstance(m, Domain)) if field else Domain()
+
+    def parameters(self) -> dict[str, Prior]:
+        """The prior of every single number, under names like `b0` and `selectivity[PS,3]`."""
+        flat = {}
+        for name, given in self.priors:
+            per = self.domain(name).per
+            if given is None:
+                continue
+            if per is None or (per == "sex" and len(self.members(per)) == 1):
+                flat[name] = given
+            else:
+                priors = self._by_member(name, per, given)
+                flat |= {f"{name}[{m}]": p for m, p in zip(self.members(per), priors, strict=True)}
+        return flat
+
+    def _by_member(self, name: str, per: str, given: Any) -> list[Any]:
+        members = self.members(per)
+        if isinstance(given, Prior):
+            return [given] * len(members)
+        if isinstance(given, dict):
+            return self._in_order(name, per, given, members)
+        if len(given) != len(members):
+            raise SettingError(f"needs {len(members)} priors, one for each {per}", "priors", name)
+        return list(given)
+
+    @staticmethod
+    def _in_order(name: str, per: str, given: dict[str, Any], members: list[str]) -> list[Any]:
+        require_known(given, members, per, "priors", name)
+        if missing := [member for member in members if member not in given]:
+            raise SettingError(f"has no prior for {per} {missing[0]}", "priors", name)
+        return [given[member] for member in members]
+
+    def _prior_ends(self) -> dict[str, Array]:
+        return {n: p.quantile(np.array([1e-12, 1 - 1e-12])) for n, p in self.parameters().items()}
+
+    @model_validator(mode="after")
+    def _check_shared(self) -> "ModelSettings":
+        if len(self.years) > limits.HISTORY_YEARS:
+            raise SettingError(f"is over the limit of {limits.HISTORY_YEARS} years", "history")
+        require_distinct(self.regions, "regions")
+        require_distinct(self.gears, "gears")
+        require_distinct(self.fisheries, "regions")
+        self._check_layout()
+        for name, values in self._prior_ends().items():
+            domain = self.domain(name)
+            if wrong := [value for value in values if not domain.holds(value)]:
+                hint = "" if values[0] == values[1] else "; truncate the prior with `within`"
+                message = f"must be {domain}, but can be {wrong[0]:.3g}{hint}"
+                raise SettingError(message, "priors", name.partition("[")[0])
+        known = list(type(self.priors).model_fields)
+        require_known(self.sensitivity, known, "parameter", "sensitivity")
+        for name, span in self.sensitivity.items():
+            if not all(map(self.domain(name).holds, span)):
+                raise SettingError(f"must be {self.domain(name)}", "sensitivity", name)
+        return self
+
+    def _check_layout(self) -> None:
+        """Whatever must hold before the priors can be listed."""
+        raise NotImplementedError

@@ -1,0 +1,180 @@
+"""Checks of a study that need its procedures, statistics or data, as well as its settings."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from fishmse.common import limits
+from fishmse.common.errors import InputError
+from fishmse.common.settings import SettingError, below, require_known
+from fishmse.common.streams import Streams
+from fishmse.common.usercode import UserCodeError
+from fishmse.conditioning.draws import draw
+from fishmse.decisions.settings import Report
+from fishmse.decisions.statistics import Catalogue
+from fishmse.decisions.summary import SUFFIXES
+from fishmse.loop import ClosedLoop, measures
+from fishmse.models.base import build
+from fishmse.observation.data import NEEDS
+from fishmse.study import trial
+from fishmse.study.entries import Entry
+from fishmse.study.inputs import Inputs
+from fishmse.study.settings import Study
+
+COORDINATES = (
+    "scenario",
+    "role",
+    "weight",
+    "conditioned_again",
+    "replicate",
+    "mp",
+    "entry",
+    "class",
+    "data",
+)
+
+# What the cube's readers put beside the parameters.
+DERIVED = (
+    *("statistic", "year", "mean", "error", "difference", "difference_error", "scenario_mean"),
+    *("scenario_error", "scenario_passes", "passes", "screened", "borderline", "rank", "pareto"),
+    *("pareto_of_all", "runner_up", "gap", "gap_error", "separated", "replicates_needed"),
+)
+
+
+def check_names(study: Study, entries: list[Entry]) -> None:
+    with_cpue = [
+        region for region in study.model.regions if f"u_{region}" in study.model.measures()
+    ]
+    require_known(
+        study.statistics.regions, with_cpue, "region with a CPUE", "statistics", "regions"
+    )
+    if (size := sum(map(len, entries))) > limits.PROCEDURES:
+        raise SettingError(f"{size:,} is over the limit of {limits.PROCEDURES:,}", "procedures")
+    for entry in entries:
+        taken = [*COORDINATES, *DERIVED, *Catalogue(study).names] if entry.code else []
+        if clash := [name for name in entry.grid if name in taken]:
+            message = f"the results have a {clash[0]} of their own; rename that parameter"
+            raise SettingError(f"{message} in {entry.kind}", "procedures", entry.name)
+        for other in entries:
+            if entry.name.startswith(f"{other.name}(") and set(entry.labels()) & set(
+                other.labels()
+            ):
+                raise SettingError(
+                    f"has the label of an MP of {other.name}", "procedures", entry.name
+                )
+    # They share a cube, and the columns of summary.csv, with the coordinates.
+    columns = [
+        name + suffix for name in Catalogue(study).names for suffix in (*SUFFIXES, "_difference")
+    ]
+    columns += {*COORDINATES, *(parameter for entry in entries for parameter in entry.grid)}
+    names = Counter(name.casefold() for name in columns)
+    if twice := [name for name, count in names.items() if count > 1]:
+        raise SettingError(f"two would be named {twice[0]}; rename one", "statistics")
+
+
+def try_statistics(study: Study) -> None:
+    """Runs the user's own on made-up series, so that a slip in one shows before the long work."""
+    series = np.linspace(0.1, 1, study.years * 6, dtype=np.float32).reshape(study.years, 2, 3)
+    block = dict.fromkeys(("b0", "msy", "b_msy", "f_msy", "b_target", "f_target"), np.ones(2))
+    for name in study.statistics.custom:
+        Catalogue(study).compute(
+            dict.fromkeys(measures(study), series), block | {"history_catch": np.ones((2, 1))}, name
+        )
+
+
+def try_procedures(study: Study, inputs: Inputs, entries: Sequence[Entry]) -> None:
+    """Runs the user's own through the closed loop, on a few draws that are not conditioned."""
+    streams, numbers, model = Streams(study.seed), np.arange(3), build(study, inputs)
+    block = model.replicates(draw(study, inputs, streams, numbers), numbers, streams)
+    loop = ClosedLoop(study, inputs, model, streams)
+    for entry in entries:
+        try:
+            trial.evaluate(loop, block, entry, [*entry.mps(0, 1), *entry.mps(len(entry) - 1)])
+        except UserCodeError as error:
+            raise InputError(f"procedures.{entry.name} fails on trial: {error}") from error
+
+
+def check_decisions(study: Study, entries: list[Entry]) -> None:
+    directions = {name: s.direction for name, s in Catalogue(study).statistics.items()}
+    for name, goal in study.tuning.entries.items():
+        require_known(
+            [goal.statistic], list(directions), "statistic", "tuning", "entries", name, "statistic"
+        )
+    factors = [factor for one in study.scenarios.values() if one for factor in one.factors]
+    for title, response in study.report.responses.items():
+        with below("report", "responses", title):
+            require_known([response.factor], factors, "factor", "factor")
+            require_known(response.statistics, list(directions), "statistic", "statistics")
+            known = [entry.name for entry in entries]
+            require_known(response.entries, known, "entry", "entries")
+            for name, members in response.groups.items():
+                require_known(members, known, "entry", "groups", name)
+    named = study.report.reference or study.report.show
+    check_report(
+        study.report, directions, [label for e in entries for label in e.labels()] if named else []
+    )
+
+
+def check_report(report: Report, directions: Mapping[str, str], labels: list[str]) -> None:
+    for key in ("objectives", "rank_by", "trade_off"):
+        names = [report.rank_by] if key == "rank_by" else getattr(report, key)
+        require_known(names, list(directions), "statistic", "report", key)
+        if key != "objectives" and (neutral := [n for n in names if directions[n] == "neither"]):
+            raise SettingError(
+                f"{neutral[0]} is neither better nor worse for being high", "report", key
+            )
+    require_known(filter(None, [report.reference]), labels, "MP", "report", "reference")
+    require_known(report.show, labels, "MP", "report", "show")
+
+
+def check_scenario(base: Study, study: Study, entries: list[Entry], simulated: bool) -> None:
+    if study.model.gears != base.model.gears:
+        raise SettingError("must be the same in every scenario", "model", "gears")
+    if study.statistics.sets and Catalogue(study).names != Catalogue(base).names:
+        raise SettingError("has other statistics than the study's own model", "model", "class")
+    if study.model.history[1] != base.model.history[1]:
+        raise SettingError("must end in the same year in every scenario", "model", "history")
+    for entry in entries:
+        with below("procedures", entry.name):
+            for need in entry.procedure.needs:
+                if (simulated or need == "indices") and (reason := study.lacks(need)):
+                    raise SettingError(f"{entry.kind} needs {NEEDS[need]}, and {reason}")
+            check_lag(study, entry)
+            if "trees" in entry.procedure.needs:
+                check_trees(study, entry)
+            if entry.procedure.check:
+                entry.procedure.check(study, entry.grid)
+
+
+def check_trees(study: Study, entry: Entry) -> None:
+    if "tree" not in entry.grid:
+        raise SettingError(f"{entry.kind} needs a fitted tree, but has no parameter `tree`")
+    trees, measured = study.indicators.named_trees(), study.indicator_names()
+    for name in entry.grid["tree"]:
+        require_known([name], list(trees), "tree", "tree")
+        if lacking := [one for one in trees[name].indicators if one not in measured]:
+            raise SettingError(f"{name} may read {lacking[0]}, which this study lacks", "tree")
+
+
+def check_lag(study: Study, entry: Entry) -> None:
+    lag, (first, last) = max(entry.grid["lag"]), study.model.history
+    if lag > last - first:
+        raise SettingError(f"{lag} leaves no year of history ({first}-{last}) to be seen", "lag")
+    reference = study.observation.reference_years
+    if reference and "indices" in entry.procedure.needs and reference[1] > last - lag:
+        raise SettingError(
+            f"{lag} ends the first decision's data in {last - lag}, but "
+            f"observation.reference_years run to {reference[1]}",
+            "lag",
+        )
+
+
+def check_grid(base: Study, name: str, study: Study, inputs: Inputs) -> None:
+    before, after = base.model.parameters(), study.model.parameters()
+    for parameter in inputs.grid:
+        if before.get(parameter, after[parameter]) != after[parameter]:
+            raise InputError(
+                f"scenario {name} changes the prior of {parameter}, which would do nothing, "
+                "because data.grid gives that parameter"
+            )

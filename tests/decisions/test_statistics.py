@@ -1,0 +1,100 @@
+"""Each statistic against a short series worked by hand."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import arrays
+
+from fishmse.decisions.statistics import STATISTICS, Catalogue
+from fishmse.decisions.summary import PERCENTS, summarise
+from fishmse.study.experiment import Experiment
+
+NAN = np.nan
+# Against Btarget = 0.4 B0 and Ftarget = 0.2 the years are green, orange, red, yellow, green, red.
+SERIES = {
+    "status": [0.8, 0.5, 0.16, 0.05, 0.4 * (1 - 1e-7), 0.2],
+    "f": [0.1, 0.4, 0.8, 0.0, 0.2 * (1 + 1e-7), 0.4],
+    "catch": [200, 300, 150, 0, 100, 150],
+    "control": [NAN, 5, 5 * (1 + 1e-7), 0, 2, 3],
+    "failed": [1, NAN, 0, NAN, 0, 0],
+    "catch_PS": [6, 0, 0, 0, 0, 0],
+    "abundance_western_ps": [1, 2, 4, 8, 1, 1],
+}
+BLOCK = {
+    "b0": 1000,
+    "b_target": 400,
+    "f_target": 0.2,
+    "b_msy": 250,
+    "f_msy": 0.4,
+    "history_catch": [9, 400],
+}
+BY_HAND = {
+    "mean_status": 2.11 / 6,
+    "geomean_status": 0.000256 ** (1 / 6),
+    "min_status": 0.05,
+    "geomean_b_bmsy": 4 * 0.000256 ** (1 / 6),
+    "geomean_f_fmsy": (0.25 * 1 * 2 * 0.001 * 0.5 * 1) ** (1 / 6),
+    "geomean_f_ftarget": (0.5 * 2 * 4 * 0.001 * 1 * 2) ** (1 / 6),
+    "kobe_green": 2 / 6,
+    "kobe_yellow": 1 / 6,
+    "kobe_orange": 1 / 6,
+    "kobe_red": 2 / 6,
+    "above_target": 3 / 6,
+    "years_to_green": (3 + 1) / 2,
+    "above_20": 3 / 6,
+    "above_10": 5 / 6,
+    "ever_below_20": 1,
+    "ever_below_10": 1,
+    "mean_catch": 150,
+    "mean_catch_PS": 1,
+    "above_baseline": 4 / 6,
+    "abundance_western_ps": 2,
+    "mapc": (0.5 + 0.5 + 0.5 + 1 + 0.5) / 5,
+    "catch_variance": (2500 + 22500 + 0 + 22500 + 2500 + 0) / 6,
+    "no_catch": 1 / 6,
+    "control_rose": 2 / 4,
+    "control_fell": 1 / 4,
+    "failed_decisions": 1,
+    "failed_share": 1 / 4,
+    "mean_catch_late": 125,
+    "mapc_late": 0.5,
+    "control_rose_late": 1,
+    "ever_below_20_late": 0,
+    "years_to_green_first": 0,
+    "mapc_first": 0.5,
+}
+
+
+@pytest.fixture(scope="module")
+def catalogue():
+    windows = {"late": [2017, 2018], "first": 1}
+    overrides = {"years": 6, "statistics.baseline_catch": 150, "statistics.windows": windows}
+    return Catalogue(Experiment.load(overrides=overrides).study)
+
+
+@pytest.mark.parametrize("name", BY_HAND)
+def test_by_hand(catalogue, name):
+    measures = {
+        key: np.reshape(values, (6, 1, 1)).astype(np.float32) for key, values in SERIES.items()
+    }
+    block = {key: np.array([value], dtype=float) for key, value in BLOCK.items()}
+    assert catalogue.compute(measures, block, name)[name].item() == pytest.approx(
+        BY_HAND[name], rel=1e-6
+    )
+
+
+def test_every_statistic_has_a_case():
+    assert set(STATISTICS) <= set(BY_HAND)
+
+
+@settings(derandomize=True, max_examples=50, deadline=None)
+@given(arrays(float, (3, 9), elements=st.floats(-1e6, 1e6) | st.just(NAN)))
+def test_summaries_match_numpy(values):
+    for row, ours in zip(values, summarise(values), strict=True):
+        row = row[~np.isnan(row)]
+        if len(row) > 1:
+            theirs = [row.mean(), row.std(ddof=1) / len(row) ** 0.5]
+            np.testing.assert_allclose(ours, [*theirs, *np.percentile(row, PERCENTS)], 1e-9, 1e-6)
+        else:
+            assert np.isnan(ours[1])
