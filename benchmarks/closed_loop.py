@@ -13,13 +13,12 @@ from studies import size_study
 from table import Row
 
 from fishmse.common.memory import keep_freed_memory
-from fishmse.common.streams import Streams
 from fishmse.conditioning import draws
-from fishmse.loop import ClosedLoop
-from fishmse.models.base import Control, build
+from fishmse.models.base import Control
 from fishmse.pipeline.spec import MP_BLOCK, REPLICATE_BLOCK
 from fishmse.study.experiment import Experiment
 from fishmse.study.inputs import read_inputs
+from fishmse.study.parts import closed_loop
 
 ROUNDS = 3
 
@@ -44,12 +43,13 @@ def _prepare(experiment, inputs=None):
     keep_freed_memory()  # as a worker does
     study = experiment.scenarios[0].study
     inputs = inputs or read_inputs(study, experiment.scenarios[0].files)
-    model, streams = build(study, inputs), Streams(study.seed)
-    judged = draws.run_block(study, inputs, model, streams, 0)
+    loop = closed_loop(study, inputs)
+    model, streams = loop.model, loop.streams
+    judged = draws.run_block(study.conditioning, inputs, model, streams, 0)
     kept = judged["parameters"][np.argsort(judged["verdict"], kind="stable")[:REPLICATE_BLOCK]]
     samples = dict(zip(study.model.history_parameters(), kept.T, strict=True))
     block = model.replicates(samples, np.arange(REPLICATE_BLOCK), streams)
-    return ClosedLoop(study, inputs, model, streams), block, experiment.entries
+    return loop, block, experiment.entries
 
 
 def _seconds_a_unit(cases, rounds):
@@ -80,7 +80,7 @@ def _chunks(loop, block, entries):
     def work(entry, start):
         mps = entry.mps(start, start + MP_BLOCK)
         loop.evaluate(block, entry.procedure, mps)
-        return len(mps) * REPLICATE_BLOCK * loop.study.years * 4
+        return len(mps) * REPLICATE_BLOCK * loop.model.years * 4
 
     starts = [(entry, start) for entry in entries for start in range(0, len(entry), MP_BLOCK)]
     return [functools.partial(work, *start) for start in starts]
@@ -92,7 +92,7 @@ def _fresh_blocks(loop, block, entry, pieces):
     def work(blocks):
         for other in blocks:
             loop.evaluate(other, entry.procedure, entry.mps(0, 1))
-        return len(blocks) * REPLICATE_BLOCK * loop.study.years * 4
+        return len(blocks) * REPLICATE_BLOCK * loop.model.years * 4
 
     blocks = [
         {name: np.roll(values, shift, axis=0) for name, values in block.items()}
@@ -102,14 +102,14 @@ def _fresh_blocks(loop, block, entry, pieces):
     return [functools.partial(work, blocks[10 * n : 10 * n + 10]) for n in range(pieces)]
 
 
-def _conditioning(loop):
-    draws.run_block(loop.study, loop.inputs, loop.model, loop.streams, 0)
-    return draws.DRAWS * len(loop.study.model.years) * 4
+def _conditioning(loop, conditioning):
+    draws.run_block(conditioning, loop.inputs, loop.model, loop.streams, 0)
+    return draws.DRAWS * len(loop.model.settings.years) * 4
 
 
 def _baseline(loop, block, quarters):
     first = {name: values[0] for name, values in loop.model.samples(block).items()}
-    rates, numbers = baseline.set_up(loop.study.model, first)
+    rates, numbers = baseline.set_up(loop.model.settings, first)
 
     def work():
         for _ in range(quarters):
@@ -122,11 +122,12 @@ def _baseline(loop, block, quarters):
 @functools.cache
 def seconds_a_quarter(options):
     size, age, many = size_model(options), age_model(options), 3 if options.tiny else 20
+    criteria = Experiment.load(**size_study(options)).study.conditioning
     cases = {
         "baseline": [_baseline(*size[:2], 5 * many)] * many,
         "size": _chunks(*size),
         "single": _fresh_blocks(*size[:2], size[2][-1], 1 if options.tiny else 10),
-        "conditioning": [functools.partial(_conditioning, size[0])] * 2,
+        "conditioning": [functools.partial(_conditioning, size[0], criteria)] * 2,
         "age": _chunks(*age[:2], size[2]),
     }
     return _seconds_a_unit(cases, 1 if options.tiny else ROUNDS)

@@ -1,5 +1,6 @@
 """Writes the files that are made from the settings' models: python docs/generate.py"""
 
+import inspect
 import json
 from pathlib import Path
 from typing import Literal, get_args, get_origin
@@ -9,75 +10,17 @@ from pydantic_core import to_jsonable_python
 
 from fishmse.api.schema import schema_text
 from fishmse.common import priors
-from fishmse.conditioning import settings as conditioning
-from fishmse.decisions import settings as decisions
-from fishmse.indicator_studies import settings as indicators
-from fishmse.indicator_studies.stability import settings as stability
-from fishmse.models.age_sex_area import settings as age_sex_area
-from fishmse.models.quarterly import settings as quarterly
-from fishmse.models.settings import ModelSettings, Regime
-from fishmse.observation import settings as observation
-from fishmse.pipeline.clusters.profile import ClusterSettings, DriverJob
-from fishmse.study import sampling, scenarios, settings
+from fishmse.common.settings import Settings
+from fishmse.models.registry import models
+from fishmse.pipeline.clusters.profile import ClusterSettings
+from fishmse.study.settings import Study
 
 ROOT = Path(__file__).resolve().parents[1]
-SECTIONS = {
-    "Top level": settings.Study,
-    "`model`": ModelSettings,
-    "`model`, for `class: size` and `class: age`": quarterly.QuarterlyModel,
-    "`model`, for `class: size`": quarterly.SizeModel,
-    "`model`, for `class: age`": quarterly.AgeModel,
-    "`model.bins`": quarterly.Bins,
-    "A prior": priors.Prior,
-    "`model.priors`, for `class: size` and `class: age`": quarterly.SharedPriors,
-    "`model.priors`, for `class: size`": quarterly.SizePriors,
-    "`model.priors`, for `class: age`": quarterly.AgePriors,
-    "`model.future`": quarterly.Future,
-    "An item of `model.future.recruitment`": Regime,
-    "`model.reference_points`": quarterly.ReferencePoints,
-    "`model.sampling`, for `class: size` and `class: age`": sampling.QuarterlySampling,
-    "`model`, for `class: age_sex_area`": age_sex_area.AgeSexAreaModel,
-    "`model.priors`, for `class: age_sex_area`": age_sex_area.AgeSexAreaPriors,
-    "An item of `model.fishing`": age_sex_area.Phase,
-    "`model.fleet`": age_sex_area.Fleet,
-    "`model.fleet.foreign`": age_sex_area.Foreign,
-    "`model.sampling`, for `class: age_sex_area`": age_sex_area.Sampling,
-    "`model.triggers`": age_sex_area.Triggers,
-    "`model.jitter` and `model.triggers.jitter`": age_sex_area.Jitter,
-    "`data`": settings.Data,
-    "`conditioning`": conditioning.Conditioning,
-    "`conditioning.mcmc`": conditioning.Mcmc,
-    "`observation`": observation.Observation,
-    "`observation.indices.NAME`": observation.Index,
-    "`observation.errors`": observation.Errors,
-    "`observation.assessment_bias`": observation.AssessmentBias,
-    "`scenarios.NAME`": scenarios.ScenarioSettings,
-    "`statistics`": settings.Statistics,
-    "`statistics.custom.NAME`": settings.CustomStatistic,
-    "`tuning`": decisions.Tuning,
-    "`tuning.entries.NAME`": decisions.Goal,
-    "`indicators`": indicators.Indicators,
-    "`indicators.cases.NAME`": indicators.Case,
-    "`indicators.trees.NAME`": indicators.TreeSettings,
-    "`indicators.grid`": indicators.Grid,
-    "`indicators.variability`": indicators.Variability,
-    "`indicators.return_time`": indicators.ReturnTime,
-    "`indicators.misclassification`": indicators.Misclassification,
-    "`indicators.trends`": indicators.Trends,
-    "`indicators.stability`": stability.Stability,
-    "Any rule of `indicators.stability`": stability.ProductionRule,
-    "`indicators.stability.sigmoid_rules.NAME`": stability.SigmoidRule,
-    "`indicators.stability.change_rules.NAME`": stability.ChangeRule,
-    "`report`": decisions.Report,
-    "`report.responses.TITLE`": decisions.Response,
-    "A profile's `cluster.yaml`": ClusterSettings,
-    "`driver`, in `cluster.yaml`": DriverJob,
-}
 INTRODUCTION = """\
 # Settings
 
 Made by `docs/generate.py`. Unknown keys are errors. A range or a span of years is a list of two.
-[Conditioning](conditioning.md) lists the kinds of criterion, and [Procedures](procedures.md) each
+`[]` stands for an item of a list. [Procedures](procedures.md) gives each
 class's parameters. `fishmse init` also writes a JSON Schema, which editors use for completion.
 """
 
@@ -91,15 +34,34 @@ def default(field) -> str:
     return f"`{json.dumps(to_jsonable_python(value, exclude_none=True)).replace(chr(34), '')}`"
 
 
+def sections(annotation, path="", only=""):
+    """Each class of settings, and each of its bases, with its key and the kind that it applies to."""
+    if get_origin(annotation):
+        step = {dict: ".NAME", list: "[]"}.get(get_origin(annotation), "")
+        for part in get_args(annotation):
+            yield from sections(part, path + step, only)
+    elif annotation is priors.Prior:
+        yield annotation, "A prior", ""
+    elif isinstance(annotation, type) and issubclass(annotation, Settings):
+        if hasattr(annotation, "name"):
+            only = f"`{annotation.model_fields['kind'].alias or 'kind'}: {annotation.name()}`"
+        for base in reversed(annotation.__mro__[: annotation.__mro__.index(Settings)]):
+            yield base, f"`{path}`" if path else "Top level", only
+        for name, field in annotation.model_fields.items():
+            yield from sections(field.annotation, f"{path}.{field.alias or name}".lstrip("."), only)
+
+
 def settings_page() -> str:
-    lines = [INTRODUCTION]
-    for title, model in SECTIONS.items():
-        lines += [f"## {title}", "", "| Key | Default | Meaning |", "|---|---|---|"]
+    found = {}
+    for model, key, only in (*sections(Study), *sections(ClusterSettings, "cluster.yaml")):
+        keys, kinds = found.setdefault(model, ({}, {}))
+        keys[key] = kinds[only] = None
+    lines, every = [INTRODUCTION], {f"`class: {name}`" for name in models()}
+    for model, (keys, kinds) in found.items():
+        which = "" if "" in kinds or set(kinds) == every else f", for {' or '.join(kinds)}"
+        rows = []
         for name, field in model.model_fields.items():
-            listed = any(
-                name in base.model_fields for base in model.__mro__[1:] if base in SECTIONS.values()
-            )
-            if (name in model.__annotations__ or not listed) and field.description:
+            if name in inspect.get_annotations(model) and field.description:
                 key = field.alias or name
                 literals = [
                     t
@@ -108,8 +70,10 @@ def settings_page() -> str:
                 ]
                 choices = ", ".join(f"`{c}`" for t in literals for c in get_args(t))
                 meaning = field.description + (f" Values: {choices}." if choices else "")
-                lines.append(f"| `{key}` | {default(field)} | {meaning} |")
-        lines.append("")
+                rows.append(f"| `{key}` | {default(field)} | {meaning} |")
+        if rows:
+            title = f"## {' and '.join(keys)}{which}"
+            lines += [title, "", "| Key | Default | Meaning |", "|---|---|---|", *rows, ""]
     return "\n".join(lines)
 
 

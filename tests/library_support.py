@@ -7,8 +7,8 @@ from scipy.stats import lognorm
 from support import SHARED
 
 from fishmse.observation.data import LIFE_HISTORY, Data
-from fishmse.procedures.base import COMMON
-from fishmse.study.entries import batches, parse_entry
+from fishmse.procedures.base import COMMON, batches
+from fishmse.study.entries import parse_entry
 from fishmse.study.procedure_registry import built_in
 
 VECTORS = sorted((SHARED / "reference" / "procedure-vectors").glob("*.json")) or [

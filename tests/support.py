@@ -11,11 +11,10 @@ import pandas as pd
 
 from fishmse.common.streams import Streams
 from fishmse.conditioning.draws import draw
-from fishmse.loop import ClosedLoop, measures
-from fishmse.models.base import build
 from fishmse.study.entries import parse_entry
 from fishmse.study.experiment import Experiment
 from fishmse.study.inputs import read_inputs
+from fishmse.study.parts import closed_loop, measures
 
 ROOT = Path(__file__).resolve().parents[1]
 SHARED = Path(os.environ.get("FISHMSE_SHARED", ROOT.parent / "shared")).resolve()
@@ -30,9 +29,9 @@ class Rig:
         scenario = Experiment.load(study, data=data, overrides=overrides).scenarios[-1]
         self.study, self.streams = scenario.study, Streams(scenario.study.seed)
         self.inputs = read_inputs(self.study, scenario.files)
-        self.model = build(self.study, self.inputs)
-        self.loop = ClosedLoop(self.study, self.inputs, self.model, self.streams)
-        self.samples = draw(self.study, self.inputs, self.streams, np.arange(replicates))
+        self.loop = closed_loop(self.study, self.inputs)
+        self.model = self.loop.model
+        self.samples = draw(self.study.model, self.inputs, self.streams, np.arange(replicates))
         self.block = self.model.replicates(self.samples, np.arange(replicates), self.streams)
 
     def run(self, kind, **parameters):

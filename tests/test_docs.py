@@ -20,12 +20,13 @@ from fishmse.cli import main
 from fishmse.common.document import parse_yaml
 from fishmse.common.resources import built_in_studies
 from fishmse.decisions.statistic_sets import SETS
-from fishmse.decisions.statistics import STATISTICS, Catalogue
+from fishmse.decisions.statistics import STATISTICS
 from fishmse.models.age_sex_area.presets import PRESETS
 from fishmse.pipeline.plan import Plan
 from fishmse.pipeline.space import estimate
 from fishmse.report.figures import FIGURES
 from fishmse.study.experiment import Experiment
+from fishmse.study.parts import catalogue_of
 from fishmse.study.procedure_registry import built_in
 
 
@@ -41,7 +42,7 @@ def test_pages_name_every_procedure_statistic_and_figure():
         (["running.md"], built_in_studies()),
         (
             ["statistics.md"],
-            [n for add in SETS.values() for n in add(Experiment.load("swordfish").study)],
+            [n for add in SETS.values() for n in add(Experiment.load("swordfish").study.model)],
         ),
         (["age-sex-area.md"], [name for name in PRESETS if not name.isupper()]),
         (["decisions.md", "indicator-evaluation.md"], FIGURES),
@@ -89,7 +90,7 @@ def test_list_names_every_statistic(capsys):
     listed = set(re.findall(r"^  (\S+) ", capsys.readouterr().out, re.M))
     sets = {"statistics.sets": list(SETS), "statistics.regions": ["inshore"]}
     study = Experiment.load("swordfish", overrides=sets | {"statistics.windows": {}, "report": {}})
-    names = {name.replace("inshore", "REGION") for name in Catalogue(study.study).names}
+    names = {name.replace("inshore", "REGION") for name in catalogue_of(study.study).names}
     assert {"PNOF", "min_u_REGION"} <= names
     assert names - listed == {"mean_catch_fleet"}
 

@@ -10,13 +10,14 @@ from fishmse.common.errors import FishmseError, InputError
 
 if TYPE_CHECKING:
     from fishmse import stability
+    from fishmse.api.advice import advise
+    from fishmse.api.checking import check
     from fishmse.api.choosing import choose, plot
     from fishmse.api.exchange import export
     from fishmse.api.notebook import inspect_replicate, simulate
     from fishmse.api.observed import indicators
-    from fishmse.api.running import check, clean, run, status, submit
+    from fishmse.api.running import clean, run, status, submit
     from fishmse.api.starter import init
-    from fishmse.decisions.advice.decision import advise
     from fishmse.procedures.own import procedure
     from fishmse.results import open_diagnostics, open_indicators, open_results, open_trajectories
 
@@ -46,8 +47,9 @@ __all__ = [
 
 # Imported on first use, so that `--help` is quick.
 _HOMES = {
-    "decisions.advice.decision": ("advise",),
-    "api.running": ("check", "clean", "run", "status", "submit"),
+    "api.advice": ("advise",),
+    "api.checking": ("check",),
+    "api.running": ("clean", "run", "status", "submit"),
     "api.choosing": ("choose", "plot"),
     "api.exchange": ("export",),
     "api.notebook": ("inspect_replicate", "simulate"),

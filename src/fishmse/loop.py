@@ -2,64 +2,75 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from fishmse.common.arrays import Array
 from fishmse.common.streams import Streams
-from fishmse.models.base import Block, Group, OperatingModel
+from fishmse.models.base import Block, OperatingModel
+from fishmse.models.settings import Group
+from fishmse.observation.data import Classifier
 from fishmse.observation.observer import Observer
-from fishmse.procedures.base import Procedure
+from fishmse.procedures.base import Procedure, batches
 from fishmse.procedures.management import Manager
-from fishmse.study.entries import batches
 
 if TYPE_CHECKING:
-    from fishmse.indicator_studies.tree import Tree
-    from fishmse.study.inputs import Inputs
-    from fishmse.study.settings import Study
-
+    from fishmse.models.settings import ModelSettings
+    from fishmse.observation.settings import Observation
+    from fishmse.tables.tidy import Inputs
 
 AT_FLOOR = {"at_floor": ("1 if the advice in force is at or below its floor, or else 0", "1")}
 
 
-def measures(study: "Study") -> dict[str, tuple[str, str]]:
+class Recorded(NamedTuple):
+    """What the statistics ask of the loop, beyond the measures that it always records."""
+
+    abundance: Mapping[str, Sequence[str]]  # named groups of fisheries
+    at_floor: bool
+
+
+def measures(model: "ModelSettings", recorded: Recorded) -> dict[str, tuple[str, str]]:
     """The annual measures that are recorded, in order, each with its description and units."""
     return {
         "status": ("Spawner biomass over B0, averaged over the year", "1"),
-        "f": ("Realised fishing mortality, averaged over the year", study.model.f_unit),
+        "f": ("Realised fishing mortality, averaged over the year", model.f_unit),
         "catch": ("Catch", "t"),
         "control": ("The advice in force, before implementation error; NaN until there is one", ""),
         "failed": ("1 if the year's decision failed, 0 if it succeeded, NaN if none was due", "1"),
-        **{f"catch_{gear}": (f"Catch of {gear}", "t") for gear in study.model.gears},
+        **{f"catch_{gear}": (f"Catch of {gear}", "t") for gear in model.gears},
         **{
             f"abundance_{name}": (f"Vulnerable biomass of {name} over its last in history", "1")
-            for name in sorted(study.statistics.abundance)
+            for name in sorted(recorded.abundance)
         },
-        **study.model.measures(),
-        **(AT_FLOOR if "indicator_rules" in study.statistics.sets else {}),
+        **model.measures(),
+        **(AT_FLOOR if recorded.at_floor else {}),
     }
 
 
-def settings_used(study: "Study", needs: Collection[str]) -> dict[str, Any]:
+def settings_used(
+    model: "ModelSettings", observation: "Observation", recorded: Recorded, needs: Collection[str]
+) -> dict[str, Any]:
     """The settings that shape a closed loop, beyond those that shape its replicates."""
     return {
-        "model": study.model.loop_settings(list(needs)),
-        "observation": study.observation.seen_by(needs),
-        "statistics": {
-            "abundance": study.statistics.abundance,
-            "at_floor": "at_floor" in measures(study),
-        },
+        "model": model.loop_settings(list(needs)),
+        "observation": observation.seen_by(needs),
+        "statistics": recorded._asdict(),
     }
 
 
 @dataclass(frozen=True)
 class ClosedLoop:
-    study: "Study"
-    inputs: "Inputs"
     model: OperatingModel
+    inputs: "Inputs"
+    observation: "Observation"
+    recorded: Recorded
     streams: Streams
-    trees: Mapping[str, "Tree"] = field(default_factory=dict)
+    trees: Mapping[str, Classifier] = field(default_factory=dict)
+
+    @property
+    def measures(self) -> dict[str, tuple[str, str]]:
+        return measures(self.model.settings, self.recorded)
 
     def evaluate(
         self,
@@ -69,7 +80,7 @@ class ClosedLoop:
         dtype: type = np.float32,
     ) -> Array:
         """The annual measures, (measure, year, replicate, mp)."""
-        shape = (len(measures(self.study)), self.study.years, len(block["replicate"]))
+        shape = (len(self.measures), self.model.years, len(block["replicate"]))
         result: Array = np.empty((*shape, len(mps)), dtype)
         for positions, parameters in batches(mps):
             whole = len(positions) == len(mps)
@@ -83,25 +94,31 @@ class ClosedLoop:
         self, block: Block, procedure: Procedure, parameters: Mapping[str, Any], out: Array
     ) -> None:
         """Fills `out` (measure, year, replicate, mp). Float parameters broadcast to (replicate, mp)."""
-        study, shape = self.study, out.shape[2:]
+        years, shape = self.model.years, out.shape[2:]
         observer = Observer(
-            study, self.model, self.inputs.indices, block, self.streams, procedure.needs, shape[1]
+            self.observation,
+            self.model,
+            self.inputs.indices,
+            block,
+            self.streams,
+            procedure.needs,
+            shape[1],
         )
         observer.supply_trees(self.trees)
-        recorded = [Group(group) for _, group in sorted(study.statistics.abundance.items())]
+        recorded = [Group(group) for _, group in sorted(self.recorded.abundance.items())]
         last = self.model.past(block, recorded, slice(-1, None))
         base = np.maximum(last.abundance[:, 0, :, None], 1e-30)
         projection = self.model.project(
             block, shape[1], procedure.control, observer.groups + recorded
         )
         status, f, catch, control, failed = out[:5]
-        gears, named = len(self.model.gears), study.model.measures()
+        gears, named = len(self.model.gears), self.model.settings.measures()
         by_gear, abundance, extra, at_floor = np.split(
             out[5:], np.cumsum([gears, len(recorded), len(named)])
         )
 
-        manager = Manager(procedure, parameters, shape, study.years)
-        for step in range(study.years):
+        manager = Manager(procedure, parameters, shape, years)
+        for step in range(years):
             due = manager.is_due(step)
             failed[step] = manager.decide(observer.data(manager.lag)) if due else np.nan
             in_force = manager.next_control()

@@ -28,7 +28,10 @@ OTHERS = {
 def test_feasibility_agrees_with_other_programs(name):
     shares, b0, theirs = OTHERS[name]
     rig = Rig(name, 1, IOTC)
-    blocks = [draws.run_block(rig.study, rig.inputs, rig.model, rig.streams, n) for n in range(12)]
+    blocks = [
+        draws.run_block(rig.study.conditioning, rig.inputs, rig.model, rig.streams, n)
+        for n in range(12)
+    ]
     verdicts, parameters = (
         np.concatenate([b[key] for b in blocks]) for key in ("verdict", "parameters")
     )
@@ -41,7 +44,7 @@ def test_feasibility_agrees_with_other_programs(name):
 
 def test_criteria_match_a_slow_reading_of_them():
     rig = Rig(replicates=1)
-    samples = draws.draw(rig.study, rig.inputs, rig.streams, np.arange(150))
+    samples = draws.draw(rig.study.model, rig.inputs, rig.streams, np.arange(150))
     history = rig.model.history(samples, np.ones((63, 4), dtype=bool))
     years, quarters, regions = np.indices((63, 4, 4)).reshape(3, -1)
     numbers = history.numbers_at_size(years, quarters, regions).reshape(150, 63, 4, 4, 40)
@@ -93,17 +96,17 @@ def test_changing_one_prior_leaves_the_other_draws():
 def test_giving_up_does_not_depend_on_how_far_the_draws_went():
     study = Rig(replicates=1, conditioning__give_up_after=100).study
     verdicts = np.array([0] + [2] * 99 + [0] + [3] * 100 + [0])
-    draws.Tally(verdicts, 2).check_progress(study)
+    draws.Tally(verdicts, 2).check_progress(study.conditioning)
     for length in (201, 202):
         with pytest.raises(draws.NoFeasibleDraw, match=r"100.0%  criterion 3"):
-            draws.Tally(verdicts[:length], 3).check_progress(study)
+            draws.Tally(verdicts[:length], 3).check_progress(study.conditioning)
 
 
 @pytest.mark.reference
 @pytest.mark.parametrize("name", OTHERS)
 def test_the_grid_takes_whole_stock_synthesis_runs(name):
     rig = Rig(name, 1, IOTC, conditioning__method="grid")
-    samples = draws.draw(rig.study, rig.inputs, rig.streams, np.arange(3000))
+    samples = draws.draw(rig.study.model, rig.inputs, rig.streams, np.arange(3000))
     theirs = pd.read_csv(IOTC / "0.4/ss3/pars.tsv", sep="\t")
     pairs = {
         "b0": "spawners_unfished",

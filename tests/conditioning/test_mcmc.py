@@ -53,7 +53,9 @@ def test_r_hat_notices_location_spread_drift_and_stuck_chains():
 def test_the_likelihood_against_a_slow_reading_of_the_files(name):
     rig = Rig(name, 2, IOTC)
     size, last = name == "skipjack-2015", rig.study.model.history[1]
-    likelihood = Likelihood(rig.study, rig.inputs, rig.model)
+    likelihood = Likelihood(
+        rig.study.conditioning.mcmc, rig.study.observation.indices, rig.inputs, rig.model
+    )
     parts, history = likelihood.parts(rig.samples), likelihood.run(rig.samples)
     v, biology = history.vulnerable[1], history.biology
 

@@ -6,9 +6,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
-from fishmse.decisions.statistics import STATISTICS, Catalogue
-from fishmse.decisions.summary import PERCENTS, summarise
+from fishmse.common.summary import PERCENTS, summarise
+from fishmse.decisions.statistics import STATISTICS
 from fishmse.study.experiment import Experiment
+from fishmse.study.parts import catalogue_of
 
 NAN = np.nan
 # Against Btarget = 0.4 B0 and Ftarget = 0.2 the years are green, orange, red, yellow, green, red.
@@ -70,7 +71,7 @@ BY_HAND = {
 def catalogue():
     windows = {"late": [2017, 2018], "first": 1}
     overrides = {"years": 6, "statistics.baseline_catch": 150, "statistics.windows": windows}
-    return Catalogue(Experiment.load(overrides=overrides).study)
+    return catalogue_of(Experiment.load(overrides=overrides).study)
 
 
 @pytest.mark.parametrize("name", BY_HAND)

@@ -178,7 +178,7 @@ def test_a_stock_that_is_always_healthy_gives_a_tree_of_one_leaf():
 
 def test_using_a_tree_imports_no_heavy_library():
     code = (
-        "import sys, fishmse.analysis.indicators.fitting, fishmse.analysis.indicators.trends;"
+        "import sys, fishmse.indicator_studies.fitting, fishmse.indicator_studies.trends;"
         "print({'sklearn', 'statsmodels', 'patsy'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

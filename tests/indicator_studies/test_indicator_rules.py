@@ -2,7 +2,6 @@
 
 import itertools
 import re
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -17,11 +16,12 @@ from fishmse.common.settings import SettingError
 from fishmse.decisions.settings import Goal
 from fishmse.indicator_studies.rules.etbf import BRANCHES
 from fishmse.models.sizes import CPUE, SIZE
+from fishmse.procedures.base import Available
 from fishmse.report.page import render
 from fishmse.study.entries import parse_entry, tuned_entry
 from fishmse.study.procedure_registry import built_in
 
-STUDY = SimpleNamespace(indicator_names=lambda: [*SIZE, *CPUE])
+STUDY = Available([], [*SIZE, *CPUE])
 RULES = [
     name
     for name, procedure in built_in().items()

@@ -8,7 +8,8 @@ from scipy import optimize, stats
 from support import generic_rig, generic_study
 
 from fishmse.common.errors import InputError
-from fishmse.models.base import Control, Group
+from fishmse.models.base import Control
+from fishmse.models.settings import Group
 from fishmse.pipeline.diagnostics import concerns, diagnose
 from fishmse.pipeline.plan import Plan
 from fishmse.pipeline.workspace import MemoryShelf, Workspace
@@ -124,7 +125,7 @@ def test_fishing_at_fmsy_settles_at_the_reference_points_and_triggers(preset):
     designers = rig.model.designers(block, rig.streams)
     for name in [
         name
-        for name in rig.study.indicator_names()
+        for name in rig.study.model.indicator_names()
         if name not in ("distance", "regions_fished", "u_all")
     ]:
         sampled = past.extra[name][-100:].mean() / designers.unfished[name].item()

@@ -62,7 +62,7 @@ def test_other_reference_points():
 def test_unfished_indicators_and_triggers():
     triggers = Triggers(biology())
     unfished = {"mL": 272.5, "L90": 320.6, "mW": 242.7, "pb": 0.670, "ps": 0.147}
-    assert {n: triggers.gauge.unfished[n].item() for n in unfished} == pytest.approx(
+    assert {n: triggers.sampler.unfished[n].item() for n in unfished} == pytest.approx(
         unfished, rel=0.01
     )
     for basis, expected in {
@@ -105,8 +105,8 @@ def test_swordfish_equilibria():
     assert young_drake["b_msy"] / young_drake["b0"] == pytest.approx(0.31, abs=0.005)
     assert points(["dimorphic_swordfish", "parallel"])["f_msy"] == pytest.approx(0.108, rel=0.01)
     triggers = Triggers(biology("dimorphic_swordfish"))
-    unfished = triggers.gauge.unfished["mL"].item()
-    fished = triggers.gauge.expected(triggers.equilibria.at(np.array([0.235])))["mL"].item()
+    unfished = triggers.sampler.unfished["mL"].item()
+    fished = triggers.sampler.expected(triggers.equilibria.at(np.array([0.235])))["mL"].item()
     found = [unfished, fished / unfished, triggers("mL", "msy").item()]
     assert found == pytest.approx([157.3, 0.889, 0.918], rel=0.01)
 

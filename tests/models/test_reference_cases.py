@@ -105,6 +105,6 @@ def watch_quarters(rig, monkeypatch):
 def test_irate_catch_scalar_is_the_published_one():
     rig = Rig("skipjack-2015", 2, IOTC)
     seen = Observer(
-        rig.study, rig.model, rig.inputs.indices, rig.block, rig.streams, ["indices"], 1
+        rig.study.observation, rig.model, rig.inputs.indices, rig.block, rig.streams, ["indices"], 1
     )
     assert catch_scalar(seen.data()) / 1000 == pytest.approx(415.7, abs=0.05)

@@ -7,11 +7,12 @@ from support import Rig, generic_rig
 
 from fishmse.common.errors import InputError
 from fishmse.decisions.reference_yield import reference_yield
-from fishmse.decisions.statistics import Catalogue
-from fishmse.models.base import Control, Group
+from fishmse.models.base import Control
+from fishmse.models.settings import Group
 from fishmse.observation.indices import IndexSeries
 from fishmse.observation.observer import Observer
 from fishmse.observation.settings import Index
+from fishmse.study.parts import catalogue_of
 from fishmse.tables.tidy import Series
 
 INDEX = {
@@ -21,7 +22,7 @@ NEEDS = ["indices", "depletion", "abundance", "life_history", "lengths"]
 
 
 def observer(rig):
-    return Observer(rig.study, rig.model, {}, rig.block, rig.streams, NEEDS, 1)
+    return Observer(rig.study.observation, rig.model, {}, rig.block, rig.streams, NEEDS, 1)
 
 
 def mean_and_cv(values):
@@ -202,7 +203,7 @@ def test_both_sets_of_statistics_by_hand():
         "reference_yield": 45,
         "history_catch": [50],
     }
-    found = Catalogue(rig.study).compute(
+    found = catalogue_of(rig.study).compute(
         annual, rig.block | {n: np.array([v], float) for n, v in points.items()}
     )
     expected = {
@@ -255,7 +256,7 @@ def test_too_short_an_index_is_not_continued_without_error():
 def test_one_year_is_neither_steady_nor_unsteady():
     rig = generic_rig(statistics={"sets": ["openmse"], "windows": {"one": [2, 2]}})
     block = rig.block | {"reference_yield": np.ones(3)}
-    found = Catalogue(rig.study).compute(rig.run("constant_effort"), block)
+    found = catalogue_of(rig.study).compute(rig.run("constant_effort"), block)
     assert np.isnan([found["AAVY_one"], found["AAVE_one"]]).all() and (found["AAVE"] == 1).all()
 
 

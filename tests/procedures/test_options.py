@@ -14,9 +14,9 @@ from fishmse.common.settings import SettingError
 from fishmse.models.base import Control
 from fishmse.observation.data import Data
 from fishmse.pipeline.cube import mp_coordinates
-from fishmse.procedures.base import Procedure
+from fishmse.procedures.base import Procedure, batches
 from fishmse.procedures.management import Manager
-from fishmse.study.entries import batches, parse_entry
+from fishmse.study.entries import parse_entry
 from fishmse.study.experiment import Experiment
 from fishmse.study.procedure_registry import built_in
 

@@ -223,7 +223,7 @@ def test_keys_cover_the_science_and_not_the_command_line():
     needed = [
         "loop",
         "common.streams",
-        "models.simd",
+        "compute.simd",
         "models.quarterly.fishing_kernel",
         "procedures.changes",
     ]

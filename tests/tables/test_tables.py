@@ -12,7 +12,9 @@ from support import IOTC, Rig
 
 from fishmse.common import limits
 from fishmse.common.errors import InputError
+from fishmse.models.quarterly import inputs as quarterly_inputs
 from fishmse.study.experiment import Experiment
+from fishmse.study.inputs import grid_values
 from fishmse.tables import tidy
 from fishmse.tables.numbers import Notation
 from fishmse.tables.reader import read_table
@@ -51,11 +53,11 @@ def read(model, tmp_path):
         path = tmp_path / "table.csv"
         path.write_bytes(content.encode() if isinstance(content, str) else content)
         table = read_table(path, tidy.columns(role, model, ["a", "b"]), decimal=decimal)
-        return (
-            tidy.indices(table, model, {"a": 0.2, "b": 0.2})
-            if role == "indices"
-            else getattr(tidy, role)(table, model)
-        )
+        if role == "indices":
+            return tidy.indices(table, model, {"a": 0.2, "b": 0.2})
+        if role in model.tables:
+            return getattr(quarterly_inputs, role)(table, model, model.bins)
+        return {"catches": tidy.catches, "grid": grid_values}[role](table, model)
 
     return read
 

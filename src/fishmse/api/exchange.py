@@ -12,7 +12,7 @@ from fishmse.api.choosing import open_report
 from fishmse.common.arrays import Array
 from fishmse.common.errors import InputError, suggest
 from fishmse.common.spreadsheets import write_csv
-from fishmse.decisions.summary import mean_and_error
+from fishmse.common.summary import mean_and_error
 from fishmse.results import open_diagnostics, open_results, open_trajectories
 from fishmse.study.experiment import PathLike
 

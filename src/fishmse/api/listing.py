@@ -8,6 +8,7 @@ from pathlib import Path
 from fishmse.common.errors import InputError
 from fishmse.common.resources import built_in_studies
 from fishmse.common.settings import SettingError
+from fishmse.common.text import show
 from fishmse.decisions.statistic_sets import SETS as STATISTIC_SETS
 from fishmse.decisions.statistic_sets import by_region
 from fishmse.decisions.statistics import STATISTICS, gear_catch, group_abundance
@@ -15,7 +16,7 @@ from fishmse.decisions.window import Statistic
 from fishmse.models.base import Control
 from fishmse.observation.data import NEEDS
 from fishmse.procedures.base import COMMON, Procedure
-from fishmse.study.entries import find_class, show
+from fishmse.study.entries import find_class
 from fishmse.study.experiment import Experiment
 from fishmse.study.procedure_registry import built_in
 
@@ -46,11 +47,10 @@ def listing() -> str:
     lines += ["", "Statistics, with the direction that is better"]
     each = {"mean_catch_GEAR": gear_catch("GEAR"), "abundance_GROUP": group_abundance("GROUP")}
     lines += _statistics(STATISTICS | each)
-    study = Experiment.load("swordfish").study  # its model has every measure
+    model = Experiment.load("swordfish").study.model  # it has every measure
     for name, add in STATISTIC_SETS.items():
-        lines += ["", f"With `statistics.sets: [{name}]`", *_statistics(add(study))]
-    named = study.statistics.model_copy(update={"regions": ["REGION"]})
-    regional = by_region(study.model_copy(update={"statistics": named}))
+        lines += ["", f"With `statistics.sets: [{name}]`", *_statistics(add(model))]
+    regional = by_region(model, ["REGION"])
     lines += ["", "With `statistics.regions: [REGION]`", *_statistics(regional)]
     return "\n".join(lines)
 

@@ -11,14 +11,13 @@ import numpy as np
 import xarray as xr
 
 from fishmse.common.errors import InputError, suggest
-from fishmse.decisions.statistics import Catalogue
-from fishmse.loop import measures
 from fishmse.pipeline.cube import mp_coordinates
 from fishmse.pipeline.plan import Plan
 from fishmse.pipeline.spec import REPLICATE_BLOCK, Spec
 from fishmse.pipeline.workspace import MemoryShelf, Workspace
 from fishmse.study import trial
 from fishmse.study.experiment import Experiment, PathLike, find_study
+from fishmse.study.parts import catalogue_of
 from fishmse.tables.files import download
 
 
@@ -66,7 +65,7 @@ def simulate(
     ]
     loop = work.loop(spec)
 
-    described, catalogue, parts = measures(loop.study), Catalogue(loop.study), []
+    described, catalogue, parts = loop.measures, catalogue_of(spec.scenario.study), []
     for (block_number,) in source.chunks():
         count = replicates - block_number * REPLICATE_BLOCK
         block = {name: values[:count] for name, values in work.block(source, block_number).items()}
@@ -88,10 +87,10 @@ def simulate(
         n: ("mp", v[chosen]) for n, v in mp_coordinates(work, [entry]).items() if n not in parts[0]
     }
     joined = xr.concat(parts, "replicate").assign_coords(
-        {"year": list(loop.study.projection), **coordinates}
+        {"year": list(spec.scenario.study.projection), **coordinates}
     )
     return joined.assign_attrs(
-        scenario=source.scenario.name, illustrative=loop.study.data.illustrative
+        scenario=source.scenario.name, illustrative=spec.scenario.study.data.illustrative
     )
 
 
@@ -111,24 +110,6 @@ def inspect_replicate(
     if replicate < 0:
         raise InputError(f"replicate {replicate}: they are numbered from 0")
     work, source = _open(study, data, overrides or {}, scenario)
-    model, (number, row) = work.conditioned_model(source), divmod(replicate, REPLICATE_BLOCK)
+    number, row = divmod(replicate, REPLICATE_BLOCK)
     block = {name: values[row : row + 1] for name, values in work.block(source, number).items()}
-    samples, dims = model.samples(block), model.dimensions()
-    stored = {name: (dims.get(name, ()), values[0]) for name, values in block.items()}
-    if source.scenario.study.model.kind == "age_sex_area":
-        return xr.Dataset(stored, source.scenario.study.model.labels())
-    history = model.history(samples)
-    by_region, at_age = ("year", "quarter", "region"), model.numbers_at_age(history)
-    spawning = np.array([samples[f"spawning[{quarter}]"] for quarter in range(1, 5)])
-    by_length = at_age.sum(axis=0)
-    lengths = by_length @ model.settings.bins.lengths / np.maximum(by_length.sum(axis=1), 1e-300)
-    variables = stored | {
-        "spawners": (by_region, history.spawners[0]),
-        "spawning_biomass": (by_region, history.spawners[0] * spawning),
-        "recruits": (by_region, history.recruits[0]),
-        "harvest_rate": ((*by_region, "gear"), history.rate[0]),
-        "selectivity": (("gear", "length"), history.biology.selectivity_at_size[0]),
-        "numbers_at_age": (("region", "age", "length"), at_age),
-        "length_at_age": (("age",), lengths),
-    }
-    return xr.Dataset(variables, model.settings.labels()).assign_coords(age=np.arange(len(lengths)))
+    return work.loop(source).model.inspect(block)

@@ -1,50 +1,22 @@
 """Running studies. Each command of the command line is one of these functions."""
 
 import json
-import os
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
-from fishmse.common.document import plain
+from fishmse.api.checking import Overrides, absolute, prepare, size_line
 from fishmse.common.errors import InputError, suggest
 from fishmse.pipeline import clean as cleaning
 from fishmse.pipeline import space
 from fishmse.pipeline import status as staleness
 from fishmse.pipeline import submit as submission
 from fishmse.pipeline.clusters.profile import Profile
-from fishmse.pipeline.driver import available_cores, drive
+from fishmse.pipeline.driver import drive
 from fishmse.pipeline.folder import Folder
 from fishmse.pipeline.plan import Plan
 from fishmse.pipeline.progress import say
-from fishmse.pipeline.request import Request, Source
-from fishmse.study.experiment import Experiment, PathLike, find_study
-
-Overrides = Mapping[str, Any] | None
-
-
-@dataclass(frozen=True)
-class _Prepared:
-    source: Source
-    plan: Plan
-    folder: Folder
-    notes: list[str]
-
-
-def _absolute(path: PathLike) -> str:
-    return os.path.abspath(os.path.expanduser(path))
-
-
-def _prepare(
-    study: PathLike, out: PathLike | None, data: PathLike | None, overrides: Overrides
-) -> _Prepared:
-    experiment = Experiment.load(study, data=data, overrides=overrides)
-    notes = experiment.check_data()
-    where = None if data is None else _absolute(data)
-    source = Source(_absolute(find_study(study)), where, plain(overrides or {}))
-    folder = Folder(Path(_absolute(out or Path("results", experiment.study.name))))
-    return _Prepared(source, Plan(experiment), folder, notes)
+from fishmse.pipeline.request import Request
+from fishmse.study.experiment import PathLike
 
 
 def _check_execution(plan: Plan, cores: int | None, until: str | None) -> str:
@@ -55,16 +27,6 @@ def _check_execution(plan: Plan, cores: int | None, until: str | None) -> str:
             f"--until {until}: is not a stage of this run; {suggest(until, plan.markers)}"
         )
     return until or list(plan.markers)[-1]
-
-
-def _size(experiment: Experiment) -> str:
-    study = experiment.study
-    return (
-        f"{study.name}: {len(experiment.scenarios):,} "
-        f"scenario{'s' * (len(experiment.scenarios) > 1)} × {experiment.mps:,} MPs × "
-        f"{study.replicates:,} replicates × {study.years} years"
-        + (" (illustrative data)" if experiment.illustrative else "")
-    )
 
 
 def run(
@@ -84,11 +46,11 @@ def run(
     `study` is a YAML file or a built-in name. `overrides` maps dotted keys to values. A dry run
     prints what would run and why, and writes nothing.
     """
-    prepared = _prepare(study, out, data, overrides)
+    prepared = prepare(study, out, data, overrides)
     plan, folder = prepared.plan, prepared.folder
     last = _check_execution(plan, cores, until)
     found = Profile.find(profile, Path(prepared.source.study).parent)
-    say(_size(plan.experiment))
+    say(size_line(plan.experiment))
     for note in prepared.notes:
         say(f"note: {note}")
     if dry_run:
@@ -117,7 +79,7 @@ def submit(
     allow_mixed_versions: bool = False,
 ) -> submission.Submission:
     """Checks the study, then queues the same run as a SLURM job. Returns its `job` id and `log`."""
-    prepared = _prepare(study, out, data, overrides)
+    prepared = prepare(study, out, data, overrides)
     source, folder = prepared.source, prepared.folder
     _check_execution(prepared.plan, cores, until)
     found = Profile.find(profile, Path(source.study).parent)
@@ -133,45 +95,12 @@ def submit(
     return submission.submit(folder, found, cores, arguments)
 
 
-def check(
-    study: PathLike = "example",
-    *,
-    out: PathLike | None = None,
-    data: PathLike | None = None,
-    overrides: Overrides = None,
-) -> str:
-    """Validates a study's settings and data, and describes its size. Raises InputError."""
-    prepared = _prepare(study, out, data, overrides)
-    experiment, folder, cores = prepared.plan.experiment, prepared.folder, available_cores()
-    experiment.try_procedures()
-    whole, free = space.estimate(prepared.plan), space.free_bytes(folder)
-    lines = [_size(experiment)]
-    lines += [f"  {entry.name}: {len(entry):,} × {entry.kind}" for entry in experiment.entries]
-    for scenario in experiment.scenarios if len(experiment.scenarios) > 1 else ():
-        weight = scenario.variant.weight
-        role = f"reference set, weight {weight:.3g}" if weight else "robustness set"
-        again = ", conditioned again" if prepared.plan.conditioned_again(scenario) else ""
-        lines.append(f"  scenario {scenario.name}: {role}{again}")
-    if experiment.cases:
-        trees = len(prepared.plan.indicators.trees)
-        lines.append(f"  indicators: {len(experiment.cases):,} case(s) and {trees:,} tree(s)")
-    lines += [f"note: {note}" for note in prepared.notes]
-    lines += [
-        f"Disk: about {space.show_bytes(whole.bytes)}; {space.show_bytes(free)} is free for {folder.path}"
-        + (", which is NOT ENOUGH" if space.estimate(prepared.plan, folder).bytes > free else ""),
-        f"Time: roughly {space.show_seconds(whole.seconds(cores))} on {cores} cores, from scratch",
-    ]
-    if any(file.url and not file.is_ready() for file in experiment.files):
-        return "\n".join([*lines, "The settings are valid. The data are still to be downloaded."])
-    return "\n".join([*lines, "The settings and data are valid."])
-
-
 def status(folder: PathLike, *, verify: bool = False) -> staleness.Status:
     """Compares a results folder with its study as that now stands.
 
     With `verify`, every checksum is tested, and the next run will redo what is damaged.
     """
-    results = Folder.existing(Path(_absolute(folder)))
+    results = Folder.existing(Path(absolute(folder)))
     plan, notes = staleness.current_plan(results)
     damaged = staleness.verify(results) if verify else []
     state = staleness.examine(results, plan)
@@ -190,5 +119,5 @@ def clean(
 
     They are removed only if `confirm` is true, or is a function that is shown them and agrees.
     """
-    results = Folder.existing(Path(_absolute(folder)))
+    results = Folder.existing(Path(absolute(folder)))
     return cleaning.clean(results, confirm if callable(confirm) else lambda _: bool(confirm))

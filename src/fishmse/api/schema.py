@@ -16,11 +16,6 @@ LINE = 100
 def study_schema() -> Schema:
     schema = Study.model_json_schema()
     schema["properties"]["procedures"]["additionalProperties"] = _entry(schema["$defs"])
-    # A preset may supply any of this model's priors.
-    model = schema["$defs"]["AgeSexAreaModel"]
-    model["required"].remove("priors")
-    del schema["$defs"]["AgeSexAreaPriors"]["required"]
-    model["properties"]["preset"]["type"] = ["array", "string"]
     return schema
 
 

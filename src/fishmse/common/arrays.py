@@ -1,5 +1,6 @@
 """Array types and small helpers shared by the science."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -37,3 +38,8 @@ def geometric_mean(x: Array, axis: int = 0) -> Array:
     with np.errstate(divide="ignore", invalid="ignore"):
         missing = np.isnan(x)
         return np.exp(total(np.where(missing, 0.0, np.log(x)), axis) / total(~missing, axis))
+
+
+def text(values: Sequence[str]) -> Array:
+    """As objects, which zarr stores in its one standard type of string."""
+    return np.array(values, dtype=object)

@@ -3,6 +3,7 @@
 import ast
 import functools
 import hashlib
+import importlib.util
 import json
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -68,8 +69,23 @@ def imported_modules(source: str) -> list[str]:
     return [module for module in _imports(ast.parse(source)) if _path(module)]
 
 
+def modules_beside(module: str) -> list[str]:
+    """The module and, if it is not one of ours, all of its package: its imports are not followed."""
+    root = module.partition(".")[0]
+    if root == "fishmse" or (top := _path(root)) is None or top.name != "__init__.py":
+        return [module]
+    files = (path.relative_to(top.parents[1]).with_suffix("") for path in top.parent.rglob("*.py"))
+    return sorted(".".join(path.parts).removesuffix(".__init__") for path in files)
+
+
 def _path(module: str) -> Path | None:
-    base = PACKAGE.joinpath(*module.split(".")[1:])
+    root, *below = module.split(".")
+    top = PACKAGE
+    if root != "fishmse":
+        if not (spec := importlib.util.find_spec(root)) or not spec.origin:
+            return None
+        top = Path(spec.origin).parent if spec.submodule_search_locations else Path(spec.origin)
+    base = top.joinpath(*below)
     return next((p for p in (base.with_suffix(".py"), base / "__init__.py") if p.is_file()), None)
 
 

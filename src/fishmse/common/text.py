@@ -3,6 +3,7 @@
 import codecs
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 from fishmse.common.errors import InputError
 
@@ -63,3 +64,11 @@ def decode(content: bytes, path: Path, expected: Iterable[str] = ()) -> str:
     if "\0" in text:
         raise InputError(f"{path}: is not a text file")
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+
+
+def show(value: Any) -> str:
+    if isinstance(value, float):
+        return repr(value).removesuffix(".0")
+    if isinstance(value, tuple):
+        return f"[{', '.join(map(show, value))}]"
+    return str(value).lower() if value is None or isinstance(value, bool) else str(value)

@@ -12,9 +12,10 @@ from fishmse.common.errors import InputError
 from fishmse.common.streams import Streams
 
 if TYPE_CHECKING:
+    from fishmse.conditioning.settings import Conditioning
     from fishmse.models.base import OperatingModel
-    from fishmse.study.inputs import Inputs
-    from fishmse.study.settings import Study
+    from fishmse.models.settings import ModelSettings
+    from fishmse.tables.tidy import Inputs
 
 DRAWS = 1024  # in a block
 BATCH = 128  # run at once: few enough for their records to stay in the CPU's cache
@@ -24,11 +25,13 @@ class NoFeasibleDraw(InputError):
     """The criteria reject everything that the priors offer."""
 
 
-def draw(study: "Study", inputs: "Inputs", streams: Streams, numbers: Array) -> dict[str, Array]:
+def draw(
+    model: "ModelSettings", inputs: "Inputs", streams: Streams, numbers: Array
+) -> dict[str, Array]:
     """Each parameter has a stream of its own, so changing one prior leaves the others' draws."""
     samples = {
         name: prior.quantile(streams.uniform(f"prior/{name}", numbers))
-        for name, prior in study.model.history_parameters().items()
+        for name, prior in model.history_parameters().items()
     }
     return samples | {n: v for n, v in from_grid(inputs, streams, numbers).items() if n in samples}
 
@@ -42,12 +45,16 @@ def from_grid(inputs: "Inputs", streams: Streams, numbers: Array) -> dict[str, A
 
 
 def run_block(
-    study: "Study", inputs: "Inputs", model: "OperatingModel", streams: Streams, block: int
+    settings: "Conditioning",
+    inputs: "Inputs",
+    model: "OperatingModel",
+    streams: Streams,
+    block: int,
 ) -> dict[str, Array]:
     """`parameters` (draw, parameter), and `verdict` (draw,): 0, or the criterion that rejects it."""
-    samples = draw(study, inputs, streams, block * DRAWS + np.arange(DRAWS))
+    samples = draw(model.settings, inputs, streams, block * DRAWS + np.arange(DRAWS))
     verdict = np.zeros(DRAWS, np.int16)
-    if criteria := study.conditioning.criteria_in_force:
+    if criteria := settings.criteria_in_force:
         for start in range(0, DRAWS, BATCH):
             part = {name: values[start : start + BATCH] for name, values in samples.items()}
             verdict[start : start + BATCH] = model.judge(criteria, part)
@@ -89,15 +96,15 @@ class Tally:
         expected = math.ceil(have * self.needed / found) if found else math.inf
         return int(max(have + 1, min(expected, have * 4 + 12 if found >= 20 else have * 2 + 2)))
 
-    def check_progress(self, study: "Study") -> None:
-        limit = study.conditioning.give_up_after
+    def check_progress(self, settings: "Conditioning") -> None:
+        limit = settings.give_up_after
         ends = np.concatenate([[-1], self.accepted, [len(self.used)]])
         long = np.flatnonzero(np.diff(ends) > limit)
         if len(long):
             rejected = self.verdicts[ends[long[0]] + 1 :][:limit]
             lines = [
                 f"  {np.mean(rejected == number):6.1%}  criterion {number}: {criterion}"
-                for number, criterion in enumerate(study.conditioning.criteria_in_force, start=1)
+                for number, criterion in enumerate(settings.criteria_in_force, start=1)
             ]
             raise NoFeasibleDraw(
                 f"conditioning gave up after {limit:,} draws in a row were rejected, with "

@@ -58,8 +58,7 @@ def run_segment(
     likelihood: Likelihood, streams: Streams, ensemble: int, earlier: Sequence[Array]
 ) -> dict[str, Array]:
     """`earlier` holds the `scores` of the ensemble's segments so far. Axes: generation, chain."""
-    study = likelihood.study
-    settings, priors = study.conditioning.mcmc, study.model.history_parameters()
+    settings, priors = likelihood.settings, likelihood.priors
     free = [name for name, prior in priors.items() if prior.fixed is None]
 
     def parameters(scores: Array) -> dict[str, Array]:

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from fishmse.common.arrays import Array
-from fishmse.decisions.summary import mean_and_error
+from fishmse.common.summary import mean_and_error
 
 if TYPE_CHECKING:
     from fishmse.decisions.settings import Objective, Report

@@ -1,6 +1,6 @@
 """Statistics that a study has only if `statistics.sets` names their set."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -17,13 +17,13 @@ from fishmse.decisions.window import (
 )
 
 if TYPE_CHECKING:
-    from fishmse.study.settings import Study
+    from fishmse.models.settings import ModelSettings
 
 STEADY = 0.2
 
 
-def _effort(study: "Study") -> str:
-    return "f_set" if "f_set" in study.model.measures() else "f"
+def _effort(model: "ModelSettings") -> str:
+    return "f_set" if "f_set" in model.measures() else "f"
 
 
 def _steady(measure: str, what: str) -> Statistic:
@@ -36,7 +36,7 @@ def _steady(measure: str, what: str) -> Statistic:
     return Statistic("stability", description, "1", "higher", compute)
 
 
-def openmse(study: "Study") -> dict[str, Statistic]:
+def openmse(model: "ModelSettings") -> dict[str, Statistic]:
     def biomass_above(level: float, of: str) -> Statistic:
         when = f"with B above {level:.0%} of {'B0' if of == 'b0' else 'Bmsy'}"
         return share_of_years(
@@ -50,7 +50,7 @@ def openmse(study: "Study") -> dict[str, Statistic]:
             "status", "with F below Fmsy", "higher", lambda w: below(w["f"], w.reference("f_msy"))
         ),
         "AAVY": _steady("catch", "catch"),
-        "AAVE": _steady(_effort(study), "effort"),
+        "AAVE": _steady(_effort(model), "effort"),
         "Yield": Statistic(
             "yield",
             "Mean catch over the reference yield",
@@ -74,7 +74,7 @@ REDUCTIONS: dict[str, tuple[str, Callable[[Array], Array]]] = {
 }
 
 
-def indicator_rules(study: "Study") -> dict[str, Statistic]:
+def indicator_rules(model: "ModelSettings") -> dict[str, Statistic]:
     """After Basson and Dowling (2008)."""
     found: dict[str, Statistic] = {}
 
@@ -121,7 +121,7 @@ def indicator_rules(study: "Study") -> dict[str, Statistic]:
             "stability", "with the control at its floor", "lower", lambda w: w["at_floor"] == 1
         ),
     }
-    model, measures = study.model, study.model.measures()
+    measures = model.measures()
     realised = "f_fleet" if "f_fleet" in measures else "f"
     add(
         "effort",
@@ -165,9 +165,9 @@ def indicator_rules(study: "Study") -> dict[str, Statistic]:
     return found
 
 
-def by_region(study: "Study") -> dict[str, Statistic]:
+def by_region(model: "ModelSettings", regions: Sequence[str]) -> dict[str, Statistic]:
     found = {}
-    for region in dict.fromkeys(study.statistics.regions):
+    for region in dict.fromkeys(regions):
         rows: list[tuple[str, str, str, str, Direction]] = [
             ("mean", "u", "CPUE over its unfished value", "1", "higher"),
             ("min", "u", "CPUE over its unfished value", "1", "higher"),
@@ -176,9 +176,7 @@ def by_region(study: "Study") -> dict[str, Statistic]:
         ]
         for how, stem, what, units, direction in rows:
             (word, reduce), name = REDUCTIONS[how], f"{stem}_{region}"
-            series = (
-                _measure(name) if name in study.model.measures() else lambda w: w["catch"] * np.nan
-            )
+            series = _measure(name) if name in model.measures() else lambda w: w["catch"] * np.nan
             found[f"{how}_{name}"] = Statistic(
                 "cpue" if stem == "u" else "effort",
                 f"{word} {what}, {region}",

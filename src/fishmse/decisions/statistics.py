@@ -14,7 +14,8 @@ from fishmse.decisions.window import Statistic, Window, above, below, count, sha
 from fishmse.models.base import Block
 
 if TYPE_CHECKING:
-    from fishmse.study.settings import CustomStatistic, Study
+    from fishmse.decisions.settings import CustomStatistic, Statistics
+    from fishmse.models.settings import ModelSettings
 
 FLOOR = 0.001  # on ratios inside geometric means
 
@@ -172,30 +173,29 @@ def _custom(name: str, settings: "CustomStatistic", digest: str | None) -> Stati
 class Catalogue:
     """A study's statistics: each of them in each window."""
 
-    def __init__(self, study: "Study", code: Mapping[str, str] | None = None) -> None:
+    def __init__(
+        self,
+        settings: "Statistics",
+        model: "ModelSettings",
+        projection: range,
+        code: Mapping[str, str] | None = None,
+    ) -> None:
         """`code` holds the digest that each of the user's own statistics must still have."""
-        self._baseline, self._windows = study.statistics.baseline_catch, study.windows()
+        self._baseline, self._windows = settings.baseline_catch, settings.steps(projection)
         self._each = [
             *STATISTICS.items(),
-            *(
-                item
-                for name in sorted(set(study.statistics.sets))
-                for item in SETS[name](study).items()
-            ),
-            *by_region(study).items(),
-            *((f"mean_catch_{gear}", gear_catch(gear)) for gear in study.model.gears),
-            *((f"abundance_{n}", group_abundance(n)) for n in sorted(study.statistics.abundance)),
-            *(
-                (n, _custom(n, s, (code or {}).get(n)))
-                for n, s in sorted(study.statistics.custom.items())
-            ),
+            *(item for name in sorted(set(settings.sets)) for item in SETS[name](model).items()),
+            *by_region(model, settings.regions).items(),
+            *((f"mean_catch_{gear}", gear_catch(gear)) for gear in model.gears),
+            *((f"abundance_{n}", group_abundance(n)) for n in sorted(settings.abundance)),
+            *((n, _custom(n, s, (code or {}).get(n))) for n, s in sorted(settings.custom.items())),
         ]
         self.names = [name + suffix for suffix in self._windows for name, _ in self._each]
         self.parts = {
             name + suffix: (name, suffix) for suffix in self._windows for name, _ in self._each
         }
         self.years = {
-            name + suffix: (study.projection[first], study.projection[last])
+            name + suffix: (projection[first], projection[last])
             for suffix, (first, last) in self._windows.items()
             for name, _ in self._each
         }

@@ -13,15 +13,11 @@ from fishmse.indicator_studies import misclassification as errors
 from fishmse.indicator_studies import trends as trend
 from fishmse.indicator_studies.table import Trajectories
 from fishmse.indicator_studies.tree import FEATURE_FIELDS, Tree
-from fishmse.models.age_sex_area.biology import Biology, medians
-from fishmse.models.age_sex_area.indicators import Triggers
 from fishmse.models.sizes import relative
 
 if TYPE_CHECKING:
     from fishmse.common.streams import Streams
-    from fishmse.models.age_sex_area.model import Model
-    from fishmse.models.age_sex_area.settings import AgeSexAreaModel
-    from fishmse.models.base import Block
+    from fishmse.models.base import Block, DesignedTriggers, IndicatorModel
 
 Arrays = dict[str, tuple[tuple[str, ...], Array]]
 BASES = ("msy", "spr40")  # of responsiveness
@@ -29,7 +25,7 @@ GRID = ("steepness", "growth_k", "mortality", "maturity_age", "capture_age")
 
 
 def trajectories(
-    model: "Model",
+    model: "IndicatorModel",
     blocks: Sequence["Block"],
     streams: "Streams",
     names: Sequence[str],
@@ -60,29 +56,24 @@ def trajectories(
     )
 
 
-def responsiveness(model: "AgeSexAreaModel", names: Sequence[str]) -> Arrays:
+def responsiveness(model: "IndicatorModel", names: Sequence[str]) -> Arrays:
     """Of the nominal stock: the priors' medians."""
-    found = _responses(Biology(model, medians(model)), names)
+    found = _responses(model.nominal_triggers({}), names)
     return {name: (dims[1:], values[0]) for name, (dims, values) in found.items()}
 
 
-def grid(model: "AgeSexAreaModel", names: Sequence[str], levels: Mapping[str, Any]) -> Arrays:
+def grid(model: "IndicatorModel", names: Sequence[str], levels: Mapping[str, Any]) -> Arrays:
     """The nominal stock, with each combination of the GRID parameters in place of its own."""
     rows = [
         (*rest, maturity, multiple * maturity + years)
         for *rest, maturity, (multiple, years) in itertools.product(*(levels[n] for n in GRID))
     ]
     varied = dict(zip(GRID, np.array(rows, float).T, strict=True))
-    samples = {
-        name: varied.get(name.partition("[")[0], values.repeat(len(rows)))
-        for name, values in medians(model).items()
-    }
-    found = _responses(Biology(model, samples), names)
+    found = _responses(model.nominal_triggers(varied), names)
     return found | {name: (("stock",), values) for name, values in varied.items()}
 
 
-def _responses(biology: Biology, names: Sequence[str]) -> Arrays:
-    triggers = Triggers(biology)
+def _responses(triggers: "DesignedTriggers", names: Sequence[str]) -> Arrays:
     levels = {basis: {name: triggers(name, basis)[:, 0] for name in names} for basis in BASES}
     rates = np.stack([triggers.rate(basis) for basis in BASES], 1)
     status = np.hstack([triggers.status(basis) for basis in BASES])
@@ -98,7 +89,7 @@ def _responses(biology: Biology, names: Sequence[str]) -> Arrays:
         ),
         "f": (by_basis, rates),
         "reference": (by_basis, status),
-        "on_bound": (by_basis, triggers.equilibria.on_bound(rates)),
+        "on_bound": (by_basis, triggers.on_bound(BASES)),
         "f_ratio": (("stock",), rates[:, 1] / rates[:, 0]),
     }
 

@@ -1,5 +1,6 @@
 """Settings of the analyses that go with indicator rules."""
 
+import itertools
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal
@@ -7,6 +8,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, model_validator
 
 from fishmse.common import limits
+from fishmse.common.factors import Levels, Variant, check_overrides, cross, weighted_levels
 from fishmse.common.settings import (
     Count,
     Name,
@@ -18,12 +20,12 @@ from fishmse.common.settings import (
     Settings,
     Share,
     Whole,
+    below,
     require_distinct,
     require_known,
 )
 from fishmse.indicator_studies.stability.settings import Stability
 from fishmse.models.sizes import STANDARD
-from fishmse.study.scenarios import Levels, ScenarioSettings, Variant, expand
 
 Analysis = Literal[
     "responsiveness", "grid", "variability", "return_time", "misclassification", "trends"
@@ -48,14 +50,7 @@ class Case(Settings):
 
     @model_validator(mode="after")
     def _check(self) -> "Case":
-        places: list[tuple[str, ...]] = [("set", key) for key in self.set]
-        for factor, levels in self.factors.items():
-            places += [
-                ("factors", factor, lv, k) for lv, keys in levels.items() for k in keys or ()
-            ]
-        for place in places:
-            if place[-1].partition(".")[0] not in MAY_CHANGE:
-                raise SettingError(f"a case may change only {', '.join(MAY_CHANGE)}", *place)
+        check_overrides(self.set, self.factors, MAY_CHANGE, "a case")
         require_distinct(self.analyses, "analyses")
         return self
 
@@ -164,10 +159,9 @@ class Indicators(Settings):
         """Every case by its full name, with the entry of `cases` that it comes from."""
         found: dict[str, tuple[str, Variant]] = {}
         for entry, case in self.cases.items():
-            try:
-                crossed = expand({entry: ScenarioSettings(set=case.set, factors=case.factors)}, {})
-            except SettingError as error:
-                raise SettingError(str(error), "cases", entry, *error.place[2:]) from None
+            with below("cases", entry):
+                every = cross(Variant(entry, 1.0, case.set), weighted_levels(case.factors))
+                crossed = list(itertools.islice(every, limits.SCENARIOS + 1))
             for variant in crossed:
                 if variant.name in found or (variant.name != entry and variant.name in self.cases):
                     raise SettingError(f"two cases are named '{variant.name}'", "cases", entry)

@@ -1,35 +1,31 @@
 """What the closed loop and the pipeline ask of an operating model."""
 
 import importlib
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
-from typing import TYPE_CHECKING, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
-from fishmse.common.arrays import Array
+from fishmse.common.arrays import Array, total
 from fishmse.common.errors import InputError
+from fishmse.common.streams import Streams
+from fishmse.models.settings import Group, ModelSettings
 
 if TYPE_CHECKING:
-    from fishmse.common.streams import Streams
-    from fishmse.conditioning.settings import AnyCriterion
-    from fishmse.study.inputs import Inputs
-    from fishmse.study.settings import Study
+    import xarray as xr
+
+    from fishmse.tables.tidy import Inputs
 
 # Parameter sets: for each parameter's name, one value a set.
 Samples = Mapping[str, Array]
 # A block of replicates at the end of history: named arrays whose first axis is the replicate.
-# Every model's has `replicate` (their numbers), `b0`, `b_msy`, `f_msy`, `b_target`, `f_target`
-# and `history_catch` (replicate, year).
+# Every model's has `replicate` (their numbers), `b0`, `b_msy`, `f_msy`, `b_target`, `f_target`,
+# `parameters` (replicate, parameter), `recruitment` (replicate, future step), and the series
+# `history_biomass`, `history_f` and `history_catch` (replicate, year).
 Block = Mapping[str, Array]
-
-
-class Group(NamedTuple):
-    """Fisheries, and the quantity to be summed over them."""
-
-    fisheries: Sequence[str]
-    quantity: str = "vulnerable"
 
 
 Groups = Sequence[Group]
@@ -64,27 +60,63 @@ class Projection(Protocol):
         """Runs one year: under the control at `level` where `in_force`, at effort 1 elsewhere."""
 
 
-class OperatingModel(Protocol):
-    gears: Sequence[str]
-    steps_per_year: int
-    reported_catch: Array  # (year of history,)
+class OperatingModel(ABC):
+    steps_per_year = 1  # F and harvest rates are per step
 
-    def judge(self, criteria: Sequence["AnyCriterion"], samples: Samples) -> Array:
-        """For each sample, 0 if its history is feasible, or the number (from 1) of what rejects it."""
+    def __init__(self, settings: ModelSettings, inputs: "Inputs", years: int) -> None:
+        """It is projected for `years`."""
+        self.settings, self.catches, self.years = settings, inputs.catches, years
+        self.gears, self.parameter_names = settings.gears, list(settings.parameters())
+        self.reported_catch = total(self.catches.reshape(len(self.catches), -1), 1)
 
-    def replicates(self, samples: Samples, numbers: Array, streams: "Streams") -> dict[str, Array]:
+    def judge(self, criteria: Sequence[Any], samples: Samples) -> Array:
+        """For each sample, 0 if its history is feasible, or the number (from 1) of what rejects it.
+
+        The criteria are of the kinds that its settings list.
+        """
+        raise NotImplementedError
+
+    @abstractmethod
+    def replicates(self, samples: Samples, numbers: Array, streams: Streams) -> dict[str, Array]:
         """Runs history for conditioned samples, and adds all that their futures need."""
 
     def dimensions(self) -> dict[str, tuple[str, ...]]:
         """Names of the axes that follow `replicate`, for a block's arrays that have any."""
+        curves = ("rate", "catch", "status", "yield_per_recruit")
+        return {
+            **{f"curve_{name}": ("curve_point",) for name in curves},
+            **{
+                f"history_{name}": ("year",) for name in ("biomass", "latest_biomass", "f", "catch")
+            },
+            "parameters": ("parameter",),
+            "recruitment": ("future_year",),
+        }
 
+    def samples(self, block: Block) -> Samples:
+        columns = np.ascontiguousarray(block["parameters"].T)
+        return dict(zip(self.parameter_names, columns, strict=True))
+
+    @abstractmethod
     def past(self, block: Block, groups: Groups, years: slice = slice(None)) -> Outcome:
         """The years of history. Arrays end in (year, replicate)."""
 
+    @abstractmethod
     def project(
         self, block: Block, mps: int, control: Control, groups: Groups, *, ideal: bool = False
     ) -> Projection:
         """In an `ideal` one, exactly what is ordered happens."""
+
+    def diagnose(self, read: Callable[..., Block], streams: Streams) -> dict[str, Any]:
+        """Its own diagnostics, each as (axes, values). `read(*names)` gives all replicates' arrays."""
+        return {}
+
+    def inspect(self, block: Block) -> "xr.Dataset":
+        """The first replicate of a block, in full."""
+        import xarray as xr
+
+        axes = self.dimensions()
+        stored = {name: (axes.get(name, ()), values[0]) for name, values in block.items()}
+        return xr.Dataset(stored, self.settings.labels())
 
 
 @dataclass(frozen=True)
@@ -105,8 +137,31 @@ class MeasuredModel(Protocol):
     def length_key(self, block: Block, width: float | None) -> tuple[Array, Array, Array]:
         """For "lengths": shares of the catch (row, sex, age, bin), replicates' rows, and edges."""
 
-    def designers(self, block: Block, streams: "Streams") -> Designers:
+    def designers(self, block: Block, streams: Streams) -> Designers:
         """For "indicators", which come among the outcome's `extra`."""
+
+
+class DesignedTriggers(Protocol):
+    """What the designers of a rule work out from the stock that they assume. Each is by set."""
+
+    def __call__(self, indicator: str, basis: str) -> Array: ...
+
+    def rate(self, basis: str) -> Array: ...
+
+    def status(self, basis: str) -> Array: ...
+
+    def on_bound(self, bases: Sequence[str]) -> Array: ...
+
+
+class IndicatorModel(MeasuredModel, Protocol):
+    """One on whose histories indicators can be evaluated."""
+
+    def past(self, block: Block, groups: Groups) -> Outcome: ...
+
+    def triggers(self, block: Block, streams: Streams) -> DesignedTriggers: ...
+
+    def nominal_triggers(self, varied: Samples) -> DesignedTriggers:
+        """Of stocks that have the priors' medians, save for the `varied` parameters."""
 
 
 def require_finite(block: Block, alive: str) -> None:
@@ -119,7 +174,7 @@ def require_finite(block: Block, alive: str) -> None:
             )
 
 
-def build(study: "Study", inputs: "Inputs") -> OperatingModel:
-    module = importlib.import_module(study.model.implementation)
-    model: OperatingModel = module.Model(study.model, inputs.catches, study.years)
+def build(settings: ModelSettings, inputs: "Inputs", years: int) -> OperatingModel:
+    module = importlib.import_module(settings.implementation)
+    model: OperatingModel = module.Model(settings, inputs, years)
     return model

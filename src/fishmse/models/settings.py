@@ -1,9 +1,9 @@
 """What the settings of every operating model share."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Annotated, Any, ClassVar, Literal
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, NamedTuple, get_args
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -18,11 +18,18 @@ from fishmse.common.settings import (
     Range,
     SettingError,
     Settings,
+    Share,
     Years,
     require_distinct,
     require_known,
 )
-from fishmse.models.base import Group
+from fishmse.models.criteria import Criterion
+from fishmse.tables.files import Source
+from fishmse.tables.reader import Table
+from fishmse.tables.tidy import Inputs
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 
 @dataclass(frozen=True)
@@ -62,23 +69,65 @@ class SharedReferencePoints(Settings):
     level: Annotated[float, Field(gt=0, lt=1)] = Field(0.4, description="A share of B0.")
 
 
+class SharedSampling(Settings):
+    prime_quantiles: tuple[Share, Share] = Field(
+        (0.25, 0.75),
+        description="Of unfished catch lengths: prime fish lie between recruits and old fish.",
+    )
+
+    @model_validator(mode="after")
+    def _check_quantiles(self) -> "SharedSampling":
+        if not self.prime_quantiles[0] < self.prime_quantiles[1]:
+            raise SettingError("should rise", "prime_quantiles")
+        return self
+
+
+class Group(NamedTuple):
+    """Fisheries, and the quantity to be summed over them."""
+
+    fisheries: Sequence[str]
+    quantity: str = "vulnerable"
+
+
+class Use(NamedTuple):
+    """A setting that the user gave, and that matters only sometimes."""
+
+    key: str
+    value: object
+    read: object  # true if anything reads it
+    reader: str  # what would, in words that follow "it applies only"
+
+
 class ModelSettings(Settings):
-    """A subclass narrows the fields that have no description here, and adds `kind`."""
+    """What a model declares. A subclass adds `kind`, and narrows the fields with no description."""
 
     implementation: ClassVar[str]  # the module whose `Model` is an OperatingModel
-    f_unit: ClassVar[str]
-    supplies: ClassVar[tuple[str, ...]]  # the needs of procedures that it always meets
-    criteria: ClassVar[tuple[str, ...]]  # the kinds of feasibility criterion that it can judge
+    f_unit: ClassVar[str] = "per year"
+    supplies: ClassVar[tuple[str, ...]] = ("assessment", "depletion", "abundance")  # see NEEDS
     quantities: ClassVar[tuple[str, ...]] = ("vulnerable",)  # what an index can follow
+    criteria: ClassVar[tuple[type[Criterion], ...]] = ()  # those that it can judge
+    methods: ClassVar[tuple[str, ...]] = ("priors", "feasible", "grid")  # of conditioning
+    tables: ClassVar[tuple[str, ...]] = ()  # those that `read` takes
+    sources: ClassVar[Mapping[str, Source]] = {}  # published data sets, by `data.source`
+    instead_of_catches: ClassVar[str] = ""  # what can stand in for `data.catches`
+    evaluates_indicators: ClassVar[bool] = False  # whether its `Model` is an IndicatorModel
 
-    regions: list[str]
-    gears: list[str]
+    regions: list[str] = Field(["all"], description="Their names.")
+    gears: list[str] = Field(["fleet"], description="Their names. A fishery is named REGION-GEAR.")
     history: Years = Field(description="First and last year. The stock starts unfished.")
     recent_years: Count = Field(10, description="The years at the end of history that are recent.")
     priors: Settings
     sensitivity: dict[str, Range] = Field(
         {}, description="Low and high values of parameters, for a scenario with `sensitivity`."
     )
+    future: SharedFuture = Field(
+        SharedFuture(), description="Fishing and recruitment in the projection."
+    )
+
+    @classmethod
+    def name(cls) -> str:
+        """As `model.class` gives it."""
+        return str(get_args(cls.model_fields["kind"].annotation)[0])
 
     @property
     def fisheries(self) -> list[str]:
@@ -95,11 +144,11 @@ class ModelSettings(Settings):
     @property
     def cells(self) -> float:
         """The work of a quarter, in updates of one class in one region. It serves estimates of time."""
-        raise NotImplementedError
+        return 100
 
     def members(self, per: str) -> list[str]:
         """The regions, say, that each have their own value of a parameter."""
-        raise NotImplementedError
+        return {"region": self.regions, "gear": self.gears}[per]
 
     def measures(self) -> dict[str, tuple[str, str]]:
         """The annual measures that it adds to every model's, with their descriptions and units."""
@@ -107,10 +156,57 @@ class ModelSettings(Settings):
 
     def stock_group(self) -> Group:
         """What an outside estimate of abundance is an estimate of."""
-        raise NotImplementedError
+        return Group(self.fisheries)
 
     def indicator_names(self) -> list[str]:
         return []
+
+    @property
+    def last_phase_start(self) -> int:
+        """How many years of history come before its last prescribed change in F."""
+        return 0
+
+    def unfit_for(self, analysis: str) -> str | None:
+        """Why that analysis of indicators cannot be made of this model, if it cannot."""
+        return None
+
+    def read(self, tables: Mapping[str, Table], inputs: Inputs) -> None:
+        """Adds its own `tables` to the inputs, whose catches it may check."""
+
+    def uses(self) -> Iterator[Use]:
+        return iter(())
+
+    def notes(self) -> Iterator[str]:
+        """What the user should know about these settings."""
+        return iter(())
+
+    @classmethod
+    def concerns(cls, diagnostics: "xr.Dataset") -> Iterator[str]:
+        """From the variables that its `diagnose` adds. It is shown every model's diagnostics."""
+        return iter(())
+
+    def labels(self) -> dict[str, Sequence[Any]]:
+        """Along the axes of a replicate's arrays."""
+        return {"parameter": list(self.parameters()), "year": list(self.years)}
+
+    def history_parameters(self) -> dict[str, Prior]:
+        """Those that shape history. Conditioning concerns only these."""
+        return self.parameters()
+
+    def after_history(self) -> set[str]:
+        """The keys that history does not depend on."""
+        return {"sensitivity", "future", "reference_points", "recent_years"}
+
+    def history_settings(self) -> dict[str, Any]:
+        """All the settings that shape history."""
+        priors = {n: p.model_dump(exclude_none=True) for n, p in self.history_parameters().items()}
+        return self.model_dump(exclude=self.after_history()) | {"priors": priors}
+
+    def replicate_settings(self) -> dict[str, Any]:
+        """The further settings that shape a replicate."""
+        return self.model_dump(
+            include={"reference_points": True, "recent_years": True, "future": {"recruitment"}}
+        )
 
     def loop_settings(self, needs: Sequence[str]) -> dict[str, Any]:
         """The settings that shape a closed loop, beyond those that shape its replicates."""
@@ -185,4 +281,3 @@ class ModelSettings(Settings):
 
     def _check_layout(self) -> None:
         """Whatever must hold before the priors can be listed."""
-        raise NotImplementedError

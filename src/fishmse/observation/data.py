@@ -1,14 +1,11 @@
 """What a procedure is given when it decides."""
 
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 from numpy.typing import ArrayLike
 
 from fishmse.common.arrays import Array
-
-if TYPE_CHECKING:
-    from fishmse.indicator_studies.tree import Tree
 
 # What a procedure may declare that it needs. Catches are always seen.
 NEEDS = {
@@ -39,6 +36,10 @@ LIFE_HISTORY = {
     "wl_a": "Weight is wl_a × length^wl_b.",
     "wl_b": "Exponent of weight at length.",
 }
+
+
+class Classifier(Protocol):
+    def predict_latest(self, indicators: Mapping[str, Array]) -> Array: ...
 
 
 class Data:
@@ -86,7 +87,7 @@ class Data:
     trigger: Callable[[str, str], Array]
     assumed: Mapping[str, Array]  # f_msy, f_spr40 and c_msy (t), as the triggers have them
     # "trees"
-    trees: Mapping[str, "Tree"]  # those that the parameter `tree` names; each has `predict_latest`
+    trees: Mapping[str, Classifier]  # those that the parameter `tree` names
 
     working: dict[str, Any] | None = None  # collects what `show` is given, when advice is explained
 

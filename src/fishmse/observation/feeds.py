@@ -9,20 +9,21 @@ from scipy.special import ndtr
 
 from fishmse.common.arrays import Array, total
 from fishmse.common.streams import Streams, lognormal_factor
-from fishmse.models.base import Block, Group, MeasuredModel, OperatingModel, Outcome
+from fishmse.models.base import Block, MeasuredModel, OperatingModel, Outcome
+from fishmse.models.settings import Group
 from fishmse.models.sizes import relative
 from fishmse.observation import life_history
 from fishmse.observation.data import Data
 from fishmse.observation.indices import IndexSeries
 
 if TYPE_CHECKING:
-    from fishmse.study.settings import Study
+    from fishmse.observation.settings import Observation
     from fishmse.tables.tidy import Series
 
 
 @dataclass(frozen=True)
 class Context:
-    study: "Study"
+    settings: "Observation"
     model: OperatingModel
     observed: Mapping[str, "Series"]
     block: Block
@@ -32,7 +33,7 @@ class Context:
 
     @property
     def history(self) -> int:
-        return len(self.study.model.years)
+        return len(self.model.settings.years)
 
     @property
     def measured(self) -> MeasuredModel:
@@ -42,7 +43,7 @@ class Context:
     def normals(self, purpose: str, count: int | None = None) -> Array:
         """(count, replicate). By default, one for each year of history and of the projection."""
         return self.streams.normal(
-            purpose, self.block["replicate"], count or self.history + self.study.years
+            purpose, self.block["replicate"], count or self.history + self.model.years
         )
 
     def within(self, purpose: str, span: tuple[float, float]) -> Array:
@@ -53,16 +54,16 @@ class Context:
 
     def errors(self, what: str) -> Array:
         """(year, replicate): a replicate's bias times each year's error, with a CV of its own."""
-        given = self.study.observation.errors
+        given = self.settings.errors
         bias, span = getattr(given, f"{what}_bias"), getattr(given, f"{what}_error")
         if not bias and not span[1]:
-            return np.ones((self.history + self.study.years, 1))
+            return np.ones((self.history + self.model.years, 1))
         yearly = lognormal_factor(self.normals(f"{what}/error"), self.within(f"{what}/cv", span))
         return yearly * lognormal_factor(self.normals(f"{what}/bias", 1), bias)
 
     def series(self, history: Array) -> Array:
         """(year, replicate, mp), with room for the projection."""
-        values = np.empty((self.history + self.study.years, len(self.block["replicate"]), self.mps))
+        values = np.empty((self.history + self.model.years, len(self.block["replicate"]), self.mps))
         values[: self.history] = history[..., None]
         return values
 
@@ -106,12 +107,12 @@ class Catches(Feed):
 class Indices(Feed):
     def __init__(self, context: Context) -> None:
         super().__init__(context)
-        self._settings = dict(sorted(context.study.observation.indices.items()))
+        self._settings = dict(sorted(context.settings.indices.items()))
         self.groups = [Group(index.fisheries, index.follows) for index in self._settings.values()]
 
     def start(self, past: Outcome, abundance: Array) -> None:
         context, self._indices = self.context, {}
-        errors, first = context.study.observation.errors, context.study.model.history[0]
+        errors, first = context.settings.errors, context.model.settings.history[0]
         for (name, index), true in zip(self._settings.items(), abundance, strict=True):
             low, high = errors.beta
             series = IndexSeries(
@@ -168,7 +169,7 @@ class Abundance(_Estimate):
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
-        self.groups = [context.study.model.stock_group()]
+        self.groups = [context.model.settings.stock_group()]
 
     def _true(self, outcome: Outcome, abundance: Array, b0: Array) -> Array:
         return np.asarray(abundance[0])
@@ -182,7 +183,7 @@ class LifeHistory(Feed):
             "fmsy_over_m": block["f_msy"] / true["mortality"],
             "bmsy_over_b0": block["b_msy"] / block["b0"],
         }
-        biases = context.study.observation.errors.life_history_bias
+        biases = context.settings.errors.life_history_bias
         chances = {name: context.within(f"life_history/{name}", (0, 1)) for name in biases}
         self._stock = life_history.estimates(
             true, {name: (cv, chances[name]) for name, cv in biases.items()}
@@ -195,7 +196,7 @@ class LifeHistory(Feed):
 
 class Lengths(Feed):
     def start(self, past: Outcome, abundance: Array) -> None:
-        context, errors = self.context, self.context.study.observation.errors
+        context, errors = self.context, self.context.settings.errors
         self._key, self._rows, edges = context.measured.length_key(context.block, errors.length_bin)
         self._middles = (edges[:-1] + edges[1:]) / 2
         self._effective = np.rint(context.within("lengths/effective", errors.length_effective))
@@ -243,7 +244,7 @@ class Indicators(Feed):
     def start(self, past: Outcome, abundance: Array) -> None:
         context = self.context
         self._designers = context.measured.designers(context.block, context.streams)
-        self._names = context.study.indicator_names()
+        self._names = context.model.settings.indicator_names()
         seen = self._relative({name: values[..., None] for name, values in past.extra.items()})
         self._series = {name: context.series(values[..., 0]) for name, values in seen.items()}
 

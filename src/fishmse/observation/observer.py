@@ -8,13 +8,13 @@ from numpy.typing import ArrayLike
 
 from fishmse.common.arrays import Array
 from fishmse.common.streams import Streams, lognormal_factor
-from fishmse.models.base import Block, Group, OperatingModel, Outcome
-from fishmse.observation.data import Data
+from fishmse.models.base import Block, OperatingModel, Outcome
+from fishmse.models.settings import Group
+from fishmse.observation.data import Classifier, Data
 from fishmse.observation.feeds import FEEDS, Catches, Context, Feed
 
 if TYPE_CHECKING:
-    from fishmse.indicator_studies.tree import Tree
-    from fishmse.study.settings import Study
+    from fishmse.observation.settings import Observation
     from fishmse.tables.tidy import Series
 
 
@@ -23,7 +23,7 @@ class Observer:
 
     def __init__(
         self,
-        study: "Study",
+        settings: "Observation",
         model: OperatingModel,
         observed: Mapping[str, "Series"],
         block: Block,
@@ -31,10 +31,10 @@ class Observer:
         needs: Collection[str],
         mps: int,
     ) -> None:
-        settings, (first, last) = study.observation, study.model.history
+        first, last = model.settings.history
         self._block, self._streams = block, streams
         self._bias = settings.assessment_bias if "assessment" in needs else None
-        self._history, self._steps, self._step = last - first + 1, study.years, 0
+        self._history, self._steps, self._step = last - first + 1, model.years, 0
         self._normals: dict[str, Array] = {}
 
         self._data = data = Data()
@@ -43,7 +43,7 @@ class Observer:
         data.reference = slice(start - first, end - first + 1)
         data.steps_per_year, data.memory, data.estimate = model.steps_per_year, {}, self.estimate
 
-        context = Context(study, model, observed, block, streams, mps, data.reference)
+        context = Context(settings, model, observed, block, streams, mps, data.reference)
         self._feeds: list[tuple[Feed, slice]] = []
         self.groups: list[Group] = []
         for kind in [Catches] + [kind for need, kind in FEEDS.items() if need in needs]:
@@ -59,7 +59,7 @@ class Observer:
         for feed, groups in self._feeds:
             feed.start(past, past.abundance[groups])
 
-    def supply_trees(self, trees: Mapping[str, "Tree"]) -> None:
+    def supply_trees(self, trees: Mapping[str, Classifier]) -> None:
         if trees:
             self._data.trees = trees
 

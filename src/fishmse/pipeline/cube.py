@@ -13,14 +13,15 @@ import numpy as np
 import xarray as xr
 import zarr
 
-from fishmse.common.arrays import Array
+from fishmse.common.arrays import Array, text
 from fishmse.common.spreadsheets import write_csv
-from fishmse.decisions.statistics import Catalogue
-from fishmse.decisions.summary import SUFFIXES, summarise
+from fishmse.common.summary import SUFFIXES, summarise
+from fishmse.common.text import show
 from fishmse.pipeline.files import PARTIAL, fingerprint, write_atomically
 from fishmse.pipeline.spec import MP_BLOCK, REPLICATE_BLOCK
 from fishmse.pipeline.store import codec
-from fishmse.study.entries import Entry, show
+from fishmse.study.entries import Entry
+from fishmse.study.parts import catalogue_of
 
 if TYPE_CHECKING:
     from fishmse.pipeline.plan import Plan
@@ -32,7 +33,7 @@ ILLUSTRATIVE = "ILLUSTRATIVE: based on made-up data, and not advice about any re
 
 
 def slab_width(experiment: "Experiment") -> int:
-    per_mp = experiment.study.replicates * len(Catalogue(experiment.study).names)
+    per_mp = experiment.study.replicates * len(catalogue_of(experiment.study).names)
     return max(1, min(experiment.mps, MP_BLOCK, SLAB_VALUES // per_mp))
 
 
@@ -71,11 +72,6 @@ def _described(work: "Workspace", entry: Entry) -> list[dict[str, Any]]:
     return mps
 
 
-def text(values: Sequence[str]) -> Array:
-    """As objects, which zarr stores in its one standard type of string."""
-    return np.array(values, dtype=object)
-
-
 def save(dataset: xr.Dataset | xr.DataTree, path: Path, **options: Any) -> None:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Consolidated metadata")
@@ -93,7 +89,7 @@ def create(
     import dask.array
 
     experiment = plan.experiment
-    study, catalogue = experiment.study, Catalogue(experiment.study)
+    study, catalogue = experiment.study, catalogue_of(experiment.study)
     shape = (len(scenarios), experiment.mps, study.replicates)
     chunks = (1, slab_width(experiment), study.replicates)
     empty, dims = (
@@ -150,7 +146,7 @@ def write_slabs(
     `coordinates` are those of the MPs. Returns the fingerprints of the chunks' files.
     """
     experiment, stop = work.plan.experiment, start + len(coordinates["mp"])
-    names, width = Catalogue(experiment.study).names, slab_width(experiment)
+    names, width = catalogue_of(experiment.study).names, slab_width(experiment)
     slab = np.empty((len(names), width, work.plan.replicates), "<f4")
     written, figures = {}, []
     for first in range(start, stop, width):
@@ -194,7 +190,7 @@ def join_summary(
     path: Path, experiment: "Experiment", coordinates: Sequence[str], parts: Sequence[Path]
 ) -> None:
     """One row for each scenario and MP, from the files of rows that `write_slabs` left."""
-    names = Catalogue(experiment.study).names
+    names = catalogue_of(experiment.study).names
     header = ["scenario", *coordinates, *(name + suffix for name in names for suffix in SUFFIXES)]
     write_csv(path, header + ["data"] * experiment.illustrative, [])
     with path.open("ab") as whole:

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from fishmse.common.arrays import Array
+from fishmse.conditioning.diagnostics import convergence_line
 from fishmse.pipeline import cube, diagnostics
 from fishmse.pipeline.files import PARTIAL
 from fishmse.pipeline.stage import Stage
@@ -29,7 +30,7 @@ def publish(stage: Stage) -> list[Path]:
         if (store not in told and not scenario.variant.optional) or "r_hat" in part:
             prefix = f"{scenario.name}: " if len(scenarios) > 1 else ""
             if "r_hat" in part:
-                stage.reporter.send("note", prefix + diagnostics.convergence_line(part))
+                stage.reporter.send("note", prefix + convergence_line(part))
             for concern in diagnostics.concerns(part):
                 stage.reporter.send("warning" if "MCMC" in concern else "note", prefix + concern)
         told.add(store)

@@ -6,12 +6,11 @@ from dataclasses import replace
 from typing import Any
 
 from fishmse.common import usercode
-from fishmse.common.digests import code_digests
-from fishmse.decisions.statistics import Catalogue
-from fishmse.loop import settings_used
+from fishmse.common.digests import code_digests, modules_beside
 from fishmse.pipeline.spec import CASES, MP_BLOCK, REPLICATE_BLOCK, TUNING_BLOCK, Spec
 from fishmse.study.entries import Entry
 from fishmse.study.experiment import Scenario
+from fishmse.study.parts import catalogue_of, settings_used
 
 
 def _recipe(
@@ -36,7 +35,8 @@ def _recipe(
 
 
 def _model_code(scenario: Scenario) -> list[str]:
-    return [scenario.study.model.implementation, type(scenario.study.model).__module__]
+    model = scenario.study.model
+    return [*modules_beside(model.implementation), type(model).__module__]
 
 
 def _count(scenario: Scenario, branch: str) -> int:
@@ -161,9 +161,9 @@ def _statistics(
 ) -> dict[str, Any]:
     """The recipe of a stage that computes every statistic, or `only` one."""
     study, settings = scenario.study, scenario.study.statistics
-    windows, custom = study.windows(), settings.custom
+    windows, custom = settings.steps(study.projection), settings.custom
     if only is not None:
-        name, suffix = Catalogue(study).parts[only]
+        name, suffix = catalogue_of(study).parts[only]
         windows, custom = {suffix: windows[suffix]}, {n: s for n, s in custom.items() if n == name}
     functions = {name: usercode.split(statistic.function) for name, statistic in custom.items()}
     described: dict[str, Any] = {f"window{suffix}": steps for suffix, steps in windows.items()}

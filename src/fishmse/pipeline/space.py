@@ -6,12 +6,11 @@ from dataclasses import dataclass
 from statistics import fmean
 
 from fishmse.common.errors import FishmseError
-from fishmse.decisions.statistics import Catalogue
 from fishmse.decisions.tuning import ROUNDS, TRIALS
-from fishmse.loop import measures
 from fishmse.pipeline.folder import Folder
 from fishmse.pipeline.plan import STAGES, Plan
 from fishmse.pipeline.spec import Spec, whole_blocks
+from fishmse.study.parts import catalogue_of, measures
 
 # Round figures from the built-in studies; docs/performance.md has the measurements.
 COMPRESSED = 0.7
@@ -49,7 +48,9 @@ def estimate(plan: Plan, folder: Folder | None = None) -> Estimate:
         if stage == "summarise":  # the new cube is built beside the old
             experiment = plan.experiment
             cells = (
-                len(experiment.scenarios) * experiment.mps * len(Catalogue(experiment.study).names)
+                len(experiment.scenarios)
+                * experiment.mps
+                * len(catalogue_of(experiment.study).names)
             )
             size += cells * (4 * COMPRESSED * plan.replicates + 80)
     report = 0 if folder and folder.marker(plan.markers["report"]) else REPORT_BYTES
@@ -84,7 +85,7 @@ def _whole_store(spec: Spec, replicates: int) -> Estimate:
     if spec.stage == "tune":
         return Estimate(0, seconds * len(spec.trials) * TRIALS * ROUNDS)
     if spec.stage == "summarise":
-        return Estimate(4 * COMPRESSED * len(Catalogue(study).names) * evaluations, 0)
+        return Estimate(4 * COMPRESSED * len(catalogue_of(study).names) * evaluations, 0)
     values = len(measures(study)) * study.years * evaluations
     return Estimate(4 * COMPRESSED * values, seconds)
 

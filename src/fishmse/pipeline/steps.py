@@ -6,10 +6,9 @@ from typing import Any
 
 from fishmse.conditioning.draws import NoFeasibleDraw
 from fishmse.conditioning.mcmc import Schedule
-from fishmse.decisions.statistics import Catalogue
-from fishmse.loop import measures
 from fishmse.pipeline.spec import Chunk, Spec, whole_blocks
 from fishmse.pipeline.stage import Stage
+from fishmse.study.parts import catalogue_of, measures
 from fishmse.tables import files
 
 Result = tuple[list[Path], dict[str, Any]]
@@ -41,7 +40,7 @@ def _draw(stage: Stage, specs: list[Spec]) -> dict[str, str]:
         for spec, count in blocks.items():
             tally = stage.work.tally(spec, whole_blocks(spec.replicates), count)
             try:
-                tally.check_progress(spec.scenario.study)
+                tally.check_progress(spec.scenario.study.conditioning)
             except NoFeasibleDraw as error:
                 name = spec.scenario.name
                 if not spec.scenario.variant.optional:
@@ -126,7 +125,7 @@ def _labels(spec: Spec) -> dict[str, Sequence[Any]]:
             "mp": spec.entry.labels(),
             "year": list(study.projection),
             "measure": list(measures(study)),
-            "statistic": Catalogue(study).names if spec.stage == "summarise" else [],
+            "statistic": catalogue_of(study).names if spec.stage == "summarise" else [],
         }
     if spec.stage == "condition":
         return {"parameter": list(study.model.history_parameters())}

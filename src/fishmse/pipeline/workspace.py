@@ -10,23 +10,20 @@ from collections import Counter, defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 from functools import lru_cache
-from typing import TYPE_CHECKING, Any, Protocol, cast
+from typing import Any, Protocol
 
 import numpy as np
 
 from fishmse.common.arrays import Array
-from fishmse.common.streams import Streams
 from fishmse.conditioning.draws import Tally
 from fishmse.indicator_studies.tree import Tree
 from fishmse.loop import ClosedLoop
-from fishmse.models.base import Block, build
+from fishmse.models.base import Block
 from fishmse.pipeline.plan import Plan
 from fishmse.pipeline.spec import CASES, MP_BLOCK, REPLICATE_BLOCK, TREE, Chunk, Spec
 from fishmse.pipeline.store import DamagedChunk, Pieces
 from fishmse.study.inputs import read_inputs
-
-if TYPE_CHECKING:
-    from fishmse.models.quarterly.model import Quarterly
+from fishmse.study.parts import closed_loop
 
 
 class Shelf(Protocol):
@@ -93,10 +90,7 @@ class Workspace:
         experiment = self.plan.experiment
         scenario = experiment.case(name) if branch == CASES else experiment.scenario(name)
         study, inputs = scenario.study, read_inputs(scenario.study, scenario.files, roles)
-        return ClosedLoop(study, inputs, build(study, inputs), Streams(study.seed, branch))
-
-    def conditioned_model(self, spec: Spec) -> "Quarterly":
-        return cast("Quarterly", self.loop(spec).model)
+        return closed_loop(study, inputs, branch)
 
     def block(self, replicates: Spec, number: int) -> Block:
         return self._block(replicates.name, number)
@@ -130,7 +124,7 @@ class Workspace:
             number = len(verdicts)
             if number not in known:
                 if blocks is None:
-                    Tally.of(verdicts, needed).check_progress(condition.scenario.study)
+                    Tally.of(verdicts, needed).check_progress(condition.scenario.study.conditioning)
                 known[number] = self.read(condition, (number,), ["verdict"])["verdict"]
             verdicts.append(known[number])
             found += int(np.count_nonzero(known[number] == 0))

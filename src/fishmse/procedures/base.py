@@ -7,20 +7,19 @@ parameter that takes a list is typed, and arrives, as a tuple.
 """
 
 import inspect
-from collections.abc import Callable
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
+import numpy as np
 from pydantic import Field, create_model
 
 from fishmse.common.arrays import Array
 from fishmse.common.settings import Count, NonNegative, Settings, Share, Whole
 from fishmse.models.base import Control
 from fishmse.procedures.changes import Limited
-
-if TYPE_CHECKING:
-    from fishmse.study.settings import Study
 
 # The options that are settings of `Limited`.
 LIMITS: dict[str, tuple[Any, Any, str]] = {
@@ -44,7 +43,16 @@ COMMON: dict[str, tuple[Any, Any, str]] = {
     **LIMITS,
 }
 Advise = Callable[..., Array | float | Limited]
-Check = Callable[["Study", dict[str, list[Any]]], None]
+
+
+class Available(NamedTuple):
+    """The names that a study offers its procedures."""
+
+    indices: list[str]
+    indicators: list[str]
+
+
+Check = Callable[[Available, dict[str, list[Any]]], None]
 
 
 @dataclass(frozen=True)
@@ -54,7 +62,7 @@ class Procedure:
     needs: tuple[str, ...] = ()
     ordered: tuple[tuple[str, str], ...] = ()  # pairs of parameters: the first may not be higher
     defaults: dict[str, Any] = field(default_factory=dict)  # for the COMMON parameters
-    # check(study, grid) raises SettingError, placed below the entry, if the two do not suit.
+    # check(available, grid) raises SettingError, placed below the entry, if the two do not suit.
     check: Check | None = None
     seconds: float = 0  # of one decision, if it fits a model; only for estimates of time
 
@@ -88,3 +96,18 @@ def procedure(
 ) -> Callable[[Advise], Procedure]:
     """Declares a procedure. `needs` are keys of `observation.data.NEEDS`."""
     return lambda advise: Procedure(advise, control, needs, ordered, defaults, check)
+
+
+def batches(mps: Sequence[Mapping[str, Any]]) -> Iterator[tuple[Array, dict[str, Any]]]:
+    """Groups MPs that differ only in floats. Yields their positions and their parameters."""
+    groups = defaultdict(list)
+    for position, mp in enumerate(mps):
+        groups[tuple(float if isinstance(v, float) else v for v in mp.values())].append(position)
+    for kinds, positions in groups.items():
+        yield (
+            np.array(positions),
+            {
+                name: np.array([mps[p][name] for p in positions]) if kind is float else kind
+                for name, kind in zip(mps[0], kinds, strict=True)
+            },
+        )

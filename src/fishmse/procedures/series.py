@@ -1,6 +1,6 @@
 """What the library's procedures do with a series: (year, replicate, mp), NaN where it has a gap."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,10 +9,8 @@ from fishmse.common.arrays import Array, total
 from fishmse.common.settings import SettingError, require_known
 from fishmse.common.streams import lognormal_factor
 from fishmse.observation.data import Data
+from fishmse.procedures.base import Available
 from fishmse.procedures.changes import previous_or
-
-if TYPE_CHECKING:
-    from fishmse.study.settings import Study
 
 
 def last(series: Array, years: int) -> Array:
@@ -83,9 +81,9 @@ def lognormal(data: Data, purpose: str, number: int, cv: ArrayLike) -> Array:
     return lognormal_factor(ndtri(data.uniform(purpose, number)), cv)
 
 
-def check_index(study: "Study", grid: dict[str, list[Any]]) -> None:
+def check_index(available: Available, grid: dict[str, list[Any]]) -> None:
     """For a procedure whose `index` and `juvenile_index` each name one index."""
-    known = list(study.observation.indices)
+    known = available.indices
     for parameter in ("index", "juvenile_index"):
         for name in grid.get(parameter, ()):
             if name is not None:

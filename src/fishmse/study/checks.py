@@ -8,19 +8,17 @@ import numpy as np
 from fishmse.common import limits
 from fishmse.common.errors import InputError
 from fishmse.common.settings import SettingError, below, require_known
-from fishmse.common.streams import Streams
+from fishmse.common.summary import SUFFIXES
 from fishmse.common.usercode import UserCodeError
 from fishmse.conditioning.draws import draw
 from fishmse.decisions.settings import Report
-from fishmse.decisions.statistics import Catalogue
-from fishmse.decisions.summary import SUFFIXES
-from fishmse.loop import ClosedLoop, measures
-from fishmse.models.base import build
 from fishmse.observation.data import NEEDS
+from fishmse.procedures.base import Available
 from fishmse.study import trial
 from fishmse.study.entries import Entry
-from fishmse.study.inputs import Inputs
+from fishmse.study.parts import catalogue_of, closed_loop, measures
 from fishmse.study.settings import Study
+from fishmse.tables.tidy import Inputs
 
 COORDINATES = (
     "scenario",
@@ -52,7 +50,7 @@ def check_names(study: Study, entries: list[Entry]) -> None:
     if (size := sum(map(len, entries))) > limits.PROCEDURES:
         raise SettingError(f"{size:,} is over the limit of {limits.PROCEDURES:,}", "procedures")
     for entry in entries:
-        taken = [*COORDINATES, *DERIVED, *Catalogue(study).names] if entry.code else []
+        taken = [*COORDINATES, *DERIVED, *catalogue_of(study).names] if entry.code else []
         if clash := [name for name in entry.grid if name in taken]:
             message = f"the results have a {clash[0]} of their own; rename that parameter"
             raise SettingError(f"{message} in {entry.kind}", "procedures", entry.name)
@@ -65,7 +63,7 @@ def check_names(study: Study, entries: list[Entry]) -> None:
                 )
     # They share a cube, and the columns of summary.csv, with the coordinates.
     columns = [
-        name + suffix for name in Catalogue(study).names for suffix in (*SUFFIXES, "_difference")
+        name + suffix for name in catalogue_of(study).names for suffix in (*SUFFIXES, "_difference")
     ]
     columns += {*COORDINATES, *(parameter for entry in entries for parameter in entry.grid)}
     names = Counter(name.casefold() for name in columns)
@@ -78,16 +76,16 @@ def try_statistics(study: Study) -> None:
     series = np.linspace(0.1, 1, study.years * 6, dtype=np.float32).reshape(study.years, 2, 3)
     block = dict.fromkeys(("b0", "msy", "b_msy", "f_msy", "b_target", "f_target"), np.ones(2))
     for name in study.statistics.custom:
-        Catalogue(study).compute(
+        catalogue_of(study).compute(
             dict.fromkeys(measures(study), series), block | {"history_catch": np.ones((2, 1))}, name
         )
 
 
 def try_procedures(study: Study, inputs: Inputs, entries: Sequence[Entry]) -> None:
     """Runs the user's own through the closed loop, on a few draws that are not conditioned."""
-    streams, numbers, model = Streams(study.seed), np.arange(3), build(study, inputs)
-    block = model.replicates(draw(study, inputs, streams, numbers), numbers, streams)
-    loop = ClosedLoop(study, inputs, model, streams)
+    loop, numbers = closed_loop(study, inputs), np.arange(3)
+    samples = draw(study.model, inputs, loop.streams, numbers)
+    block = loop.model.replicates(samples, numbers, loop.streams)
     for entry in entries:
         try:
             trial.evaluate(loop, block, entry, [*entry.mps(0, 1), *entry.mps(len(entry) - 1)])
@@ -96,7 +94,7 @@ def try_procedures(study: Study, inputs: Inputs, entries: Sequence[Entry]) -> No
 
 
 def check_decisions(study: Study, entries: list[Entry]) -> None:
-    directions = {name: s.direction for name, s in Catalogue(study).statistics.items()}
+    directions = {name: s.direction for name, s in catalogue_of(study).statistics.items()}
     for name, goal in study.tuning.entries.items():
         require_known(
             [goal.statistic], list(directions), "statistic", "tuning", "entries", name, "statistic"
@@ -131,7 +129,7 @@ def check_report(report: Report, directions: Mapping[str, str], labels: list[str
 def check_scenario(base: Study, study: Study, entries: list[Entry], simulated: bool) -> None:
     if study.model.gears != base.model.gears:
         raise SettingError("must be the same in every scenario", "model", "gears")
-    if study.statistics.sets and Catalogue(study).names != Catalogue(base).names:
+    if study.statistics.sets and catalogue_of(study).names != catalogue_of(base).names:
         raise SettingError("has other statistics than the study's own model", "model", "class")
     if study.model.history[1] != base.model.history[1]:
         raise SettingError("must end in the same year in every scenario", "model", "history")
@@ -144,13 +142,14 @@ def check_scenario(base: Study, study: Study, entries: list[Entry], simulated: b
             if "trees" in entry.procedure.needs:
                 check_trees(study, entry)
             if entry.procedure.check:
-                entry.procedure.check(study, entry.grid)
+                names = Available(list(study.observation.indices), study.model.indicator_names())
+                entry.procedure.check(names, entry.grid)
 
 
 def check_trees(study: Study, entry: Entry) -> None:
     if "tree" not in entry.grid:
         raise SettingError(f"{entry.kind} needs a fitted tree, but has no parameter `tree`")
-    trees, measured = study.indicators.named_trees(), study.indicator_names()
+    trees, measured = study.indicators.named_trees(), study.model.indicator_names()
     for name in entry.grid["tree"]:
         require_known([name], list(trees), "tree", "tree")
         if lacking := [one for one in trees[name].indicators if one not in measured]:

@@ -3,8 +3,7 @@
 import itertools
 import math
 import os
-from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from functools import cached_property
 from pathlib import Path
@@ -15,9 +14,9 @@ import numpy as np
 from pydantic import ConfigDict, TypeAdapter, ValidationError
 
 from fishmse.common import limits
-from fishmse.common.arrays import Array
 from fishmse.common.errors import suggest
 from fishmse.common.settings import SettingError
+from fishmse.common.text import show
 from fishmse.common.usercode import Code, split
 from fishmse.decisions.settings import Goal
 from fishmse.procedures import own
@@ -78,14 +77,6 @@ class Entry:
             [f"{shown.get(n, n)}={show(value)}" for value in self.grid[n]] for n in self.listed
         ]
         return [f"{self.name}({', '.join(row)})" for row in itertools.product(*parts)]
-
-
-def show(value: Any) -> str:
-    if isinstance(value, float):
-        return repr(value).removesuffix(".0")
-    if isinstance(value, tuple):
-        return f"[{', '.join(map(show, value))}]"
-    return str(value).lower() if value is None or isinstance(value, bool) else str(value)
 
 
 def frozen(value: Any) -> Any:
@@ -196,18 +187,3 @@ def _validate(adapter: TypeAdapter[Any], value: Any, key: str) -> Any:
             "" if isinstance(value, bool) else f", not {'empty' if value is None else repr(value)}"
         )
         raise SettingError(cause + shown, key) from None
-
-
-def batches(mps: Sequence[Mapping[str, Any]]) -> Iterator[tuple[Array, dict[str, Any]]]:
-    """Groups MPs that differ only in floats. Yields their positions and their parameters."""
-    groups = defaultdict(list)
-    for position, mp in enumerate(mps):
-        groups[tuple(float if isinstance(v, float) else v for v in mp.values())].append(position)
-    for kinds, positions in groups.items():
-        yield (
-            np.array(positions),
-            {
-                name: np.array([mps[p][name] for p in positions]) if kind is float else kind
-                for name, kind in zip(mps[0], kinds, strict=True)
-            },
-        )

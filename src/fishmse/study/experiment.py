@@ -10,15 +10,17 @@ from fishmse.common import usercode
 from fishmse.common.digests import digest
 from fishmse.common.document import Document
 from fishmse.common.errors import InputError, suggest
+from fishmse.common.factors import Variant
 from fishmse.common.resources import built_in_studies
 from fishmse.common.settings import SettingError, require_known
 from fishmse.study import checks, unused
 from fishmse.study.entries import Entry, parse_entry, tuned_entry
 from fishmse.study.indicator_cases import resolve_cases
-from fishmse.study.inputs import Inputs, read_inputs
-from fishmse.study.scenarios import Variant, expand
+from fishmse.study.inputs import find_files, read_inputs
+from fishmse.study.scenarios import expand
 from fishmse.study.settings import Study
-from fishmse.tables.files import InputFile, locate, with_stand_in
+from fishmse.tables.files import InputFile, with_stand_in
+from fishmse.tables.tidy import Inputs
 
 PathLike = str | os.PathLike[str]
 
@@ -28,6 +30,13 @@ class Scenario:
     variant: Variant
     study: Study
     files: tuple[InputFile, ...]
+
+    @classmethod
+    def with_files(
+        cls, variant: Variant, study: Study, folder: Path, data: Path | None
+    ) -> "Scenario":
+        study = study.model_copy(update={"data": with_stand_in(study.data, folder, data)})
+        return cls(variant, study, tuple(find_files(study, folder, data)))
 
     @property
     def name(self) -> str:
@@ -113,14 +122,10 @@ class Experiment:
                 raise InputError(
                     str(error) + ("" if named else f" (in scenario {variant.name})")
                 ) from None
-            settings = with_stand_in(settings, path.parent, data)
-            scenarios.append(
-                Scenario(variant, settings, tuple(locate(settings, path.parent, data)))
-            )
-        cases = []
-        for variant, settings in resolve_cases(document, study):
-            settings = with_stand_in(settings, path.parent, data)
-            cases.append(Scenario(variant, settings, tuple(locate(settings, path.parent, data))))
+            scenarios.append(Scenario.with_files(variant, settings, path.parent, data))
+        cases = [
+            Scenario.with_files(*case, path.parent, data) for case in resolve_cases(document, study)
+        ]
         return cls(study, tuple(scenarios), tuple(entries), tuple(cases))
 
     @property

@@ -5,10 +5,11 @@ from typing import Any
 
 from fishmse.common.document import Document
 from fishmse.common.errors import InputError
+from fishmse.common.factors import Variant
 from fishmse.common.settings import SettingError, below, require_known
 from fishmse.indicator_studies.settings import Indicators
-from fishmse.models.age_sex_area.settings import SELECTIVITY_PRIORS, AgeSexAreaModel
-from fishmse.study.scenarios import Variant
+from fishmse.models.registry import models
+from fishmse.models.settings import ModelSettings
 from fishmse.study.settings import Study
 
 # A case has no future, so what shapes the study's own neither makes it stale nor has to suit it.
@@ -48,19 +49,17 @@ def resolve_cases(document: Document, study: Study) -> Iterator[tuple[Variant, S
         yield variant, settings
 
 
-def _model_of(case: Study, entry: str) -> AgeSexAreaModel:
-    if not isinstance(case.model, AgeSexAreaModel):
-        raise SettingError(
-            f"indicators are evaluated on the age_sex_area model, not the {case.model.kind} model",
-            "cases",
-            entry,
-        )
-    if not case.model.sampling:
+def _model_of(case: Study, entry: str) -> ModelSettings:
+    if not case.model.evaluates_indicators:
+        able = " or ".join(name for name, model in models().items() if model.evaluates_indicators)
+        message = f"indicators are evaluated on the {able} model, not the {case.model.name()} model"
+        raise SettingError(message, "cases", entry)
+    if not case.model.indicator_names():
         raise SettingError("has no indicators, since model.sampling is not set", "cases", entry)
     return case.model
 
 
-def _check_analyses(given: Indicators, entry: str, model: AgeSexAreaModel) -> None:
+def _check_analyses(given: Indicators, entry: str, model: ModelSettings) -> None:
     years, asked = len(model.years), given.cases[entry].analyses
     needed = {
         "variability": given.variability.burn_in + given.variability.max_lag + 2,
@@ -68,17 +67,11 @@ def _check_analyses(given: Indicators, entry: str, model: AgeSexAreaModel) -> No
         "trends": max(*given.trends.spans, 2 * given.trends.knots + 2),
     }
     with below("cases", entry, "analyses"):
-        if "return_time" in asked and len(model.fishing) < 2:
-            raise SettingError("return_time needs a cut in F: two or more phases of model.fishing")
         for analysis in asked:
+            if reason := model.unfit_for(analysis):
+                raise SettingError(reason)
             if years < needed.get(analysis, 0):
                 raise SettingError(
                     f"{analysis} needs {needed[analysis]} years of history, given "
                     f"indicators.{analysis}, and model.history has {years}"
                 )
-        by_age = "capture_age" in SELECTIVITY_PRIORS[model.selectivity]
-        if "grid" in asked and (model.maturity == "logistic" or not by_age):
-            raise SettingError(
-                "grid varies maturity_age and capture_age, so the model's maturity and selectivity "
-                "must be set by those"
-            )

@@ -1,38 +1,36 @@
 """A study's data, read and checked."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from fishmse.common.arrays import Array
-from fishmse.common.errors import InputError
-from fishmse.models.quarterly import iotc
-from fishmse.models.quarterly.settings import QuarterlyModel
+from fishmse.common.errors import InputError, suggest
+from fishmse.models.settings import ModelSettings
 from fishmse.tables import tidy
+from fishmse.tables.files import ROLES, InputFile, locate
 from fishmse.tables.reader import Table, read_table
+from fishmse.tables.tidy import Inputs
 
 if TYPE_CHECKING:
     from fishmse.study.settings import Study
-    from fishmse.tables.files import InputFile
 
 RESIDUAL_YEARS = 3  # fitting q uses up one, and an sd and an autocorrelation need one each
 
 
-@dataclass
-class Inputs:
-    catches: Array  # (year, quarter, region, gear), tonnes
-    indices: dict[str, tidy.Series] = field(default_factory=dict)
-    compositions: tidy.Compositions | None = None
-    mortality: tidy.MortalityEstimates | None = None
-    grid: dict[str, Array] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)  # what the user should know was done to them
+def find_files(study: "Study", study_folder: Path, data_folder: Path | None) -> list[InputFile]:
+    roles = [role for role in ROLES if role != "grid" or study.conditioning.method == "grid"]
+    return [
+        file
+        for role in roles
+        for file in locate(study.data, role, study.source, study_folder, data_folder)
+    ]
 
 
 def read_inputs(
-    study: "Study", files: Sequence["InputFile"], roles: Collection[str] | None = None
+    study: "Study", files: Sequence[InputFile], roles: Collection[str] | None = None
 ) -> Inputs:
     """Reads the catches, and the other tables that `roles` names (by default, all)."""
     wanted = [f for f in files if roles is None or f.role in roles or f.role == "catches"]
@@ -49,8 +47,7 @@ def read_inputs(
         if model.needs_catches
         else np.zeros((len(model.years), 4, len(model.regions), len(model.gears)))
     )
-    if isinstance(model, QuarterlyModel):
-        model.require_measured_catch(inputs.catches)
+    model.read(tables, inputs)
     if "indices" in tables:
         inputs.indices = tidy.indices(tables["indices"], model, study.observation.index_sds())
         for name, series in inputs.indices.items():
@@ -60,26 +57,37 @@ def read_inputs(
                     f"{tables['indices'].path}: `continuation: residuals` needs {RESIDUAL_YEARS} "
                     f"years of {name} to estimate its errors from, but there are only {years}"
                 )
-    if "compositions" in tables and isinstance(model, QuarterlyModel):
-        inputs.compositions = tidy.compositions(tables["compositions"], model)
-    if "mortality" in tables and isinstance(model, QuarterlyModel):
-        inputs.mortality = tidy.mortality(tables["mortality"], model)
     if "grid" in tables:
-        inputs.grid = tidy.grid(tables["grid"], model)
+        inputs.grid = grid_values(tables["grid"], model)
     inputs.notes = [note for table in tables.values() for note in table.notes]
     return inputs
 
 
 def read_role(study: "Study", role: str, paths: list[Path]) -> Table:
     indices = list(study.observation.indices)
-    if getattr(study.data, role) or not study.data.source:
-        columns = tidy.columns(role, study.model, indices)
-        return read_table(paths[0], columns, decimal=study.data.decimal)
-    table = iotc.read(role, paths, iotc.RELEASES[study.data.source], list(study.model.parameters()))
-    if role in ("indices", "compositions"):  # published past the end of history, as is known
-        table.rows = [row for row in table.rows if row["year"] <= study.model.history[1]]
-    if role == "indices":
-        table.rows = [row for row in table.rows if row["index"] in indices]
-        unused = [name for name in iotc.INDICES if name not in indices]
-        table.notes += [f"the IOTC index {n} is not in observation.indices: unused" for n in unused]
-    return table
+    if study.source and not getattr(study.data, role):
+        return study.source.read(role, paths, study.model, indices)
+    columns = tidy.columns(role, study.model, indices)
+    return read_table(paths[0], columns, decimal=study.data.decimal)
+
+
+def grid_values(table: Table, model: ModelSettings) -> dict[str, Array]:
+    """Each parameter that the table gives, with its value in every row."""
+    known = list(model.parameters())
+    for heading in table.ignored:
+        # A column of labels is harmless, but a misspelt parameter would be drawn from its prior.
+        if (advice := suggest(heading, known)).startswith("did you mean"):
+            raise InputError(f"{table.path}, column {heading}: is not a parameter; {advice}")
+    if not table.present:
+        raise InputError(f"{table.path}: no column is a parameter; {suggest('', known)}")
+    if table.ignored:
+        table.notes.append(f"{table.path}: not parameters, so not used: {', '.join(table.ignored)}")
+    for name in table.present:
+        domain = model.domain(name)
+        for row in table.rows:
+            if not domain.holds(row[name]):
+                raise table.error(row, name, f"must be {domain}")
+    values = {name: np.array([row[name] for row in table.rows]) for name in table.present}
+    if conflict := model.conflict(values):
+        raise InputError(f"{table.path}: {conflict}")
+    return values

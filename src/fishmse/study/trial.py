@@ -7,7 +7,7 @@ import numpy as np
 
 from fishmse.common.arrays import Array
 from fishmse.common.usercode import UserCodeError
-from fishmse.loop import ClosedLoop, measures
+from fishmse.loop import ClosedLoop
 from fishmse.models.base import Block
 
 if TYPE_CHECKING:
@@ -24,7 +24,7 @@ def evaluate(
     values = loop.evaluate(block, entry.procedure, mps)
     if entry.code is None:
         return values
-    control = list(measures(loop.study)).index("control")
+    control = list(loop.measures).index("control")
     for row, column in {(0, 0), (len(block["replicate"]) - 1, len(mps) - 1)}:
         one, mp = {name: array[row : row + 1] for name, array in block.items()}, mps[column]
         years = slice(mp["delay"] + DECISIONS * mp["frequency"])
@@ -35,7 +35,7 @@ def evaluate(
             step = int(same.argmin())
             raise UserCodeError(
                 f"{entry.code.path}: {entry.code.function} advises {alone[step]:.6g} for "
-                f"{loop.study.projection[step]} when replicate {block['replicate'][row]} is run "
+                f"{loop.model.settings.years.stop + step} when replicate {block['replicate'][row]} is run "
                 f"alone, but {together[step]:.6g} in a batch.\n  Look for a mean, sum, min or max "
                 "that lacks axis=0, for random numbers that are not from data.uniform, and for "
                 "anything remembered outside data.memory."

@@ -2,18 +2,19 @@
 
 import os
 import unicodedata
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Protocol
 
 from fishmse.common import limits
 from fishmse.common.digests import file_checksum
 from fishmse.common.errors import InputError
-from fishmse.common.resources import cache_folder
-from fishmse.models.quarterly import iotc
-from fishmse.study.settings import Study
+from fishmse.tables.layout import Layout
+from fishmse.tables.reader import Table
+from fishmse.tables.settings import Data
 
 ROLES = ("catches", "indices", "compositions", "mortality", "grid")
-ADDRESS = "https://raw.githubusercontent.com/iotcwpm/SKJ"
 
 
 @dataclass(frozen=True)
@@ -30,40 +31,46 @@ class InputFile:
         return Path(self.path).is_file() and file_checksum(Path(self.path)) == self.checksum
 
 
-def with_stand_in(study: Study, study_folder: Path, data_folder: Path | None) -> Study:
-    """The study on its made-up catches, and labelled so, if it has those and the real ones are absent."""
-    data = study.data
+class Source(Protocol):
+    """A published data set."""
+
+    def files(self, role: str) -> list[InputFile]:
+        """As they are downloaded. Each `name` is a path below a folder that holds copies."""
+
+    def read(self, role: str, paths: Sequence[Path], model: Layout, indices: list[str]) -> Table:
+        """The tidy table."""
+
+
+def with_stand_in(data: Data, study_folder: Path, data_folder: Path | None) -> Data:
+    """With the made-up catches, and labelled so, if there are those and the real ones are absent."""
     if (
         not (data.stand_in and data.catches)
         or data_folder
         or (study_folder / data.catches).exists()
     ):
-        return study
-    made_up = data.model_copy(update={"catches": data.stand_in, "illustrative": True})
-    return study.model_copy(update={"data": made_up})
+        return data
+    return data.model_copy(update={"catches": data.stand_in, "illustrative": True})
 
 
-def locate(study: Study, study_folder: Path, data_folder: Path | None) -> list[InputFile]:
+def locate(
+    data: Data, role: str, source: Source | None, study_folder: Path, data_folder: Path | None
+) -> list[InputFile]:
     if data_folder is not None and not data_folder.is_dir():
         raise InputError(f"--data {data_folder}: there is no such folder")
-    files = []
-    for role in ROLES:
-        if role == "grid" and study.conditioning.method != "grid":
-            continue
-        if name := getattr(study.data, role):
-            # Beside a published data set, the user's own tables may stay with the study.
-            folders = [data_folder or study_folder, *([study_folder] if study.data.source else [])]
-            spellings = [
-                unicodedata.normalize(form, name.replace("\\", "/")) for form in ("NFC", "NFD")
-            ]
-            paths = [folder / Path(text).expanduser() for folder in folders for text in spellings]
-            files.append(_local(role, name, next(filter(Path.exists, paths), paths[0])))
-        elif study.data.source:
-            release = iotc.RELEASES[study.data.source]
-            for path in iotc.FILES[role]:
-                beside = study_folder if (study_folder / release.tag / path).is_file() else None
-                files.append(_published(role, path, release, data_folder or beside))
-    return files
+    if name := getattr(data, role):
+        # Beside a published data set, the user's own tables may stay with the study.
+        folders = [data_folder or study_folder, *([study_folder] if source else [])]
+        spellings = [
+            unicodedata.normalize(form, name.replace("\\", "/")) for form in ("NFC", "NFD")
+        ]
+        paths = [folder / Path(text).expanduser() for folder in folders for text in spellings]
+        return [_local(role, name, next(filter(Path.exists, paths), paths[0]))]
+    return [
+        _local(role, file.name, (data_folder or study_folder) / file.name)
+        if data_folder or (study_folder / file.name).is_file()
+        else file
+        for file in (source.files(role) if source else ())
+    ]
 
 
 def _local(role: str, name: str, path: Path) -> InputFile:
@@ -75,16 +82,6 @@ def _local(role: str, name: str, path: Path) -> InputFile:
         return InputFile(role, name, os.path.abspath(path), file_checksum(path))
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
-
-
-def _published(role: str, path: str, release: iotc.Release, folder: Path | None) -> InputFile:
-    name = f"{release.tag}/{path}"
-    if folder is not None:
-        return _local(role, name, folder / name)
-    address = os.environ.get("FISHMSE_IOTC_URL", ADDRESS).rstrip("/")
-    cached = cache_folder() / "iotc-skipjack" / name
-    url = f"{address}/{release.commit}/{path}"
-    return InputFile(role, name, str(cached), release.checksums[path], url)
 
 
 def download(files: list[InputFile]) -> None:

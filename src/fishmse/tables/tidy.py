@@ -2,15 +2,14 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from fishmse.common.arrays import Array
-from fishmse.common.errors import InputError, suggest
-from fishmse.models.quarterly.settings import QuarterlyModel
-from fishmse.models.settings import ModelSettings
+from fishmse.common.errors import InputError
+from fishmse.tables.layout import Layout
 from fishmse.tables.reader import Column, Table
 
 YEAR = Column("year", "whole", aliases=("yr",), low=-9999, high=9999)
@@ -40,6 +39,7 @@ class Compositions:
     gear: Array
     sample_size: Array
     proportion: Array
+    length: Array  # (bin,), the mid-points
 
 
 @dataclass(frozen=True)
@@ -52,13 +52,26 @@ class MortalityEstimates:
     bins: Array
     z: Array
     sd: Array
+    label: Array  # its region and lengths, in words
+
+
+@dataclass
+class Inputs:
+    """A study's data, read and checked."""
+
+    catches: Array  # (year, quarter, region, gear), tonnes
+    indices: dict[str, Series] = field(default_factory=dict)
+    compositions: Compositions | None = None
+    mortality: MortalityEstimates | None = None
+    grid: dict[str, Array] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)  # what the user should know was done to them
 
 
 def _names(name: str, names: Sequence[str], *aliases: str) -> Column:
     return Column(name, "name", aliases, names=names, required=len(names) != 1)
 
 
-def columns(role: str, model: ModelSettings, indices: Sequence[str]) -> list[Column]:
+def columns(role: str, model: Layout, indices: Sequence[str]) -> list[Column]:
     """A column of names may be left out where there is only one name to give."""
     region, gear = _names("region", model.regions, "area"), _names("gear", model.gears, "fleet")
     if role == "catches":
@@ -78,7 +91,7 @@ def columns(role: str, model: ModelSettings, indices: Sequence[str]) -> list[Col
     return [Column(name, required=False) for name in model.parameters()]
 
 
-def _in_history(table: Table, model: ModelSettings) -> list[dict[str, Any]]:
+def in_history(table: Table, model: Layout) -> list[dict[str, Any]]:
     first, last = model.history
     for row in table.rows:
         if row["year"] < first:
@@ -89,7 +102,7 @@ def _in_history(table: Table, model: ModelSettings) -> list[dict[str, Any]]:
     return [row for row in table.rows if row["year"] <= last]
 
 
-def _number(row: dict[str, Any], column: str, names: Sequence[str]) -> int:
+def number_of(row: dict[str, Any], column: str, names: Sequence[str]) -> int:
     if row[column] is not None and row[column] not in names:  # an importer's own names
         raise InputError(f"the data have a {column} '{row[column]}', which the model lacks")
     return names.index(row[column] or names[0])
@@ -107,14 +120,14 @@ def _require_one_step(table: Table, *key: str) -> None:
             raise table.error(row, "quarter", cause)
 
 
-def catches(table: Table, model: ModelSettings) -> Array:
+def catches(table: Table, model: Layout) -> Array:
     """Tonnes by (year, quarter, region, gear). An annual catch is spread evenly over quarters."""
     table.require_unique("year", "quarter", "region", "gear")
     _require_one_step(table, "year", "region", "gear")
     result = np.zeros((len(model.years), 4, len(model.regions), len(model.gears)))
-    rows = _in_history(table, model)
+    rows = in_history(table, model)
     for row in rows:
-        region, gear = _number(row, "region", model.regions), _number(row, "gear", model.gears)
+        region, gear = number_of(row, "region", model.regions), number_of(row, "gear", model.gears)
         quarters = result[row["year"] - model.history[0], :, region, gear]
         if row["quarter"] is None:
             quarters[:] = row["catch"] / 4
@@ -136,11 +149,11 @@ def catches(table: Table, model: ModelSettings) -> Array:
     return result
 
 
-def indices(table: Table, model: ModelSettings, default_sd: dict[str, float]) -> dict[str, Series]:
+def indices(table: Table, model: Layout, default_sd: dict[str, float]) -> dict[str, Series]:
     table.require_unique("index", "year", "quarter")
     _require_one_step(table, "index", "year")
     found = defaultdict(list)
-    for row in _in_history(table, model):
+    for row in in_history(table, model):
         if row["value"] is not None:
             name = row["index"] or next(iter(default_sd))
             sd = row["sd"] or np.sqrt(np.log1p(default_sd[name] ** 2))
@@ -150,78 +163,3 @@ def indices(table: Table, model: ModelSettings, default_sd: dict[str, float]) ->
         name: Series(*map(np.array, zip(*sorted(rows), strict=True)))
         for name, rows in sorted(found.items())
     }
-
-
-def compositions(table: Table, model: QuarterlyModel) -> Compositions | None:
-    """Lengths that share a bin are added up. Counts will do in place of proportions."""
-    table.require_unique("year", "quarter", "region", "gear", "length")
-    bins, edges = model.bins, model.bins.edges
-    samples: dict[tuple[int, ...], tuple[dict[str, Any], Array]] = {}
-    for row in sorted(_in_history(table, model), key=lambda row: row["length"]):
-        if row["proportion"] is None:
-            continue
-        if not edges[0] <= row["length"] < edges[-1]:
-            raise table.error(row, "length", f"is outside the bins, {edges[0]:g}-{edges[-1]:g} cm")
-        key: tuple[int, ...] = (row["year"] - model.history[0], row["quarter"] - 1)
-        key += (_number(row, "region", model.regions), _number(row, "gear", model.gears))
-        first, shares = samples.setdefault(key, (row, np.full(bins.count, np.nan)))
-        if row["sample_size"] != first["sample_size"]:
-            raise table.error(
-                row, "sample_size", f"differs from line {first['line']}, of its sample"
-            )
-        number = min(int((row["length"] - bins.start) / bins.width + 1e-9), bins.count - 1)
-        shares[number] = row["proportion"] + (0 if np.isnan(shares[number]) else shares[number])
-    if not samples:
-        return None
-    keys = sorted(samples)
-    for first, shares in samples.values():
-        if not np.nansum(shares):
-            raise table.error(first, "proportion", "begins a sample that holds no fish")
-    proportion = np.array([samples[key][1] for key in keys])
-    year, quarter, region, gear = np.array(keys).T
-    sizes = np.array([samples[key][0]["sample_size"] for key in keys])
-    sums = np.nansum(proportion, axis=1, keepdims=True)
-    proportion /= np.where(np.abs(sums - 1) < 0.1, 1, sums)  # true proportions stay as given
-    return Compositions(year, quarter, region, gear, sizes, proportion)
-
-
-def mortality(table: Table, model: QuarterlyModel) -> MortalityEstimates | None:
-    table.require_unique("year", "quarter", "region", "min_length", "max_length")
-    found = []
-    for row in _in_history(table, model):
-        if row["z"] is None:
-            continue
-        if row["sd"] is None:
-            raise table.error(row, "sd", "has no value, and an estimate needs one")
-        covered = model.bins.between(row["min_length"], row["max_length"])
-        if not len(covered):
-            raise table.error(row, "max_length", "ends a range that holds no bin's mid-point")
-        where = (
-            row["year"] - model.history[0],
-            row["quarter"] - 1,
-            _number(row, "region", model.regions),
-        )
-        found.append((*where, [b in covered for b in range(model.bins.count)], row["z"], row["sd"]))
-    return MortalityEstimates(*map(np.array, zip(*sorted(found), strict=True))) if found else None
-
-
-def grid(table: Table, model: ModelSettings) -> dict[str, Array]:
-    """Each parameter that the table gives, with its value in every row."""
-    known = list(model.parameters())
-    for heading in table.ignored:
-        # A column of labels is harmless, but a misspelt parameter would be drawn from its prior.
-        if (advice := suggest(heading, known)).startswith("did you mean"):
-            raise InputError(f"{table.path}, column {heading}: is not a parameter; {advice}")
-    if not table.present:
-        raise InputError(f"{table.path}: no column is a parameter; {suggest('', known)}")
-    if table.ignored:
-        table.notes.append(f"{table.path}: not parameters, so not used: {', '.join(table.ignored)}")
-    for name in table.present:
-        domain = model.domain(name)
-        for row in table.rows:
-            if not domain.holds(row[name]):
-                raise table.error(row, name, f"must be {domain}")
-    values = {name: np.array([row[name] for row in table.rows]) for name in table.present}
-    if conflict := model.conflict(values):
-        raise InputError(f"{table.path}: {conflict}")
-    return values

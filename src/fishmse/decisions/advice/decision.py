@@ -1,153 +1,23 @@
 """One decision on real data, made by the `Manager` that makes those of the closed loop."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
-from functools import cache
-from pathlib import Path
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from fishmse.api.evaluated import Evaluated
 from fishmse.common.arrays import Array
-from fishmse.common.errors import FishmseError, InputError, suggest
+from fishmse.common.errors import InputError
 from fishmse.common.streams import Streams
-from fishmse.decisions.advice.given import SUPPLIED, Given, Lookup, RealData
-from fishmse.decisions.advice.tables import Actual, read_tables, to_actual, with_real_history
-from fishmse.decisions.advice.text import Advice, figure, span
-from fishmse.models.base import Control, build
-from fishmse.pipeline.cube import ILLUSTRATIVE
-from fishmse.procedures.base import Procedure
+from fishmse.decisions.advice.given import Given, Lookup, RealData
+from fishmse.decisions.advice.tables import Actual
+from fishmse.decisions.advice.text import span
+from fishmse.models.settings import ModelSettings
+from fishmse.observation.settings import Observation
+from fishmse.procedures.base import Procedure, batches
 from fishmse.procedures.management import Manager
-from fishmse.study.entries import Entry, batches
-from fishmse.study.experiment import Experiment, PathLike, find_study
-from fishmse.study.inputs import read_inputs
-from fishmse.study.settings import Study
-from fishmse.tables.files import InputFile, download, locate
 
 RECENT_YEARS = 10  # in which a gap in a series is noted
-
-
-def advise(
-    study: PathLike,
-    mp: str,
-    *,
-    catches: PathLike | None = None,
-    indices: PathLike | None = None,
-    year: int | None = None,
-    start: int | None = None,
-    previous: float | None = None,
-    given: Mapping[str, Any] | None = None,
-    out: PathLike | None = None,
-    data: PathLike | None = None,
-    overrides: Mapping[str, Any] | None = None,
-) -> Advice:
-    """Applies the MP with that label to the study's catch and index tables, or to those named.
-
-    It decides at the start of `year`, by default the one after the last catch. Its first decision
-    was in `start`, by default the year after the model's history, and its latest was `previous`.
-    `given` holds what no table does, such as life history. Tuned values come from the results in
-    `out`. A decision that fails raises FishmseError, with the working.
-    """
-    experiment = Experiment.load(study, data=data, overrides=overrides, simulated=False)
-    settings, values = experiment.study, Given(given or {})
-    entry, label, parameters = _find(experiment.entries, mp)
-    if others := set(entry.procedure.needs) - {"indices", *SUPPLIED}:
-        raise InputError(f"{label} needs {others.pop()}, which only a simulation can supply")
-    if previous is not None and not 0 <= previous < math.inf:
-        raise InputError(f"--previous {previous}: should be finite and not negative")
-    folder = Path(out or Path("results", settings.name)).expanduser()
-    evaluated = Evaluated(folder, entry, label, required=out is not None)
-    parameters, procedure = evaluated.parameters(parameters), entry.procedure
-
-    where = None if data is None else Path(data).expanduser()
-    files = locate(settings, find_study(study).parent, where)
-    named = {"catches": catches, "indices": indices}
-    instead = {role: Path(path).expanduser() for role, path in named.items() if path is not None}
-    tables = read_tables(settings, files, instead, "indices" in procedure.needs)
-    real, notes = settings, []
-    if not settings.model.needs_catches:
-        real, note = with_real_history(settings, tables["catches"], start)
-        notes.append(note)
-    if settings.data.illustrative and instead:
-        notes.append("The study that evaluates this MP is illustrative: its data are made up.")
-    actual = to_actual(real, tables)
-    decision = Decision(real, actual, values, procedure, parameters, year, start)
-    steps = cache(lambda: _steps_per_year(settings, files))
-    decision.data.on_demand["steps_per_year"] = steps
-    value, failed = decision.make(label, previous)
-
-    control, unit = "catch", "t a year"
-    if procedure.control == Control.LAST_CATCH:
-        value *= actual.catch[len(real.model.years) - 1]
-    elif procedure.control == Control.EFFORT:
-        control, unit = "effort", "times that of the model's recent years"
-    elif procedure.control == Control.F:
-        control, unit = "f", {1: "a year", 4: "a quarter"}.get(steps(), "a step")
-    first = decision.year + parameters["delay"]
-    advice = Advice(
-        mp=label,
-        control=control,
-        value=float(value),
-        year=decision.year,
-        years=range(first, first + parameters["frequency"]),
-        previous=None if previous is None else float(previous),
-        parameters={n: v for n, v in parameters.items() if n != "implementation_error"},
-        seen=decision.seen,
-        series=decision.series(),
-        given={key: v for key in values.read if isinstance(v := values.values[key], float)},
-        working={name: _plain(v) for name, v in (decision.data.working or {}).items()},
-        notes=[
-            *evaluated.notes,
-            *evaluated.data_changes(settings, decision.indices),
-            *notes,
-            *actual.notes,
-            *decision.notes(previous),
-        ],
-        heading=[
-            *[ILLUSTRATIVE] * (settings.data.illustrative and bool(tables.keys() - instead.keys())),
-            f"{label}, of the study {settings.name}",
-            f"{entry.kind}: {procedure.summary}".removesuffix(": "),
-            *(f"{role.capitalize()}: {path}" for role, path in actual.files.items()),
-        ],
-        unit=unit,
-    )
-    if failed:
-        kept = "the previous advice" if math.isnan(value) else f"{figure(float(value))} {unit}"
-        raise FishmseError(
-            f"{label} gives no advice on these data.\n\n{advice.explanation()}\n\n"
-            "The decision failed: a fit did not succeed, data are lacking, or the rule's result is "
-            f"negative or not finite.\nIn the evaluation, such a failure keeps {kept}."
-        )
-    return advice
-
-
-def _find(entries: Sequence[Entry], wanted: str) -> tuple[Entry, str, dict[str, Any]]:
-    """By its label, whose spaces do not count, or by the name of an entry that has no other."""
-    labels = {label: (entry, i) for entry in entries for i, label in enumerate(entry.labels())}
-    found = [label for label in labels if label.replace(" ", "") == wanted.replace(" ", "")]
-    if wanted in labels:
-        found = [wanted]
-    found = found or [label for label, (entry, _) in labels.items() if entry.name == wanted]
-    if len(found) > 1:
-        raise InputError(f"{wanted} has {len(found):,} MPs; give one's label, as in '{found[0]}'")
-    if not found:
-        names = [entry.name for entry in entries]
-        raise InputError(
-            f"unknown MP '{wanted}'; {suggest(wanted, labels if '(' in wanted else names)}"
-        )
-    entry, number = labels[found[0]]
-    return entry, found[0], entry.mps(number, number + 1)[0]
-
-
-def _steps_per_year(study: Study, files: Sequence[InputFile]) -> int:
-    download([file for file in files if file.role == "catches"])
-    return build(study, read_inputs(study, files, ())).steps_per_year
-
-
-def _plain(value: Any) -> Any:
-    values = np.ravel(value).tolist()
-    return values[0] if len(values) == 1 else values
 
 
 class _Watched(RealData):
@@ -160,7 +30,9 @@ class _Watched(RealData):
 class Decision:
     def __init__(
         self,
-        study: Study,
+        model: ModelSettings,
+        observation: Observation,
+        seed: int,
         actual: Actual,
         given: Given,
         procedure: Procedure,
@@ -168,11 +40,12 @@ class Decision:
         year: int | None,
         start: int | None,
     ) -> None:
-        self._study, self._actual, self._given = study, actual, given
+        self._model, self._observation, self._seed = model, observation, seed
+        self._actual, self._given = actual, given
         self._lag, self._frequency = parameters["lag"], parameters["frequency"]
         self._needs = procedure.needs
         self.year = actual.years.stop if year is None else year
-        self._start = study.model.years.stop if start is None else start
+        self._start = model.years.stop if start is None else start
         self.seen = range(actual.years.start, self.year - self._lag)
         self._check_years()
         self._earlier = range(self._start, self.year, self._frequency)
@@ -183,14 +56,14 @@ class Decision:
         self.data = data = _Watched()
         data.first_year, data.memory, data.uniform = actual.years.start, {}, self._uniform
         data.history_years = self._start - data.first_year - self._lag
-        first, last = study.observation.reference_years or study.model.history
+        first, last = observation.reference_years or model.history
         data.reference = slice(first - data.first_year, last - data.first_year + 1)
         if self._start - 1 in actual.years:
             data.last_catch = np.full((1, 1), actual.catch[self._start - 1 - data.first_year])
         data.on_demand["previous"] = self._previous
 
     def _check_years(self) -> None:
-        soonest, catches = self._study.model.years.stop, self._actual.files["catches"]
+        soonest, catches = self._model.years.stop, self._actual.files["catches"]
         if self._start < soonest:
             raise InputError(f"--start {self._start}: is before {soonest}, when history has ended")
         if self.year < self._start:
@@ -230,7 +103,7 @@ class Decision:
         data.year, data.catch = year, self._actual.catch[: len(years), None, None].copy()
         data.supply(self._given, self._needs, years)
         if "indices" in self._needs:
-            names = sorted(self._study.observation.indices)
+            names = sorted(self._observation.indices)
             vars(data)["indices"] = Lookup(names, lambda name: self._index(name)[: len(years)])
         try:
             return bool(self._manager.decide(data).item())
@@ -243,7 +116,7 @@ class Decision:
         return self.data.latest_advice
 
     def _index(self, name: str) -> Array:
-        if name not in self._study.observation.indices:
+        if name not in self._observation.indices:
             raise KeyError(name)
         if name not in self._actual.indices:
             table = self._actual.files.get("indices")
@@ -258,8 +131,8 @@ class Decision:
     def _uniform(self, purpose: str, count: int) -> Array:
         """Those of replicate 0 in the same year."""
         self._used.add("chance")
-        step = self.data.year - self._study.model.years.stop
-        generator = Streams(self._study.seed).generator(f"procedure/{purpose}", 0, step)
+        step = self.data.year - self._model.years.stop
+        generator = Streams(self._seed).generator(f"procedure/{purpose}", 0, step)
         return generator.random((count, 1, 1)).clip(2.0**-53)
 
     def series(self) -> dict[str, list[float]]:
@@ -301,6 +174,6 @@ class Decision:
                 f"{span(self._earlier)} on today's tables and given values."
             )
         if "chance" in self._used:
-            yield f"The procedure draws random numbers. A seed other than {self._study.seed} changes them."
+            yield f"The procedure draws random numbers. A seed other than {self._seed} changes them."
         if unused := [key for key in self._given.values if key not in self._given.read]:
             yield f"Given, but not read: {', '.join(unused)}."

@@ -4,7 +4,7 @@ import textwrap
 from dataclasses import dataclass, field
 from typing import Any
 
-from fishmse.study.entries import show
+from fishmse.common.text import show
 
 LATEST_YEARS = 6
 

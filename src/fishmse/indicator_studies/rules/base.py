@@ -8,7 +8,7 @@ import dataclasses
 import functools
 import inspect
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any, Literal, cast
+from typing import Any, Literal, cast
 
 import numpy as np
 
@@ -17,11 +17,8 @@ from fishmse.common.settings import Count, NonNegative, SettingError, Share, req
 from fishmse.models.base import Control
 from fishmse.models.sizes import healthy_sign
 from fishmse.observation.data import Data
-from fishmse.procedures.base import Check, Procedure
+from fishmse.procedures.base import Available, Check, Procedure
 from fishmse.procedures.changes import previous_or
-
-if TYPE_CHECKING:
-    from fishmse.study.settings import Study
 
 Trigger = Literal["msy", "spr40", "spr20", "spr10"]
 DISTANCE = "distance"
@@ -140,11 +137,11 @@ def declare(
         lever = Lever(data, control, **{p.name: values.pop(p.name) for p in shared})
         return lever.finish(rule(data, lever, **values))
 
-    def check_all(study: "Study", grid: dict[str, list[Any]]) -> None:
-        _check_names(study.indicator_names(), grid, reads)
+    def check_all(available: Available, grid: dict[str, list[Any]]) -> None:
+        _check_names(available.indicators, grid, reads)
         _check_lever(grid)
         if check:
-            check(study, grid)
+            check(available, grid)
 
     sets = "F" if control == Control.F else "the catch limit"
     advise.__doc__ = (summary or rule.__doc__ or "").replace("the control", sets)

@@ -1,6 +1,6 @@
 """The ramp rules of Basson and Dowling (2008): 20-40, 10-40, and the one on mean length."""
 
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import Field
@@ -11,9 +11,7 @@ from fishmse.indicator_studies.rules.base import Lever, Trigger, declare, lacks_
 from fishmse.models.base import Control
 from fishmse.models.sizes import healthy_sign
 from fishmse.observation.data import Data
-
-if TYPE_CHECKING:
-    from fishmse.study.settings import Study
+from fishmse.procedures.base import Available
 
 
 def _ramp(
@@ -56,7 +54,7 @@ def _ramp(
     return np.asarray(start + (lever.highest - start) * position)
 
 
-def _check(study: "Study", grid: dict[str, list[Any]]) -> None:
+def _check(available: Available, grid: dict[str, list[Any]]) -> None:
     if lacks_cap(grid):
         raise SettingError("is needed: it is the top of the ramp", "cap")
     for weights in filter(None, grid["weights"]):

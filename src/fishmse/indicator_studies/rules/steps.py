@@ -1,6 +1,6 @@
 """The rules of Basson and Dowling (2008) that step F or the catch limit up or down."""
 
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Field
@@ -11,9 +11,7 @@ from fishmse.indicator_studies.rules.base import Lever, Trigger, declare, is_hea
 from fishmse.models.base import Control
 from fishmse.models.sizes import healthy_sign
 from fishmse.observation.data import Data
-
-if TYPE_CHECKING:
-    from fishmse.study.settings import Study
+from fishmse.procedures.base import Available
 
 Down = Annotated[Positive, Field(le=1)]
 Up = Annotated[Number, Field(ge=1)]
@@ -84,7 +82,7 @@ def _traffic_light(
     return _step(lever, np.where(np.isnan(red), np.nan, red < red_lights), down, up)
 
 
-def _check_lights(study: "Study", grid: dict[str, list[Any]]) -> None:
+def _check_lights(available: Available, grid: dict[str, list[Any]]) -> None:
     fewest = min(map(len, grid["indicators"]))
     if any(red is not None and red > fewest for red in grid["red_lights"]):
         cause = f"is more than the {fewest} indicators, so the rule could never step down"

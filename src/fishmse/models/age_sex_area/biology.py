@@ -10,7 +10,8 @@ from fishmse.common.arrays import Array, mean, ramp, total
 from fishmse.models.base import Samples
 
 if TYPE_CHECKING:
-    from fishmse.models.age_sex_area.settings import AgeSexAreaModel, Jitter
+    from fishmse.models.age_sex_area.sections import Jitter
+    from fishmse.models.age_sex_area.settings import AgeSexAreaModel
 
 JITTER_DRAWS = ("jitter_mortality", "jitter_growth", "jitter_maturity", "jitter_capture")
 

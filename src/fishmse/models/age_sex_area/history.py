@@ -12,7 +12,7 @@ from fishmse.models.age_sex_area.equilibrium import Equilibria
 from fishmse.models.age_sex_area.run import Noise, Population, Run
 
 if TYPE_CHECKING:
-    from fishmse.conditioning.settings import AnyCriterion
+    from fishmse.models.age_sex_area.settings import AnyCriterion
 
 
 class History:
@@ -91,7 +91,6 @@ class History:
                 year - settings.history[0] for year in criterion.years or settings.history
             )
             judged = np.array([last]) if criterion.kind == "trend" else np.arange(first, last + 1)
-            assert criterion.kind != "length_quantiles"
             with np.errstate(divide="ignore", invalid="ignore"):
                 values = np.stack(
                     [self._value(criterion, year, first) for year in judged.tolist()], axis=1

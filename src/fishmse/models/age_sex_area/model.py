@@ -1,36 +1,46 @@
 """The age, sex and area model as the loop and the pipeline see it: history, replicates, futures."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fishmse.common.arrays import Array, mean, total
+from fishmse.common.arrays import Array, mean, text, total
 from fishmse.common.errors import InputError
 from fishmse.common.streams import Streams
+from fishmse.common.summary import BANDS, quantiles
 from fishmse.models.age_sex_area import kernel as k
 from fishmse.models.age_sex_area.biology import JITTER_DRAWS, Biology, jittered, medians
 from fishmse.models.age_sex_area.equilibrium import Equilibria, pulses
 from fishmse.models.age_sex_area.history import History
 from fishmse.models.age_sex_area.indicators import Triggers
 from fishmse.models.age_sex_area.run import QUANTITIES, Noise, Population, Run
-from fishmse.models.base import Block, Control, Designers, Groups, Outcome, Samples, require_finite
+from fishmse.models.base import (
+    Block,
+    Control,
+    Designers,
+    Groups,
+    OperatingModel,
+    Outcome,
+    Samples,
+    require_finite,
+)
+from fishmse.models.sizes import BASES
 
 if TYPE_CHECKING:
-    from fishmse.conditioning.settings import AnyCriterion
-    from fishmse.models.age_sex_area.settings import AgeSexAreaModel
+    from fishmse.models.age_sex_area.settings import AgeSexAreaModel, AnyCriterion
+    from fishmse.tables.tidy import Inputs
 
 
-class Model:
-    steps_per_year = 1  # F is a yearly rate, whatever the step
+class Model(OperatingModel):
+    """Its F is a yearly rate, whatever the step."""
 
-    def __init__(self, settings: "AgeSexAreaModel", catches: Array, years: int) -> None:
-        self.settings, self.catches, self.years = settings, catches, years
-        self.gears = settings.gears
-        self.reported_catch = total(catches.reshape(len(catches), -1), 1)
-        self.parameter_names = list(settings.parameters())
+    settings: "AgeSexAreaModel"
+
+    def __init__(self, settings: "AgeSexAreaModel", inputs: "Inputs", years: int) -> None:
+        super().__init__(settings, inputs, years)
         # Every entry of a study is projected from the same block in turn.
         self._worked_up = functools.lru_cache(maxsize=2)(self._work_up)
 
@@ -93,7 +103,7 @@ class Model:
             raise InputError("model.priors: in some stocks the fleet selects no fish of any age")
         # These may be missing: an indicator of an empty sample, say.
         block["history_measures"] = np.stack(list(history.measures.values()), axis=2)
-        unfished = history.population.gauge.unfished if settings.sampling else {}
+        unfished = history.population.sampler.unfished if settings.sampling else {}
         ones = np.ones((len(numbers), 1))
         block["unfished_measures"] = np.hstack(
             [unfished.get(name, ones) for name in history.measures]
@@ -101,24 +111,37 @@ class Model:
         return block
 
     def dimensions(self) -> dict[str, tuple[str, ...]]:
-        curves = ("rate", "catch", "status", "yield_per_recruit")
-        series = ("biomass", "latest_biomass", "f", "catch", "reported_catch")
-        return {
-            **{f"curve_{name}": ("curve_point",) for name in curves},
-            **{f"history_{name}": ("year",) for name in series},
+        return super().dimensions() | {
+            "history_reported_catch": ("year",),
             "history_quantities": ("year", "quantity", "region"),
             "history_fishable": ("year", "sex", "age"),
             "history_measures": ("year", "measure"),
             "unfished_measures": ("measure",),
-            "parameters": ("parameter",),
             "numbers": ("area", "sex", "age"),
             "recruitment": ("future_pulse",),
         }
 
-    def samples(self, block: Block) -> Samples:
-        return dict(
-            zip(self.parameter_names, np.ascontiguousarray(block["parameters"].T), strict=True)
-        )
+    def diagnose(self, read: Callable[..., Block], streams: Streams) -> dict[str, Any]:
+        """Percentiles of its own measures in history, and the catch that it could not take."""
+        settings, names = self.settings, list(self.settings.measures())
+        block = read("history_measures", "replicate", "f_spr40", "spr40_on_bound")
+        values = block["history_measures"]
+        found: dict[str, Any] = {n: ("replicate", block[n]) for n in ("f_spr40", "spr40_on_bound")}
+        if settings.sampling:
+            parts = np.array_split(block["replicate"], len(values) // 64 + 1)  # to bound the memory
+            flags = [self.triggers({"replicate": part}, streams).on_bound(BASES) for part in parts]
+            flags = [
+                np.resize(f, (len(part), len(BASES))) for f, part in zip(flags, parts, strict=True)
+            ]
+            found["trigger_on_bound"] = (("replicate", "basis"), np.concatenate(flags))
+        if settings.fishing:
+            capped = values[..., names.index("f_fleet")] > settings.fleet.max_f * (1 - 1e-9)
+            found["history_on_bound"] = ("replicate", capped.any(axis=1) | self.fishing_on_bound())
+        return found | {
+            "measure": ("measure", text(names)),
+            "history_measure": (("measure", "year", "percent"), quantiles(values.T, BANDS)),
+            "history_shortfall": ("replicate", values[..., names.index("shortfall")].sum(axis=1)),
+        }
 
     def _work_up(self, key: bytes) -> tuple[Population, Noise]:
         values = np.frombuffer(key).reshape(-1, len(self.parameter_names) + 2)
@@ -196,6 +219,14 @@ class Model:
         varied = jittered(samples, given.jitter, self.settings.max_age)
         return Triggers(Biology(self.settings, varied, given.selectivity))
 
+    def nominal_triggers(self, varied: Samples) -> Triggers:
+        sets = max(map(len, varied.values()), default=1)
+        samples = {
+            name: varied.get(name.partition("[")[0], values.repeat(sets))
+            for name, values in medians(self.settings).items()
+        }
+        return Triggers(Biology(self.settings, samples))
+
     def designers(self, block: Block, streams: Streams) -> Designers:
         """They know the stock's B0, and the share of it that lives in their waters."""
         triggers = self.triggers(block, streams)
@@ -204,7 +235,7 @@ class Model:
             zip(self.settings.measures(), block["unfished_measures"].T[..., None], strict=True)
         )
         if self.settings.triggers.absolute:
-            unfished |= triggers.gauge.unfished
+            unfished |= triggers.sampler.unfished
         per_b0 = (
             equilibria.catch_per_r0(equilibria.at(equilibria.f_msy)) / equilibria.unfished.spawners
         )

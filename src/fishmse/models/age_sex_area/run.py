@@ -9,7 +9,7 @@ from fishmse.common.streams import Streams
 from fishmse.models.age_sex_area import kernel as k
 from fishmse.models.age_sex_area.biology import Biology
 from fishmse.models.age_sex_area.equilibrium import State, pulses
-from fishmse.models.age_sex_area.indicators import Gauge
+from fishmse.models.age_sex_area.indicators import CatchSampler
 
 # The last is the vulnerable biomass at the end of the year, less half a year's natural deaths.
 QUANTITIES = ("vulnerable", "total", "spawners", "recruits", "available")
@@ -127,8 +127,8 @@ class Population:
         )
 
     @cached_property
-    def gauge(self) -> Gauge:
-        return Gauge(self.biology)
+    def sampler(self) -> CatchSampler:
+        return CatchSampler(self.biology)
 
 
 class Record:
@@ -271,5 +271,5 @@ class Run:
                 cpue * noise.factor("cpue", year, biology.steps, biology.samples["cpue_sd"]), 2
             )
             seen = np.where(rate > 0, seen, np.nan)
-            values |= population.gauge.sample(record.caught, seen, noise.seeds("sizes", year))
+            values |= population.sampler.sample(record.caught, seen, noise.seeds("sizes", year))
         return values

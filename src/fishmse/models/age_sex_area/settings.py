@@ -1,237 +1,75 @@
 """Settings of the age, sex and area model."""
 
-from collections.abc import Mapping, Sequence
-from typing import Annotated, Any, ClassVar, Literal
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, get_args
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import ConfigDict, Field, model_validator
 
 from fishmse.common import limits
 from fishmse.common.arrays import Array
-from fishmse.common.priors import Prior, Priors, fixed
+from fishmse.common.priors import Prior
 from fishmse.common.settings import (
     Count,
     Identifier,
-    Name,
-    NonNegative,
-    Number,
     Positive,
     SettingError,
-    Settings,
-    Share,
     require_known,
 )
 from fishmse.models.age_sex_area import presets
-from fishmse.models.base import Group
+from fishmse.models.age_sex_area.sections import (
+    MATURITY_PRIORS,
+    SELECTIVITY_PRIORS,
+    AgeSexAreaPriors,
+    Fleet,
+    Jitter,
+    Phase,
+    Sampling,
+    Selectivity,
+    Triggers,
+)
+from fishmse.models.criteria import CatchTaken, HarvestRate, MsyStatus, Status, Trend
 from fishmse.models.settings import (
-    Domain,
+    Group,
     ModelSettings,
-    NonNegativePrior,
-    PositivePrior,
-    SharedFuture,
     SharedReferencePoints,
+    Use,
 )
 from fishmse.models.sizes import CPUE, SIZE
-from fishmse.study.sampling import SharedSampling
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 SEXES = ["female", "male"]
-Selectivity = Literal["knife_edge", "flat", "dome", "ramp", "length", "length_window"]
-# The priors that each form reads.
-SELECTIVITY_PRIORS = {
-    "knife_edge": ("capture_age",),
-    "flat": ("capture_age",),
-    "dome": ("capture_age", "dome_plateau", "dome_decline"),
-    "ramp": ("ramp_start", "ramp_end"),
-    "length": ("capture_length",),
-    "length_window": ("capture_length", "escape_length"),
-}
 RISING = (("ramp_start", "ramp_end"), ("capture_length", "escape_length"))
-MATURITY_PRIORS = {
-    "age": ("maturity_age",),
-    "length": ("maturity_age",),
-    "logistic": ("maturity_length", "maturity_width"),
-}
 
-_BySex = Annotated[Priors, Domain(0, open_low=True, per="sex")]
-_Optional = Annotated[Prior | None, Domain(0, open_low=True)]
-_OptionalAge = Annotated[Prior | None, Domain(0)]
-_Share = Annotated[Prior, Domain(0, 1)]
 _ByAge = Annotated[list[Positive], Field(min_length=1)]
 
 
-class AgeSexAreaPriors(Settings):
-    b0: _Optional = Field(
-        None, description="Unfished spawner biomass (t). Default: from `msy_fish`."
-    )
-    steepness: Annotated[Prior, Domain(0.2, 1, open_low=True)] = Field(
-        description="Of the Beverton-Holt curve."
-    )
-    recruit_sd: NonNegativePrior = Field(description="Log sd of each pulse of recruitment.")
-    recruit_autocorrelation: Annotated[Prior, Domain(-1, 1)] = Field(
-        fixed(0), description="Of successive pulses."
-    )
-    female_share: Annotated[Prior, Domain(0.01, 0.99)] = Field(
-        fixed(0.5), description="Of recruits, with two sexes."
-    )
-    mortality: _BySex = Field(description="Natural mortality per year; may be given by sex.")
-    growth_linf: _BySex = Field(description="Asymptotic length (cm); may be given by sex.")
-    growth_k: _BySex = Field(description="Von Bertalanffy rate, per year; may be given by sex.")
-    growth_t0: Annotated[Priors, Domain(per="sex")] = Field(
-        description="Age at length 0; may be given by sex."
-    )
-    length_sd: PositivePrior = Field(fixed(6.5), description="The sd of length at age 0 (cm).")
-    length_sd_slope: NonNegativePrior = Field(
-        fixed(5.4), description="It rises by this × sqrt(age)."
-    )
-    weight_a: PositivePrior = Field(
-        fixed(2e-5), description="Weight (kg) is weight_a × length^weight_b."
-    )
-    weight_b: PositivePrior = Field(fixed(2.9), description="Exponent of weight at length.")
-    maturity_age: _Optional = Field(None, description="For maturity `age` or `length`.")
-    maturity_length: _Optional = Field(None, description="At 50% maturity, for `logistic` (cm).")
-    maturity_width: _Optional = Field(None, description="From 50% to 95% maturity (cm).")
-    capture_age: _OptionalAge = Field(
-        None,
-        description="At the knife edge, or at 50% selection. It also defines small and big fish.",
-    )
-    capture_rise: PositivePrior = Field(
-        fixed(1), description="Years from 50% to full selection, in `flat` and `dome`."
-    )
-    dome_plateau: _Optional = Field(None, description="How many ages a dome selects fully.")
-    dome_decline: _Optional = Field(None, description="Years over which it then falls to 0.")
-    ramp_start: _OptionalAge = Field(None, description="The age at which a ramp leaves 0.")
-    ramp_end: _Optional = Field(None, description="The age at which it reaches 1.")
-    capture_length: _Optional = Field(None, description="The shortest fish caught (cm).")
-    escape_length: _Optional = Field(None, description="The longest, in a `length_window` (cm).")
-    habitat: Annotated[Priors, Domain(0, open_low=True, per="region")] = Field(
-        fixed(1), description="Each region's weight, for recruits and for fish that move."
-    )
-    resident_share: _Share = Field(fixed(1), description="Of fish, that do not move in a step.")
-    creep: Annotated[Prior, Domain(-0.5, 0.5)] = Field(
-        fixed(0), description="Yearly rise in catchability, from the first year of history."
-    )
-    composition_precision: _Optional = Field(
-        None,
-        description="Catch at age is Dirichlet, with 1,000 times this precision. Default: exact.",
-    )
-    catch_sd: NonNegativePrior = Field(
-        fixed(0), description="Log sd of each step's reported catch."
-    )
-    cpue_sd: NonNegativePrior = Field(fixed(0), description="Log sd of each step's CPUE indicator.")
-    sample_fraction: Annotated[Prior, Domain(0, 1, open_low=True)] = Field(
-        fixed(1), description="Of the catch, that is measured."
-    )
+# Triggers come from a deterministic stock in one area.
+NOT_IN_TRIGGERS = (
+    *("recruit_sd", "recruit_autocorrelation", "resident_share", "creep"),
+    *("composition_precision", "catch_sd", "cpue_sd", "sample_fraction"),
+)
+AnyCriterion = Status | MsyStatus | CatchTaken | HarvestRate | Trend
 
 
-class Jitter(Settings):
-    variance: NonNegative = Field(0.02, description="Of log mortality and of log growth_k.")
-    correlation: Annotated[Number, Field(ge=-1, le=1)] = Field(0.7, description="Between the two.")
-    ages: Literal["scaled", "survival"] = Field(
-        "scaled",
-        description="Ages at maturity and capture keep their survival and length, or are each drawn "
-        "between the ages at which unfished survival is 40% and 20%. Both are rounded.",
-    )
-
-
-class Phase(Settings):
-    years: Count | None = Field(None, description="How long it lasts. The last runs to the end.")
-    f: NonNegative = Field(description="The realised rate per year, or its multiple of `of`.")
-    of: Literal["f_msy", "f_spr40"] | None = Field(
-        None,
-        description="A reference point of the nominal stock: the priors' medians, without jitter.",
-    )
-    sine: bool = Field(False, description="Multiply by 1.1 + sin(t/10), in year t of history.")
-    cv: NonNegative = Field(0, description="Of a yearly lognormal factor.")
-
-
-class Foreign(Settings):
-    habitat: Positive = Field(0.4, description="Its area's weight, beside `priors.habitat`.")
-    f: NonNegative = Field(
-        3, description="Its fishing mortality, as a multiple of the nominal Fmsy."
-    )
-
-
-class Fleet(Settings):
-    allocation: Literal["proportional", "random", "move_on", "fixed"] = Field(
-        "proportional", description="How fishing is shared among regions at each step."
-    )
-    shares: dict[Name, NonNegative] = Field({}, description="By region, for `fixed`.")
-    move: Share = Field(0.7, description="Below this relative catch rate, `share` moves offshore.")
-    share: Share = Field(0.25, description="Of the fleet in that region.")
-    cease: Share = Field(0.5, description="Below this, all of it does.")
-    vessels: Annotated[Count, Field(le=10_000)] = Field(100, description="In the fleet.")
-    random_positions: bool = Field(
-        False, description="Place vessels at random in their region's band, and not at its middle."
-    )
-    max_f: Annotated[Positive, Field(ge=0.01, le=100)] = Field(
-        5, description="The cap on the fleet's rate per year."
-    )
-    foreign: Foreign | None = Field(None, description="An unmanaged fleet, in an area of its own.")
-
-    @model_validator(mode="after")
-    def _check(self) -> "Fleet":
-        if self.cease > self.move:
-            raise SettingError(f"is above move ({self.move:g})", "cease")
-        if (self.allocation == "fixed") != bool(sum(self.shares.values())):
-            raise SettingError("go with the allocation `fixed`, and need one above 0", "shares")
-        return self
-
-
-class Sampling(SharedSampling):
-    cpue: Literal["catch_rate", "fished_regions", "all_regions"] = Field(
-        "catch_rate",
-        description="Catch in numbers over effort, or fishable numbers summed over those regions.",
-    )
-    fish: Annotated[Count, Field(le=limits.SAMPLE)] | None = Field(
-        None, description="Measured of each sex a year, in place of `priors.sample_fraction`."
-    )
-    bin_width: Annotated[Positive, Field(ge=0.1)] = Field(
-        1, description="Of the measurements (cm)."
-    )
-    small_length: Positive | None = Field(
-        None, description="Small fish are at most this long. Default: that at `capture_age` + 1."
-    )
-    big_length: Positive | None = Field(
-        None, description="Big fish are at least this long. Default: that at `capture_age` + 3."
-    )
-
-
-class Triggers(Settings):
-    assumed: dict[str, Number] = Field(
-        {}, description="Parameters' values, in place of their priors' medians."
-    )
-    selectivity: Selectivity | None = Field(
-        None, description="The form assumed. Default: the true one."
-    )
-    jitter: Jitter | None = Field(
-        None, description="Error in the assumed parameters, by replicate."
-    )
-    absolute: bool = Field(
-        False,
-        description="Divide indicators by their assumed unfished value, and not by the true one.",
-    )
+def _allow_presets(schema: dict[str, Any]) -> None:
+    schema["required"].remove("priors")
+    schema["properties"]["preset"]["type"] = ["array", "string"]
 
 
 class AgeSexAreaModel(ModelSettings):
     """Numbers by area, sex and age, fished by one fleet."""
 
     implementation: ClassVar[str] = "fishmse.models.age_sex_area.model"
-    f_unit: ClassVar[str] = "per year"
-    supplies: ClassVar[tuple[str, ...]] = (
-        "assessment",
-        "depletion",
-        "abundance",
-        "life_history",
-        "lengths",
-    )
-    criteria: ClassVar[tuple[str, ...]] = (
-        "status",
-        "msy_status",
-        "harvest_rate",
-        "trend",
-        "catch_taken",
-    )
-    quantities: ClassVar[tuple[str, ...]] = ("vulnerable", "total", "spawners", "recruits")
+    supplies = (*ModelSettings.supplies, "life_history", "lengths")
+    quantities = ("vulnerable", "total", "spawners", "recruits")
+    criteria = get_args(AnyCriterion)
+    instead_of_catches = "model.fishing"
+    evaluates_indicators = True
+
+    model_config = ConfigDict(json_schema_extra=_allow_presets)
 
     kind: Literal["age_sex_area"] = Field(alias="class", description="Which operating model.")
     preset: list[str] = Field(
@@ -276,9 +114,6 @@ class AgeSexAreaModel(ModelSettings):
     triggers: Triggers = Field(
         Triggers(), description="The stock as the designers of indicator rules believe it to be."
     )
-    future: SharedFuture = Field(
-        SharedFuture(), description="Fishing and recruitment in the projection."
-    )
     reference_points: SharedReferencePoints = Field(
         SharedReferencePoints(), description="Which is the target."
     )
@@ -294,7 +129,6 @@ class AgeSexAreaModel(ModelSettings):
 
     @property
     def last_phase_start(self) -> int:
-        """How many years of history come before the last phase of `fishing`."""
         return sum(phase.years or 0 for phase in self.fishing)
 
     @property
@@ -321,26 +155,8 @@ class AgeSexAreaModel(ModelSettings):
                 drawn |= dict.fromkeys(("jitter_maturity", "jitter_capture"), Prior(normal=(0, 1)))
         return super().parameters() | drawn
 
-    def history_parameters(self) -> dict[str, Prior]:
-        return self.parameters()
-
-    def history_settings(self) -> dict[str, Any]:
-        later = {
-            "preset",
-            "priors",
-            "sensitivity",
-            "triggers",
-            "future",
-            "reference_points",
-            "recent_years",
-        }
-        priors = {n: p.model_dump(exclude_none=True) for n, p in self.parameters().items()}
-        return self.model_dump(exclude=later) | {"priors": priors}
-
-    def replicate_settings(self) -> dict[str, Any]:
-        return self.model_dump(
-            include={"reference_points": True, "recent_years": True, "future": {"recruitment"}}
-        )
+    def after_history(self) -> set[str]:
+        return super().after_history() | {"preset", "triggers"}
 
     def loop_settings(self, needs: Sequence[str]) -> dict[str, Any]:
         triggers = self.model_dump(include={"triggers"}) if "indicators" in needs else {}
@@ -378,10 +194,7 @@ class AgeSexAreaModel(ModelSettings):
         return sampled + fleet if self.sampling else []
 
     def labels(self) -> dict[str, Sequence[Any]]:
-        """Along the axes of a replicate's arrays."""
-        return {
-            "parameter": list(self.parameters()),
-            "year": list(self.years),
+        return super().labels() | {
             "region": self.regions,
             "area": [*self.regions, *["(foreign)"] * bool(self.fleet.foreign)],
             "sex": self.members("sex"),
@@ -442,3 +255,89 @@ class AgeSexAreaModel(ModelSettings):
             if name in given and (given[name] > self.max_age).any():
                 return f"{name} must be at most model.max_age ({self.max_age})"
         return None
+
+    def unfit_for(self, analysis: str) -> str | None:
+        if analysis == "return_time" and len(self.fishing) < 2:
+            return "return_time needs a cut in F: two or more phases of model.fishing"
+        by_age = "capture_age" in SELECTIVITY_PRIORS[self.selectivity]
+        if analysis == "grid" and (self.maturity == "logistic" or not by_age):
+            return (
+                "grid varies maturity_age and capture_age, so the model's maturity and selectivity "
+                "must be set by those"
+            )
+        return None
+
+    def notes(self) -> Iterator[str]:
+        default = AgeSexAreaModel.model_fields["msy_fish"].default
+        if self.needs_catches and self.priors.b0 is None and self.msy_fish == default:
+            yield (
+                "model.priors has no b0, so the catches are taken from a stock of arbitrary size: "
+                f"one that yields {self.msy_fish:,.0f} fish at Fmsy"
+            )
+
+    @classmethod
+    def concerns(cls, diagnostics: "xr.Dataset") -> Iterator[str]:
+        if "history_shortfall" in diagnostics and (
+            short := int((diagnostics.history_shortfall > 0).sum())
+        ):
+            yield (
+                f"in {short:,} of {diagnostics.sizes['replicate']:,} replicates the stock could not yield "
+                "the catches of history within model.fleet.max_f; a `catch_taken` criterion rejects those"
+            )
+        if "history_on_bound" in diagnostics and (held := int(diagnostics.history_on_bound.sum())):
+            yield (
+                f"in {held:,} of {diagnostics.sizes['replicate']:,} replicates history is not fished as "
+                "model.fishing says, because its F, or the reference point that it is a multiple of, "
+                "is held at model.fleet.max_f"
+            )
+
+    def uses(self) -> Iterator[Use]:
+        preset, sampling = presets.apply({"preset": self.preset}), self.sampling
+        fields = AgeSexAreaPriors.model_fields
+        required = {name: prior for name, prior in self.priors if fields[name].is_required()}
+        plain = AgeSexAreaPriors.model_validate(required | preset.get("priors", {}))
+        for name, (used, reader) in self._prior_readers().items():
+            if (prior := getattr(self.priors, name)) not in (None, getattr(plain, name)):
+                yield Use(f"model.priors.{name}", prior, used, reader)
+        fleet, moving = Fleet.model_validate(preset.get("fleet", {})), self.fleet.allocation
+        for name in ("move", "share", "cease"):
+            if (value := getattr(self.fleet, name)) != getattr(fleet, name):
+                yield Use(
+                    f"model.fleet.{name}", value, moving == "move_on", "to the allocation `move_on`"
+                )
+        if self.msy_fish != AgeSexAreaModel.model_fields["msy_fish"].default:
+            yield Use(
+                "model.msy_fish", self.msy_fish, self.priors.b0 is None, "without a prior for b0"
+            )
+        if self.triggers != Triggers():
+            yield Use("model.triggers", self.triggers, sampling, "with model.sampling")
+        for name in NOT_IN_TRIGGERS:
+            if name in self.triggers.assumed:
+                yield Use(
+                    f"model.triggers.assumed.{name}", None, False, "to the true stock, as a prior"
+                )
+
+    def _prior_readers(self) -> dict[str, tuple[object, str]]:
+        sampling, areas = self.sampling, len(self.regions) + bool(self.fleet.foreign)
+        readers: dict[str, tuple[object, str]] = {
+            "female_share": (self.sexes == 2, "with two sexes"),
+            "habitat": (areas > 1, "with more than one area"),
+            "resident_share": (areas > 1, "with more than one area"),
+            "cpue_sd": (sampling, "with model.sampling; an index has an `sd` of its own"),
+            "sample_fraction": (sampling and not sampling.fish, "to model.sampling without `fish`"),
+        }
+        selectivity = {
+            form: (*names, "capture_rise") if form in ("flat", "dome") else names
+            for form, names in SELECTIVITY_PRIORS.items()
+        }
+        for key, by_form, chosen in (
+            ("maturity", MATURITY_PRIORS, {self.maturity}),
+            ("selectivity", selectivity, {self.selectivity, self.triggers.selectivity}),
+        ):
+            for name in dict.fromkeys(name for names in by_form.values() for name in names):
+                forms = [form for form, names in by_form.items() if name in names]
+                reader = f"if model.{key} is " + " or ".join(f"`{form}`" for form in forms)
+                readers[name] = (any(form in chosen for form in forms), reader)
+        if sampling and not (sampling.small_length and sampling.big_length):
+            del readers["capture_age"]  # it defines small and big fish
+        return readers

@@ -49,6 +49,11 @@ class History:
         """(set, region, class) at the end."""
         return self._unpack(self.batch.numbers)
 
+    @property
+    def selectivity_at_size(self) -> Array:
+        """(set, gear, size)"""
+        return self.biology.selectivity_at_size
+
     def status(self) -> Array:
         return self._unpack(total(self.batch.record.spawners, 3)) / self.biology.b0[:, None, None]
 

@@ -9,11 +9,11 @@ from scipy.special import ndtr
 from fishmse.common.arrays import Array, total
 from fishmse.common.streams import Streams, lognormal_factor
 from fishmse.models.base import Block, Designers, Outcome, Samples
+from fishmse.models.gauge import Gauge
 from fishmse.models.quarterly.batch import Batch, Future
 from fishmse.models.quarterly.biology import Biology, column
 from fishmse.models.quarterly.reference_points import HIGHEST_RATE, Equilibria
-from fishmse.models.sampling_kernel import draw_lengths
-from fishmse.models.sizes import BASES, CPUE, SIZE, SPR_LEVELS, Cutoffs, Sizes, relative
+from fishmse.models.sizes import BASES, CPUE, SIZE, SPR_LEVELS, relative
 
 if TYPE_CHECKING:
     from fishmse.models.quarterly.settings import QuarterlyModel
@@ -30,7 +30,7 @@ DIMENSIONS = {
 }
 
 
-class Gauge:
+class MeasuredFisheries:
     """Turns catches by gear and class into indicators, each (set, mp). CPUE is 1 when unfished."""
 
     def __init__(
@@ -38,11 +38,10 @@ class Gauge:
     ) -> None:
         """`pattern` (set, region, gear) mixes the fisheries in an expected catch."""
         assert settings.sampling is not None
-        self._sampling, self._edges = settings.sampling, settings.bins.edges
+        self._sampling = given = settings.sampling
         self.measured = np.isin(settings.fisheries, settings.measured).reshape(pattern.shape[1:])
         self._gears = np.flatnonzero(self.measured.any(axis=0))
         self._biology = biology
-        self._key = _length_key(biology, self._gears)
 
         numbers, _, self.r0 = biology.equilibrium(
             np.ones(biology.unfished.shape), np.ones(len(pattern))
@@ -50,12 +49,17 @@ class Gauge:
         light = pattern / pattern.shape[2]  # so that gears do not compete
         caught, fishable = self._steady(numbers, light)
         self._unfished_fishable = fishable * self.r0[:, None]
-        counts = self._composition(caught)
-        weight = column(samples, "weight_a"), column(samples, "weight_b")
-        sizes = Sizes(counts, self._edges, Cutoffs(0, 0, 0, 0, 0, *weight))
-        prime, old = map(sizes.quantile, self._sampling.prime_quantiles)
-        small, big = self._sampling.small_length or prime, self._sampling.big_length or old
-        self._cutoffs = Cutoffs(small, big, column(samples, "maturity_length"), prime, old, *weight)
+        self._gauge = Gauge(
+            (
+                _length_key(biology, self._gears)[:, None],
+                np.arange(len(pattern)),
+                settings.bins.edges,
+            ),
+            self._rows(caught),
+            (column(samples, "weight_a"), column(samples, "weight_b")),
+            given.prime_quantiles,
+            {"": (given.small_length, given.big_length, column(samples, "maturity_length"))},
+        )
         self.unfished = self.expected(numbers, self.r0, light)
 
     def _steady(self, numbers: Array, rates: Array) -> tuple[Array, Array]:
@@ -66,26 +70,14 @@ class Gauge:
         return caught[:, None], total(total(total(met, 3), 2), 1)[:, None]
 
     def _rows(self, caught: Array) -> Array:
-        """(set, mp, gear, class) as (set, mp, row of the key)."""
-        return np.ascontiguousarray(caught[:, :, self._gears].reshape(*caught.shape[:2], -1))
-
-    def _composition(self, caught: Array) -> Array:
-        """(bin, set, mp)"""
-        rows = self._rows(caught)
-        counts = np.zeros((len(self._edges) - 1, *rows.shape[:2]))
-        for row in range(rows.shape[2]):
-            counts += rows[..., row] * self._key[:, row].T[..., None]
-        return counts
-
-    def _read(self, counts: Array, cpue: Array) -> dict[str, Array]:
-        sizes = Sizes(counts, self._edges, self._cutoffs)
-        return {name: sizes.indicator(name, cpue) for name in NAMES}
+        """(set, mp, gear, class) as (set, mp, 1, row of the key)."""
+        return np.ascontiguousarray(caught[:, :, self._gears].reshape(*caught.shape[:2], 1, -1))
 
     def expected(self, numbers: Array, recruits: Array, rates: Array) -> dict[str, Array]:
         """At equilibrium. `numbers` (set, region, class) are per recruit, just before fishing."""
         caught, fishable = self._steady(numbers, rates)
         cpue = fishable * recruits[:, None] / self._unfished_fishable
-        return self._read(self._composition(caught), cpue)
+        return self._gauge.expected(self._rows(caught), cpue)
 
     def sample(self, batch: Batch, year: int, error: Array, seeds: Array) -> dict[str, Array]:
         """Of a year in the batch's last run. `error` (on CPUE) and `seeds` are (set,)."""
@@ -93,12 +85,9 @@ class Gauge:
         cpue = fishable / self._unfished_fishable * error[:, None]
         cpue = np.where(caught.any(axis=(2, 3)), cpue, np.nan)
         if self._sampling.fish is None:
-            return self._read(self._composition(caught), cpue)
-        fish, sets = np.full(cpue.shape, self._sampling.fish, np.int64), np.arange(len(cpue))
-        counts = np.empty((*cpue.shape, 1, len(self._edges) - 1))
-        rows, seeds = self._rows(caught)[:, :, None], seeds.astype(np.uint32)
-        draw_lengths(rows, self._key[:, None], sets, fish, seeds, True, counts)
-        return self._read(np.ascontiguousarray(counts[:, :, 0].transpose(2, 0, 1)), cpue)
+            return self._gauge.expected(self._rows(caught), cpue)
+        fish = np.full(cpue.shape, self._sampling.fish, np.int64)
+        return self._gauge.sample(self._rows(caught), cpue, fish, seeds.astype(np.uint32))
 
 
 def _length_key(biology: Biology, gears: Array) -> Array:
@@ -112,7 +101,7 @@ def _length_key(biology: Biology, gears: Array) -> Array:
 
 def for_replicates(
     settings: "QuarterlyModel",
-    gauge: Gauge,
+    measured: MeasuredFisheries,
     equilibria: Equilibria,
     history: Batch,
     block: Block,
@@ -125,7 +114,7 @@ def for_replicates(
     normals = streams.normal("sampling/cpue", numbers, years)
     errors = lognormal_factor(normals, settings.sampling.cpue_error)
     seeds = np.floor(ndtr(streams.normal("sampling/sizes", numbers, years)) * (2**32 - 1))
-    seen = [_table(gauge.sample(history, y, errors[y], seeds[y])) for y in range(past)]
+    seen = [_table(measured.sample(history, y, errors[y], seeds[y])) for y in range(past)]
 
     searches = [(equilibria.at_rate(block["u_msy"]), block["msy_on_bound"])]
     searches += [equilibria.at_spr(level) for level in SPR_LEVELS.values()]
@@ -133,13 +122,13 @@ def for_replicates(
     for basis, (intensity, _) in zip(BASES, searches, strict=True):
         state = equilibria.steady(intensity, np.arange(len(numbers)))
         # Only MSY triggers allow for the fall in recruitment.
-        recruits = state.recruits if basis == "msy" else gauge.r0
-        values = gauge.expected(state.numbers, recruits, state.rates)
-        triggers.append(_table(relative(values, gauge.unfished)))
+        recruits = state.recruits if basis == "msy" else measured.r0
+        values = measured.expected(state.numbers, recruits, state.rates)
+        triggers.append(_table(relative(values, measured.unfished)))
         rates.append(-np.log1p(-np.minimum(state.ordered, HIGHEST_RATE)))
     return {
         "history_measures": np.stack(seen, axis=1),
-        "unfished_measures": _table(gauge.unfished),
+        "unfished_measures": _table(measured.unfished),
         "triggers": np.stack(triggers, axis=1),
         "trigger_f": np.stack(rates, axis=1),
         "trigger_on_bound": np.stack([on_bound for _, on_bound in searches], axis=1),
@@ -180,11 +169,11 @@ def designers(block: Block) -> Designers:
 
 @dataclass(frozen=True)
 class MeasuredFuture(Future):
-    gauge: Gauge
+    measured: MeasuredFisheries
     block: Block
 
     def advance(self, level: Array, in_force: Array) -> Outcome:
         year = self.batch.step // 4
         outcome = super().advance(level, in_force)
         error, seeds = (self.block[f"future_{n}"][:, year] for n in ("cpue_error", "sample_seed"))
-        return replace(outcome, extra=self.gauge.sample(self.batch, 0, error, seeds))
+        return replace(outcome, extra=self.measured.sample(self.batch, 0, error, seeds))

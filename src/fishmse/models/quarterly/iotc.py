@@ -4,13 +4,18 @@ Bentley and Adam compiled them from IOTC statistics and assessments. They number
 everything from 0; this module turns them into the tidy tables, keeping their line numbers.
 """
 
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from fishmse.common.resources import cache_folder
+from fishmse.tables.files import InputFile
+from fishmse.tables.layout import Layout
 from fishmse.tables.reader import Column, Table, read_table
 
+ADDRESS = "https://raw.githubusercontent.com/iotcwpm/SKJ"
 GEARS = ("PS", "PL", "GN", "OT")
 FILES = {
     "catches": ["parameters/input/catches.tsv"],
@@ -30,6 +35,26 @@ class Release:
     regions: tuple[str, ...]
     tagging_region: str
     checksums: dict[str, str]  # SHA-256, by path within the release
+
+    def files(self, role: str) -> list[InputFile]:
+        address = f"{os.environ.get('FISHMSE_IOTC_URL', ADDRESS).rstrip('/')}/{self.commit}"
+        cache = cache_folder() / "iotc-skipjack" / self.tag
+        return [
+            InputFile(role, f"{self.tag}/{p}", str(cache / p), self.checksums[p], f"{address}/{p}")
+            for p in FILES[role]
+        ]
+
+    def read(self, role: str, paths: Sequence[Path], model: Layout, indices: list[str]) -> Table:
+        table = read(role, paths, self, list(model.parameters()))
+        if role in ("indices", "compositions"):  # published past the end of history, as is known
+            table.rows = [row for row in table.rows if row["year"] <= model.history[1]]
+        if role == "indices":
+            table.rows = [row for row in table.rows if row["index"] in indices]
+            unused = [name for name in INDICES if name not in indices]
+            table.notes += [
+                f"the IOTC index {n} is not in observation.indices: unused" for n in unused
+            ]
+        return table
 
 
 _UNCHANGED = {

@@ -2,40 +2,49 @@
 
 import functools
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
 from fishmse.common.arrays import Array, geometric_mean, total
 from fishmse.common.streams import Streams
-from fishmse.models.base import Block, Control, Designers, Groups, Outcome, Samples, require_finite
+from fishmse.models.base import (
+    Block,
+    Control,
+    Designers,
+    Groups,
+    OperatingModel,
+    Outcome,
+    Samples,
+    require_finite,
+)
 from fishmse.models.quarterly import criteria as feasibility
 from fishmse.models.quarterly import indicators, recruitment
 from fishmse.models.quarterly.batch import Batch, Fishing, Future
 from fishmse.models.quarterly.biology import Biology
 from fishmse.models.quarterly.history import History
-from fishmse.models.quarterly.indicators import Gauge, MeasuredFuture
+from fishmse.models.quarterly.indicators import MeasuredFisheries, MeasuredFuture
 from fishmse.models.quarterly.reference_points import Equilibria
 
 if TYPE_CHECKING:
-    from fishmse.conditioning.settings import AnyCriterion
-    from fishmse.models.quarterly.settings import QuarterlyModel
+    import xarray as xr
+
+    from fishmse.models.quarterly.settings import AnyCriterion, QuarterlyModel
+    from fishmse.tables.tidy import Inputs
 
 
-class Quarterly:
+class Quarterly(OperatingModel):
+    settings: "QuarterlyModel"
     kernel: ClassVar[Callable[..., None]]
     class_name: ClassVar[str]
     steps_per_year = 4
 
-    def __init__(self, settings: "QuarterlyModel", catches: Array, years: int) -> None:
-        self.settings, self.catches, self.years = settings, catches, years
-        self.gears = settings.gears
+    def __init__(self, settings: "QuarterlyModel", inputs: "Inputs", years: int) -> None:
+        super().__init__(settings, inputs, years)
         self.main = self.flags(settings.main_fisheries)
-        self.reported_catch = total(catches.reshape(len(catches), -1), 1)
-        self.parameter_names = list(settings.parameters())
         # Every entry of a study is projected from the same block in turn.
         self._biology_of = functools.lru_cache(maxsize=2)(self._work_up)
-        self._gauge_of = functools.lru_cache(maxsize=2)(self._make_gauge)
+        self._measured_of = functools.lru_cache(maxsize=2)(self._measure)
 
     def biology(self, samples: Samples, r0: Array | None = None) -> Biology:
         """Given `r0` (set, region), it spares the search for `unfished`, and leaves that NaN."""
@@ -45,9 +54,8 @@ class Quarterly:
         """(region, age, size) at the end of history, for its first parameter set."""
         raise NotImplementedError
 
-    def flags(self, fisheries: "list[str] | tuple[str, ...]") -> Array:
-        """(region, gear)"""
-        return np.isin(self.settings.fisheries, fisheries).reshape(self.catches.shape[2:])
+    def flags(self, fisheries: Sequence[str]) -> Array:
+        return self.settings.flags(fisheries)
 
     def _groups(self, groups: Groups) -> Array:
         flags = [self.flags(list(group.fisheries)) for group in groups]
@@ -76,7 +84,8 @@ class Quarterly:
         return History(biology, batch)
 
     def judge(self, criteria: Sequence["AnyCriterion"], samples: Samples) -> Array:
-        return feasibility.judge(self, criteria, samples)
+        history = self.history(samples, feasibility.survivors_needed(self.settings, criteria))
+        return feasibility.judge(self.settings, criteria, history)
 
     def replicates(self, samples: Samples, numbers: Array, streams: Streams) -> dict[str, Array]:
         settings, points = self.settings, self.settings.reference_points
@@ -120,21 +129,16 @@ class Quarterly:
         }
         require_finite(block, "lives, matures and is fished within the bins")
         if settings.sampling:
-            gauge = Gauge(settings, history.biology, samples, equilibria.pattern)
+            measured = MeasuredFisheries(settings, history.biology, samples, equilibria.pattern)
             block |= indicators.for_replicates(
-                settings, gauge, equilibria, history.batch, block, streams
+                settings, measured, equilibria, history.batch, block, streams
             )
         return block
 
     def dimensions(self) -> dict[str, tuple[str, ...]]:
-        curves = ("rate", "catch", "status", "yield_per_recruit")
-        series = ("biomass", "latest_biomass", "f", "catch")
-        return {
-            **{f"curve_{name}": ("curve_point",) for name in curves},
-            **{f"history_{name}": ("year",) for name in series},
+        return super().dimensions() | {
             "history_catch_by_gear": ("year", "gear"),
             "history_vulnerable": ("year", "quarter", "region", "gear"),
-            "parameters": ("parameter",),
             "numbers": ("region", self.class_name),
             "r0": ("region",),
             "recent_rate": ("region", "gear"),
@@ -142,10 +146,29 @@ class Quarterly:
             **(indicators.DIMENSIONS if self.settings.sampling else {}),
         }
 
-    def samples(self, block: Block) -> Samples:
-        return dict(
-            zip(self.parameter_names, np.ascontiguousarray(block["parameters"].T), strict=True)
-        )
+    def diagnose(self, read: Callable[..., Block], streams: Streams) -> dict[str, Any]:
+        if not self.settings.sampling:
+            return {}
+        flags = read("trigger_on_bound")["trigger_on_bound"]
+        return {"trigger_on_bound": (("replicate", "basis"), flags)}
+
+    def inspect(self, block: Block) -> "xr.Dataset":
+        samples = self.samples(block)
+        history = self.history(samples)
+        by_region, at_age = ("year", "quarter", "region"), self.numbers_at_age(history)
+        spawning = np.array([samples[f"spawning[{quarter}]"] for quarter in range(1, 5)])
+        by_length = at_age.sum(axis=0)
+        lengths = by_length @ self.settings.bins.lengths / np.maximum(by_length.sum(axis=1), 1e-300)
+        variables = {
+            "spawners": (by_region, history.spawners[0]),
+            "spawning_biomass": (by_region, history.spawners[0] * spawning),
+            "recruits": (by_region, history.recruits[0]),
+            "harvest_rate": ((*by_region, "gear"), history.rate[0]),
+            "selectivity": (("gear", "length"), history.biology.selectivity_at_size[0]),
+            "numbers_at_age": (("region", "age", "length"), at_age),
+            "length_at_age": (("age",), lengths),
+        }
+        return super().inspect(block).assign(variables).assign_coords(age=np.arange(len(lengths)))
 
     def past(self, block: Block, groups: Groups, years: slice = slice(None)) -> Outcome:
         vulnerable = block["history_vulnerable"][:, years]
@@ -200,14 +223,14 @@ class Quarterly:
         overcatch = 1 if ideal else self.settings.future.overcatch
         if counted is None:
             return Future(batch, control, overcatch)
-        gauge = self._gauge_of(parameters, pattern.tobytes())
-        return MeasuredFuture(batch, control, overcatch, gauge, block)
+        measured = self._measured_of(parameters, pattern.tobytes())
+        return MeasuredFuture(batch, control, overcatch, measured, block)
 
-    def _make_gauge(self, parameters: bytes, pattern: bytes) -> Gauge:
+    def _measure(self, parameters: bytes, pattern: bytes) -> MeasuredFisheries:
         values = np.frombuffer(parameters).reshape(-1, len(self.parameter_names))
         rates = np.frombuffer(pattern).reshape(-1, *self.main.shape)
         samples = self.samples({"parameters": values})
-        return Gauge(self.settings, self._biology_of(parameters, None), samples, rates)
+        return MeasuredFisheries(self.settings, self._biology_of(parameters, None), samples, rates)
 
     def _work_up(self, parameters: bytes, r0: bytes | None) -> Biology:
         values = np.frombuffer(parameters).reshape(-1, len(self.parameter_names))

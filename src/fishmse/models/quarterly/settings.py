@@ -1,8 +1,8 @@
 """Settings of the quarterly size and age models."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import pairwise, permutations
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal, get_args
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -10,7 +10,7 @@ from pydantic import Field, model_validator
 from fishmse.common import limits
 from fishmse.common.arrays import Array
 from fishmse.common.errors import InputError
-from fishmse.common.priors import Prior, PriorLists, Priors, fixed
+from fishmse.common.priors import Prior, fixed
 from fishmse.common.settings import (
     Count,
     Identifier,
@@ -18,106 +18,29 @@ from fishmse.common.settings import (
     Names,
     NonNegative,
     Positive,
+    Quarter,
+    Range,
     SettingError,
-    Settings,
     Years,
     below,
     require_known,
     require_within,
 )
-from fishmse.models.base import Group
+from fishmse.models.criteria import Bounded, Criterion, HarvestRate, Status, Trend
+from fishmse.models.quarterly import iotc
+from fishmse.models.quarterly.inputs import Bins, compositions, mortality
+from fishmse.models.quarterly.priors import AgePriors, SharedPriors, SizePriors
 from fishmse.models.settings import (
-    AnyPrior,
-    Domain,
+    Group,
     ModelSettings,
-    NonNegativePrior,
-    PositivePrior,
     SharedFuture,
     SharedReferencePoints,
+    SharedSampling,
 )
 from fishmse.models.sizes import BASES, CPUE, SIZE
-from fishmse.study.sampling import QuarterlySampling
-
-_ByRegion = Annotated[Priors, Domain(0, per="region")]
-
-
-class SharedPriors(Settings):
-    b0: PositivePrior = Field(description="Unfished spawner biomass (t).")
-    steepness: Annotated[Prior, Domain(0.2, 1, open_low=True)] = Field(
-        description="Of the Beverton-Holt curve."
-    )
-    recruit_sd: NonNegativePrior = Field(
-        description="Log sd of recruitment after `deviation_years`."
-    )
-    recruit_autocorrelation: Annotated[Prior, Domain(-1, 1)] = Field(
-        fixed(0), description="Of successive recruitment draws."
-    )
-    recruit_deviations: Annotated[Priors, Domain(per="year")] = Field(
-        fixed(0), description="Log recruitment multiplier in each of `deviation_years`."
-    )
-    spawning: Annotated[Priors, Domain(0, 1, per="quarter")] = Field(
-        fixed(1), description="Share of mature fish that spawn in each quarter. Only reported."
-    )
-    weight_a: PositivePrior = Field(description="Weight (kg) is weight_a × length^weight_b.")
-    weight_b: PositivePrior = Field(description="Exponent of weight at length.")
-    maturity_length: PositivePrior = Field(description="Length at 50% maturity (cm).")
-    maturity_width: PositivePrior = Field(description="From 50% to 95% maturity (cm).")
-    mortality: PositivePrior = Field(
-        description="Natural mortality per year (size model: at 1 kg)."
-    )
-    growth_linf: PositivePrior = Field(description="Asymptotic length (cm).")
-    movement: Annotated[Priors, Domain(0, 1, per="pair")] = Field(
-        fixed(0), description="Share that moves each way in a quarter, for each movement pair."
-    )
-    selectivity: Annotated[PriorLists, Domain(0, per="knot")] = Field(
-        description="A list with one prior for each knot, or such a list for each gear."
-    )
-
-
-class SizePriors(SharedPriors):
-    recruit_share: _ByRegion = Field(fixed(1), description="Each region's weight in recruitment.")
-    recruit_length: PositivePrior = Field(description="Mean length of recruits (cm).")
-    recruit_length_sd: PositivePrior = Field(description="Sd of recruits' lengths (cm).")
-    mortality_exponent: AnyPrior = Field(fixed(0), description="Of mortality against weight.")
-    growth_k: PositivePrior = Field(description="Von Bertalanffy rate, per year.")
-    growth_sd: PositivePrior = Field(description="Constant part of the sd of an increment (cm).")
-    growth_cv: NonNegativePrior = Field(
-        description="Part of that sd in proportion to the increment."
-    )
-
-
-class AgePriors(SharedPriors):
-    spawner_share: Annotated[Priors, Domain(0, open_low=True, per="region")] = Field(
-        fixed(1), description="Each region's weight in b0."
-    )
-    growth_k1: PositivePrior = Field(description="Growth rate of young fish, per year.")
-    growth_k2: PositivePrior = Field(description="Growth rate of old fish, per year.")
-    growth_switch_age: NonNegativePrior = Field(description="Age between the two (years).")
-    growth_switch_rate: PositivePrior = Field(description="How sharp that change is.")
-    growth_t0: Annotated[Prior, Domain(-100, 0.1)] = Field(
-        fixed(0), description="Age at length 0 (years)."
-    )
-    growth_cv: PositivePrior = Field(description="Of length at age.")
-    movement_length: AnyPrior = Field(fixed(0), description="Length at 50% mobility (cm).")
-    movement_width: PositivePrior = Field(fixed(1), description="From 50% to 95% mobility (cm).")
-
-
-class Bins(Settings):
-    start: NonNegative = Field(0, description="Lower edge of the first bin (cm).")
-    width: Positive = Field(description="Of each bin (cm).")
-    count: Annotated[Count, Field(ge=2, le=limits.CLASSES)] = Field(description="How many.")
-
-    @property
-    def edges(self) -> Any:
-        return self.start + self.width * np.arange(self.count + 1)
-
-    @property
-    def lengths(self) -> Any:
-        return self.edges[:-1] + self.width / 2
-
-    def between(self, low: float, high: float) -> Any:
-        """Numbers of the bins whose mid-points lie in the range, ends included."""
-        return np.flatnonzero((self.lengths >= low - 1e-9) & (self.lengths <= high + 1e-9))
+from fishmse.tables.layout import Layout
+from fishmse.tables.reader import Table
+from fishmse.tables.tidy import Inputs
 
 
 class Future(SharedFuture):
@@ -140,16 +63,64 @@ class ReferencePoints(SharedReferencePoints):
     )
 
 
+class QuarterlySampling(SharedSampling):
+    fisheries: Names | None = Field(
+        None, description="Their catches are pooled and measured. Default: the main fisheries."
+    )
+    fish: Annotated[Count, Field(le=limits.SAMPLE)] | None = Field(
+        1000, description="Measured a year, at random. With `null`, the whole catch is."
+    )
+    cpue_error: NonNegative = Field(0.2, description="Sd of a yearly lognormal factor on CPUE.")
+    small_length: Positive | None = Field(
+        None, description="Small fish are at most this long. Default: as for recruits."
+    )
+    big_length: Positive | None = Field(
+        None, description="Big fish are at least this long. Default: as for old fish."
+    )
+
+
+class Mortality(Bounded):
+    """Total mortality per quarter, in every quarter."""
+
+    kind: Literal["mortality"]
+    region: Name = Field(description="Where.")
+    lengths: Range = Field(description="Z is averaged over the bins with mid-points in this range.")
+
+    def check(self, model: Layout) -> None:
+        super().check(model)
+        assert isinstance(model, QuarterlyModel)
+        require_known([self.region], model.regions, "region", "region")
+        if not len(model.bins.between(*self.lengths)):
+            raise SettingError("holds no bin's mid-point", "lengths")
+
+    def __str__(self) -> str:
+        lengths = f"{self.lengths[0]:g}-{self.lengths[1]:g} cm"
+        return f"{self.region} Z at {lengths} {self._bounds()}{self._when()}"
+
+
+class LengthQuantiles(Criterion):
+    """Quantiles of each gear's composition, averaged over regions and years."""
+
+    kind: Literal["length_quantiles"]
+    quarter: Quarter | None = Field(None, description="Default: all four.")
+    quantiles: Annotated[dict[Annotated[float, Field(gt=0, lt=1)], Range], Field(min_length=1)] = (
+        Field(description="For each probability, the range that its length must lie in (cm).")
+    )
+
+    def __str__(self) -> str:
+        return f"length quantiles of every gear{self._when()}"
+
+
+AnyCriterion = Status | HarvestRate | Trend | Mortality | LengthQuantiles
+
+
 class QuarterlyModel(ModelSettings):
     f_unit: ClassVar[str] = "per quarter"
-    supplies: ClassVar[tuple[str, ...]] = ("assessment", "depletion", "abundance")
-    criteria: ClassVar[tuple[str, ...]] = (
-        "status",
-        "harvest_rate",
-        "trend",
-        "mortality",
-        "length_quantiles",
-    )
+    criteria = get_args(AnyCriterion)
+    methods = (*ModelSettings.methods, "mcmc")
+    tables = ("compositions", "mortality")
+    sources = iotc.RELEASES
+    instead_of_catches = "a source"
 
     regions: Annotated[Names, Field(max_length=limits.REGIONS)] = Field(description="Their names.")
     gears: Annotated[list[Identifier], Field(min_length=1, max_length=limits.GEARS)] = Field(
@@ -178,6 +149,10 @@ class QuarterlyModel(ModelSettings):
     def measured(self) -> list[str]:
         """The fisheries whose catch is measured."""
         return (self.sampling.fisheries or self.main_fisheries) if self.sampling else []
+
+    def flags(self, fisheries: Sequence[str]) -> Array:
+        """(region, gear)"""
+        return np.isin(self.fisheries, fisheries).reshape(len(self.regions), len(self.gears))
 
     def measures(self) -> dict[str, tuple[str, str]]:
         return SIZE | CPUE if self.sampling else {}
@@ -221,31 +196,25 @@ class QuarterlyModel(ModelSettings):
         return self._by_knot(given) if per == "knot" else super()._by_member(name, per, given)
 
     def labels(self) -> dict[str, Sequence[Any]]:
-        """Along the axes of a replicate's arrays."""
-        return {
-            "parameter": list(self.parameters()),
-            "year": list(self.years),
+        labels: dict[str, Sequence[Any]] = {
             "quarter": [1, 2, 3, 4],
             "region": self.regions,
             "gear": self.gears,
             "length": self.bins.lengths.tolist(),
-        } | ({"measure": list(self.measures()), "basis": list(BASES)} if self.sampling else {})
+        }
+        sampled: dict[str, Sequence[Any]] = {"measure": list(self.measures()), "basis": list(BASES)}
+        return super().labels() | labels | (sampled if self.sampling else {})
 
     def history_parameters(self) -> dict[str, Prior]:
-        """Those that shape history. Conditioning concerns only these."""
         idle = {"spawning"}
         if not self.random_history:
             idle |= {"recruit_sd", "recruit_autocorrelation"}
         return {n: p for n, p in self.parameters().items() if n.partition("[")[0] not in idle}
 
-    def history_settings(self) -> dict[str, Any]:
-        """All the settings that shape history."""
-        later = {"priors", "sensitivity", "future", "reference_points", "recent_years"}
-        priors = {n: p.model_dump(exclude_none=True) for n, p in self.history_parameters().items()}
-        return self.model_dump(exclude=later | {"sampling"}) | {"priors": priors}
+    def after_history(self) -> set[str]:
+        return super().after_history() | {"sampling"}
 
     def replicate_settings(self) -> dict[str, Any]:
-        """The further settings that shape a replicate."""
         past = self.history_parameters()
         priors = {
             n: p.model_dump(exclude_none=True)
@@ -295,7 +264,14 @@ class QuarterlyModel(ModelSettings):
             with below("sampling"):
                 self._check_sampling(self.sampling)
 
-    def require_measured_catch(self, catches: Array) -> None:
+    def read(self, tables: Mapping[str, Table], inputs: Inputs) -> None:
+        self._require_measured_catch(inputs.catches)
+        if "compositions" in tables:
+            inputs.compositions = compositions(tables["compositions"], self, self.bins)
+        if "mortality" in tables:
+            inputs.mortality = mortality(tables["mortality"], self, self.bins)
+
+    def _require_measured_catch(self, catches: Array) -> None:
         """Unfished values and triggers are those of a catch taken in the recent pattern."""
         if self.sampling and self.future.f_pattern == "recent":
             recent = catches[-self.recent_years :].sum(axis=(0, 1)).ravel()

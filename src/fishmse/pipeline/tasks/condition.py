@@ -13,16 +13,16 @@ if TYPE_CHECKING:
 
 def compute(work: "Workspace", spec: "Spec", chunk: "Chunk") -> "Pieces":
     loop = work.loop(spec)
-    study = loop.study
+    study = spec.scenario.study
     if study.conditioning.method != "mcmc":
-        block = draws.run_block(study, loop.inputs, loop.model, loop.streams, chunk[0])
+        block = draws.run_block(study.conditioning, loop.inputs, loop.model, loop.streams, chunk[0])
         return {
             name: (("draw", "parameter")[: values.ndim], values) for name, values in block.items()
         }
     ensemble, segment = chunk
     earlier = [work.read(spec, (ensemble, i), ["scores"])["scores"][0] for i in range(segment)]
     arrays = mcmc.run_segment(
-        Likelihood(study, loop.inputs, work.conditioned_model(spec)),
+        Likelihood(study.conditioning.mcmc, study.observation.indices, loop.inputs, loop.model),
         loop.streams,
         ensemble,
         earlier,

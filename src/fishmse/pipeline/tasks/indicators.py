@@ -7,8 +7,7 @@ from fishmse.indicator_studies import cases
 from fishmse.indicator_studies.table import Trajectories
 
 if TYPE_CHECKING:
-    from fishmse.models.age_sex_area.model import Model
-    from fishmse.models.age_sex_area.settings import AgeSexAreaModel
+    from fishmse.models.base import IndicatorModel
     from fishmse.pipeline.spec import Chunk, Spec
     from fishmse.pipeline.store import Pieces
     from fishmse.pipeline.workspace import Workspace
@@ -23,7 +22,7 @@ def compute(work: "Workspace", spec: "Spec", chunk: "Chunk") -> "Pieces":
 
 def _compute(work: "Workspace", spec: "Spec") -> "Pieces":
     analysis, given = spec.recipe["analysis"], spec.recipe["settings"]["indicators"]
-    model = cast("AgeSexAreaModel", spec.scenario.study.model)
+    model = cast("IndicatorModel", work.loop(spec).model)
     names, options = given["names"], given.get(analysis, {})
     sources = [source for source in spec.upstream.values() if source.stage == "replicates"]
 
@@ -36,7 +35,7 @@ def _compute(work: "Workspace", spec: "Spec") -> "Pieces":
             )
             left -= len(blocks[-1]["replicate"])
         reference = given.get("reference", "assumed")
-        stock = cast("Model", loop.model)
+        stock = cast("IndicatorModel", loop.model)
         return cases.trajectories(stock, blocks, loop.streams, names, basis, reference)
 
     match analysis:
@@ -47,7 +46,7 @@ def _compute(work: "Workspace", spec: "Spec") -> "Pieces":
         case "variability":
             return cases.variability(table(), **options)
         case "return_time":
-            return cases.return_time(table(), model.last_phase_start, **options)
+            return cases.return_time(table(), spec.scenario.study.model.last_phase_start, **options)
         case "misclassification":
             return cases.misclassification(list(map(table, options["triggers"])), options["steps"])
         case "trends":

@@ -18,12 +18,12 @@ if TYPE_CHECKING:
 def compute(work: "Workspace", spec: "Spec", chunk: "Chunk") -> "Pieces":
     loop, numbers = work.loop(spec), work.replicate_numbers(chunk[0])
     values = np.stack(_samples(work, spec, numbers), axis=1)
-    samples = dict(zip(loop.study.model.history_parameters(), values, strict=True))
+    samples = dict(zip(spec.scenario.study.model.history_parameters(), values, strict=True))
     if loop.inputs.grid:  # it may also give parameters that conditioning had no use for
         samples |= from_grid(loop.inputs, loop.streams, _accepted(work, spec, numbers))
     block = loop.model.replicates(samples, numbers, loop.streams)
-    if "openmse" in loop.study.statistics.sets:
-        block["reference_yield"] = reference_yield(loop.model, block, loop.study.years)
+    if "openmse" in spec.scenario.study.statistics.sets:
+        block["reference_yield"] = reference_yield(loop.model, block, spec.scenario.study.years)
     dimensions = loop.model.dimensions()
     return {name: (("replicate", *dimensions.get(name, ())), v) for name, v in block.items()}
 
@@ -35,8 +35,8 @@ def _accepted(work: "Workspace", spec: "Spec", numbers: Array) -> Array:
 def _samples(work: "Workspace", spec: "Spec", numbers: Array) -> list[Array]:
     loop, source = work.loop(spec), spec.upstream["condition"]
     places: list[tuple[Chunk, tuple[int, ...]]]
-    if loop.study.conditioning.method == "mcmc":
-        schedule = Schedule(loop.study.conditioning.mcmc)
+    if spec.scenario.study.conditioning.method == "mcmc":
+        schedule = Schedule(spec.scenario.study.conditioning.mcmc)
         picks = zip(*(axis.tolist() for axis in schedule.picks(loop.streams, numbers)), strict=True)
         size = schedule.per_segment
         places = [((e, g // size), (0, g % size, chain)) for e, g, chain in picks]

@@ -4,8 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fishmse.decisions.statistics import Catalogue
-from fishmse.loop import measures
+from fishmse.study.parts import catalogue_of, measures
 
 if TYPE_CHECKING:
     from fishmse.pipeline.spec import Chunk, Spec
@@ -17,7 +16,7 @@ def compute(work: "Workspace", spec: "Spec", chunk: "Chunk") -> "Pieces":
     study = spec.scenario.study
     annual = work.read(spec.upstream["evaluate"], chunk)["measures"]
     block = work.block(spec.upstream["replicates"], chunk[0])
-    statistics = Catalogue(study, spec.recipe["user_code"]).compute(
+    statistics = catalogue_of(study, spec.recipe["user_code"]).compute(
         dict(zip(measures(study), annual, strict=True)), block
     )
     return {"statistics": (("statistic", "replicate", "mp"), np.stack(list(statistics.values())))}

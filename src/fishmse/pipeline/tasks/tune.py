@@ -5,9 +5,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from fishmse.common.arrays import Array, total
-from fishmse.decisions.statistics import Catalogue
 from fishmse.decisions.tuning import search
-from fishmse.loop import measures
+from fishmse.study.parts import catalogue_of, measures
 
 if TYPE_CHECKING:
     from fishmse.pipeline.spec import Chunk, Spec
@@ -32,7 +31,7 @@ def compute(work: "Workspace", spec: "Spec", chunk: "Chunk") -> "Pieces":
         for weight, trial in spec.trials:
             parts, source = [], trial.upstream["replicates"]
             study = trial.scenario.study  # its regions and sexes decide which measures it records
-            catalogue = Catalogue(study, spec.recipe["user_code"])
+            catalogue = catalogue_of(study, spec.recipe["user_code"])
             for (number,) in source.chunks():
                 block = work.block(source, number)
                 annual = work.loop(trial).evaluate(block, entry.procedure, trials)

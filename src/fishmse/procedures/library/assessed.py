@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from fishmse.common.arrays import Array
 from fishmse.common.settings import SettingError, require_known
@@ -10,12 +10,9 @@ from fishmse.models.base import Control
 from fishmse.observation.data import Data
 from fishmse.procedures.assessments import age_structured, delay_difference, production
 from fishmse.procedures.assessments.batch import Assessment
-from fishmse.procedures.base import Procedure
+from fishmse.procedures.base import Available, Procedure
 from fishmse.procedures.control_rules import apply_rule, check_rule
 from fishmse.procedures.series import check_index
-
-if TYPE_CHECKING:
-    from fishmse.study.settings import Study
 
 Assess = Callable[..., Assessment]
 # What each assessment is, what it needs, and roughly the seconds of one fit.
@@ -58,10 +55,10 @@ def _combine(name: str, assess: Assess, rule: str, frequency: int = 4, delay: in
     return Procedure(advise, Control.CATCH, needs, defaults=options, check=_check, seconds=seconds)
 
 
-def _check(study: "Study", grid: dict[str, list[Any]]) -> None:
-    check_index(study, grid)
+def _check(available: Available, grid: dict[str, list[Any]]) -> None:
+    check_index(available, grid)
     for names in filter(None, grid.get("indices", ())):
-        require_known(names, list(study.observation.indices), "index", "indices")
+        require_known(names, available.indices, "index", "indices")
     if "tuning_target" in grid:  # None is then also the value that is still to be found
         return
     check_rule(grid)

@@ -1,6 +1,6 @@
 """The iRate procedure of FLR's mpb package, a variant of the skipjack `irate`."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -8,16 +8,13 @@ from fishmse.common.arrays import Array, mean, total
 from fishmse.common.settings import Name, NonNegative, Share, require_known
 from fishmse.models.base import Control
 from fishmse.observation.data import Data
-from fishmse.procedures.base import procedure
+from fishmse.procedures.base import Available, procedure
 from fishmse.procedures.changes import Limited
 from fishmse.procedures.library.skipjack import Responsiveness, combined_index, index_rate, smoothed
 
-if TYPE_CHECKING:
-    from fishmse.study.settings import Study
 
-
-def _check(study: "Study", grid: dict[str, list[Any]]) -> None:
-    require_known(filter(None, grid["index"]), list(study.observation.indices), "index", "index")
+def _check(available: Available, grid: dict[str, list[Any]]) -> None:
+    require_known(filter(None, grid["index"]), available.indices, "index", "index")
 
 
 @procedure(

@@ -5,6 +5,7 @@ import numpy as np
 from fishmse.common.arrays import Array
 
 PERCENTS = (5, 10, 25, 50, 75, 90, 95)
+BANDS = (5, 25, 50, 75, 95)  # the percentiles that diagnostics keep
 SUFFIXES = ("", "_se", *(f"_q{percent:02}" for percent in PERCENTS))
 
 

@@ -1,0 +1,187 @@
+"""An MP's advice on a study's real data."""
+
+import math
+from collections.abc import Mapping, Sequence
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fishmse.api.evaluated import Evaluated
+from fishmse.common.errors import FishmseError, InputError, suggest
+from fishmse.decisions.advice.decision import Decision
+from fishmse.decisions.advice.given import SUPPLIED, Given
+from fishmse.decisions.advice.tables import to_actual
+from fishmse.decisions.advice.text import Advice, figure
+from fishmse.models.base import Control, build
+from fishmse.pipeline.cube import ILLUSTRATIVE
+from fishmse.study.entries import Entry
+from fishmse.study.experiment import Experiment, PathLike, find_study
+from fishmse.study.inputs import find_files, read_inputs, read_role
+from fishmse.study.settings import Study
+from fishmse.tables import tidy
+from fishmse.tables.files import InputFile, download
+from fishmse.tables.reader import Table, read_table
+
+
+def advise(
+    study: PathLike,
+    mp: str,
+    *,
+    catches: PathLike | None = None,
+    indices: PathLike | None = None,
+    year: int | None = None,
+    start: int | None = None,
+    previous: float | None = None,
+    given: Mapping[str, Any] | None = None,
+    out: PathLike | None = None,
+    data: PathLike | None = None,
+    overrides: Mapping[str, Any] | None = None,
+) -> Advice:
+    """Applies the MP with that label to the study's catch and index tables, or to those named.
+
+    It decides at the start of `year`, by default the one after the last catch. Its first decision
+    was in `start`, by default the year after the model's history, and its latest was `previous`.
+    `given` holds what no table does, such as life history. Tuned values come from the results in
+    `out`. A decision that fails raises FishmseError, with the working.
+    """
+    experiment = Experiment.load(study, data=data, overrides=overrides, simulated=False)
+    settings, values = experiment.study, Given(given or {})
+    entry, label, parameters = _find(experiment.entries, mp)
+    if others := set(entry.procedure.needs) - {"indices", *SUPPLIED}:
+        raise InputError(f"{label} needs {others.pop()}, which only a simulation can supply")
+    if previous is not None and not 0 <= previous < math.inf:
+        raise InputError(f"--previous {previous}: should be finite and not negative")
+    folder = Path(out or Path("results", settings.name)).expanduser()
+    evaluated = Evaluated(folder, entry, label, required=out is not None)
+    parameters, procedure = evaluated.parameters(parameters), entry.procedure
+
+    where = None if data is None else Path(data).expanduser()
+    files = find_files(settings, find_study(study).parent, where)
+    named = {"catches": catches, "indices": indices}
+    instead = {role: Path(path).expanduser() for role, path in named.items() if path is not None}
+    tables = read_tables(settings, files, instead, "indices" in procedure.needs)
+    real, notes = settings, []
+    if not settings.model.needs_catches:
+        real, note = with_real_history(settings, tables["catches"], start)
+        notes.append(note)
+    if settings.data.illustrative and instead:
+        notes.append("The study that evaluates this MP is illustrative: its data are made up.")
+    actual = to_actual(real.model, real.observation, tables)
+    decision = Decision(
+        real.model, real.observation, real.seed, actual, values, procedure, parameters, year, start
+    )
+    steps = cache(lambda: _steps_per_year(settings, files))
+    decision.data.on_demand["steps_per_year"] = steps
+    value, failed = decision.make(label, previous)
+
+    control, unit = "catch", "t a year"
+    if procedure.control == Control.LAST_CATCH:
+        value *= actual.catch[len(real.model.years) - 1]
+    elif procedure.control == Control.EFFORT:
+        control, unit = "effort", "times that of the model's recent years"
+    elif procedure.control == Control.F:
+        control, unit = "f", {1: "a year", 4: "a quarter"}.get(steps(), "a step")
+    first = decision.year + parameters["delay"]
+    advice = Advice(
+        mp=label,
+        control=control,
+        value=float(value),
+        year=decision.year,
+        years=range(first, first + parameters["frequency"]),
+        previous=None if previous is None else float(previous),
+        parameters={n: v for n, v in parameters.items() if n != "implementation_error"},
+        seen=decision.seen,
+        series=decision.series(),
+        given={key: v for key in values.read if isinstance(v := values.values[key], float)},
+        working={name: _plain(v) for name, v in (decision.data.working or {}).items()},
+        notes=[
+            *evaluated.notes,
+            *evaluated.data_changes(settings, decision.indices),
+            *notes,
+            *actual.notes,
+            *decision.notes(previous),
+        ],
+        heading=[
+            *[ILLUSTRATIVE] * (settings.data.illustrative and bool(tables.keys() - instead.keys())),
+            f"{label}, of the study {settings.name}",
+            f"{entry.kind}: {procedure.summary}".removesuffix(": "),
+            *(f"{role.capitalize()}: {path}" for role, path in actual.files.items()),
+        ],
+        unit=unit,
+    )
+    if failed:
+        kept = "the previous advice" if math.isnan(value) else f"{figure(float(value))} {unit}"
+        raise FishmseError(
+            f"{label} gives no advice on these data.\n\n{advice.explanation()}\n\n"
+            "The decision failed: a fit did not succeed, data are lacking, or the rule's result is "
+            f"negative or not finite.\nIn the evaluation, such a failure keeps {kept}."
+        )
+    return advice
+
+
+def _find(entries: Sequence[Entry], wanted: str) -> tuple[Entry, str, dict[str, Any]]:
+    """By its label, whose spaces do not count, or by the name of an entry that has no other."""
+    labels = {label: (entry, i) for entry in entries for i, label in enumerate(entry.labels())}
+    found = [label for label in labels if label.replace(" ", "") == wanted.replace(" ", "")]
+    if wanted in labels:
+        found = [wanted]
+    found = found or [label for label, (entry, _) in labels.items() if entry.name == wanted]
+    if len(found) > 1:
+        raise InputError(f"{wanted} has {len(found):,} MPs; give one's label, as in '{found[0]}'")
+    if not found:
+        names = [entry.name for entry in entries]
+        raise InputError(
+            f"unknown MP '{wanted}'; {suggest(wanted, labels if '(' in wanted else names)}"
+        )
+    entry, number = labels[found[0]]
+    return entry, found[0], entry.mps(number, number + 1)[0]
+
+
+def _steps_per_year(study: Study, files: Sequence[InputFile]) -> int:
+    download([file for file in files if file.role == "catches"])
+    return build(study.model, read_inputs(study, files, ()), study.years).steps_per_year
+
+
+def _plain(value: Any) -> Any:
+    values = np.ravel(value).tolist()
+    return values[0] if len(values) == 1 else values
+
+
+def read_tables(
+    study: Study, files: Sequence[InputFile], instead: Mapping[str, Path], with_indices: bool
+) -> dict[str, Table]:
+    """By role: the study's own, unless there is a file to read `instead`."""
+    tables = {}
+    for role in ("catches", "indices")[: 1 + with_indices]:
+        if role in instead:
+            columns = tidy.columns(role, study.model, list(study.observation.indices))
+            tables[role] = read_table(instead[role], columns, decimal=study.data.decimal)
+        elif own := [file for file in files if file.role == role]:
+            download(own)
+            tables[role] = table = read_role(study, role, [Path(file.path) for file in own])
+            if not getattr(study.data, role):  # a published set may end in a partial year
+                table.rows = [row for row in table.rows if row["year"] <= study.model.history[1]]
+    if "catches" not in tables:
+        raise InputError("this study has no real catches; give a table of them with --catches")
+    return tables
+
+
+def with_real_history(study: Study, catches: Table, start: int | None) -> tuple[Study, str]:
+    """For a study whose history is prescribed, and whose years therefore mean nothing."""
+    years = [row["year"] for row in catches.rows]
+    first, last = min(years), max(years) if start is None else min(start - 1, max(years))
+    if last < first:
+        raise InputError(f"--start {start}: leaves no year of catch, since they begin in {first}")
+    reference = study.observation.reference_years
+    if not reference or reference[0] < first or reference[1] > last:
+        reference = (first, last)
+    parts = {
+        "model": study.model.model_copy(update={"history": (first, last)}),
+        "observation": study.observation.model_copy(update={"reference_years": reference}),
+    }
+    return study.model_copy(update=parts), (
+        f"The study's history is simulated, so {first}-{last} stands for it, with "
+        f"{reference[0]}-{reference[1]} as the reference years. In later years, give --start {last + 1}."
+    )

@@ -1,0 +1,1 @@
+"""A model that is no part of fishmse, and joins it through an entry point."""
