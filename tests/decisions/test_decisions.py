@@ -11,7 +11,7 @@ from scipy import stats
 
 import fishmse
 from fishmse.decisions.choosing import choose, drivers, pareto_set
-from fishmse.decisions.settings import Report
+from fishmse.decisions.report_settings import Report
 from fishmse.decisions.tuning import search
 from fishmse.pipeline.plan import Plan
 from fishmse.study.experiment import Experiment

@@ -13,7 +13,7 @@ from fishmse.api.choosing import open_report
 from fishmse.common.document import parse_yaml
 from fishmse.common.errors import InputError
 from fishmse.common.settings import SettingError
-from fishmse.decisions.settings import Goal
+from fishmse.decisions.tuning_settings import Goal
 from fishmse.indicator_studies.rules.etbf import BRANCHES
 from fishmse.models.sizes import CPUE, SIZE
 from fishmse.procedures.base import Available

@@ -8,7 +8,7 @@ import xarray as xr
 
 from fishmse.common.document import Document, plain
 from fishmse.common.errors import InputError, suggest
-from fishmse.decisions.settings import Report
+from fishmse.decisions.report_settings import Report
 from fishmse.pipeline.files import read_json
 from fishmse.report.source import Results
 from fishmse.results import open_results

@@ -10,7 +10,7 @@ from fishmse.common.arrays import Array
 from fishmse.common.summary import mean_and_error
 
 if TYPE_CHECKING:
-    from fishmse.decisions.settings import Objective, Report
+    from fishmse.decisions.report_settings import Objective, Report
 
 SEPARATED = 2.0  # standard errors
 SLACK = 1e-6  # relative; the cube is float32, and its rounding must not fail an MP on its bound

@@ -14,7 +14,7 @@ from fishmse.decisions.window import Statistic, Window, above, below, count, sha
 from fishmse.models.base import Block
 
 if TYPE_CHECKING:
-    from fishmse.decisions.settings import CustomStatistic, Statistics
+    from fishmse.decisions.statistics_settings import CustomStatistic, Statistics
     from fishmse.models.settings import ModelSettings
 
 FLOOR = 0.001  # on ratios inside geometric means

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from fishmse.decisions.choosing import Sharer
-from fishmse.decisions.settings import Report
+from fishmse.decisions.report_settings import Report
 from fishmse.pipeline.folder import Folder
 from fishmse.report import page, paper, verdict
 from fishmse.report.figures import FIGURES, ON_PAPER

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fishmse.decisions.settings import Response
+from fishmse.decisions.report_settings import Response
 from fishmse.report.source import Results, View
 from fishmse.report.specs import Figure, Panel, Trace, axis_label, colour, scale
 

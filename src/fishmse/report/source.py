@@ -13,7 +13,7 @@ import xarray as xr
 from fishmse.common.arrays import Array
 from fishmse.common.errors import FishmseError
 from fishmse.decisions.choosing import Sharer, choose, drivers, reference_set, status_quo
-from fishmse.decisions.settings import Report
+from fishmse.decisions.report_settings import Report
 from fishmse.indicator_studies.settings import Indicators
 from fishmse.pipeline.files import read_json
 from fishmse.pipeline.folder import Folder

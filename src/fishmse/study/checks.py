@@ -11,7 +11,7 @@ from fishmse.common.settings import SettingError, below, require_known
 from fishmse.common.summary import SUFFIXES
 from fishmse.common.usercode import UserCodeError
 from fishmse.conditioning.draws import draw
-from fishmse.decisions.settings import Report
+from fishmse.decisions.report_settings import Report
 from fishmse.observation.data import NEEDS
 from fishmse.procedures.base import Available
 from fishmse.study import trial

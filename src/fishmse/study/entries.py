@@ -18,7 +18,7 @@ from fishmse.common.errors import suggest
 from fishmse.common.settings import SettingError
 from fishmse.common.text import show
 from fishmse.common.usercode import Code, split
-from fishmse.decisions.settings import Goal
+from fishmse.decisions.tuning_settings import Goal
 from fishmse.procedures import own
 from fishmse.procedures.base import COMMON, Procedure
 from fishmse.study.procedure_registry import built_in

@@ -18,7 +18,9 @@ from fishmse.common.settings import (
     require_within,
 )
 from fishmse.conditioning.settings import Conditioning
-from fishmse.decisions.settings import Report, Statistics, Tuning
+from fishmse.decisions.report_settings import Report
+from fishmse.decisions.statistics_settings import Statistics
+from fishmse.decisions.tuning_settings import Tuning
 from fishmse.indicator_studies.settings import Indicators
 from fishmse.models.registry import models
 from fishmse.models.settings import ModelSettings
