@@ -2,9 +2,17 @@
 # snakemake --cores 2 --configfile config/skipjack-2015.yaml --config data_dir=FOLDER out=FOLDER
 # snakemake --profile profiles/slurm
 
-from fishmse.pipeline.snakefile import Workflow
+import os
 
-study = Workflow(workflow)
+from fishmse.execution.environment import RUN_VARIABLE
+from fishmse.execution.snakefile import Workflow
+
+if RUN_VARIABLE in os.environ:
+    study = Workflow.under_way(workflow)
+else:
+    from fishmse.api.bare_snakemake import DirectRun
+
+    study = DirectRun(workflow)
 
 
 rule all:

@@ -15,7 +15,7 @@ from table import Row
 from fishmse.common.memory import keep_freed_memory
 from fishmse.conditioning import draws
 from fishmse.models.base import Control
-from fishmse.pipeline.spec import MP_BLOCK, REPLICATE_BLOCK
+from fishmse.stages.stores import MP_BLOCK, REPLICATE_BLOCK
 from fishmse.study.experiment import Experiment
 from fishmse.study.inputs import read_inputs
 from fishmse.study.parts import closed_loop

@@ -15,7 +15,7 @@ from closed_loop import seconds_a_quarter
 from studies import size_study, ten_times_the_mps, with_settings
 from table import Row
 
-from fishmse.pipeline.spec import whole_blocks
+from fishmse.stages.stores import whole_blocks
 from fishmse.study.experiment import Experiment
 
 CORES = 2

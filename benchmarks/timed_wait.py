@@ -14,13 +14,13 @@ import psutil
 from commands import command, stage_seconds, timed
 from table import Row
 
-from fishmse.pipeline.spec import MP_BLOCK, REPLICATE_BLOCK
+from fishmse.stages.stores import MP_BLOCK, REPLICATE_BLOCK
 
 WAIT = 30e-6 * MP_BLOCK * REPLICATE_BLOCK  # seconds: about the size model's, over 25 years
 # The command line, without its estimate of disk space, since only tokens are stored.
 MAIN = """
 from fishmse import cli
-from fishmse.pipeline import space
+from fishmse.store import space
 space.require_space = lambda *_: None
 raise SystemExit(cli.main())
 """
@@ -43,7 +43,7 @@ class Driver:
 
     @staticmethod
     def _is_stage(process):
-        return process.cmdline()[2:4] == ["fishmse.pipeline.job", "evaluate"]
+        return process.cmdline()[2:4] == ["fishmse.stages", "evaluate"]
 
 
 def _command(*arguments, **options):

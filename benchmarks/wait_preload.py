@@ -5,8 +5,8 @@ import time
 
 import numpy as np
 
-from fishmse.pipeline import worker
-from fishmse.pipeline.tasks import evaluate, replicates
+from fishmse.execution import tasks as worker
+from fishmse.stages import evaluate, replicates
 
 ensure_chunks = worker.ensure_chunks
 

@@ -11,8 +11,8 @@ from pydantic_core import to_jsonable_python
 from fishmse.api.schema import schema_text
 from fishmse.common import priors
 from fishmse.common.settings import Settings
+from fishmse.execution.clusters.profile import ClusterSettings
 from fishmse.models.registry import models
-from fishmse.pipeline.clusters.profile import ClusterSettings
 from fishmse.study.settings import Study
 
 ROOT = Path(__file__).resolve().parents[1]

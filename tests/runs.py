@@ -12,9 +12,10 @@ import numpy as np
 import xarray as xr
 
 import fishmse
-from fishmse.pipeline import driver, job
-from fishmse.pipeline.request import Request
-from fishmse.pipeline.snakefile import RUN_VARIABLE
+from fishmse.execution import run_snakemake
+from fishmse.execution.environment import RUN_VARIABLE
+from fishmse.execution.frozen_run import Request
+from fishmse.stages.graph import perform
 
 TINY = """\
 name: tiny
@@ -49,9 +50,9 @@ def run_here(study, out, **options) -> dict[str, int]:
         with mock.patch.dict(os.environ, {RUN_VARIABLE: run}):
             for name, marker in Request.read(folder).markers.items():
                 if f"done/{marker}" in command and not folder.marker(marker):
-                    job.perform(name, folder, int(command[-1]))
+                    perform(name, folder, int(command[-1]))
 
-    with mock.patch.object(driver, "_follow", stages):
+    with mock.patch.object(run_snakemake, "_follow", stages):
         fishmse.run(study, out=out, **{"cores": 2, "until": "summarise"} | options)
     return computed(out)
 

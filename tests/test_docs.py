@@ -22,9 +22,9 @@ from fishmse.common.resources import built_in_studies
 from fishmse.decisions.statistic_sets import SETS
 from fishmse.decisions.statistics import STATISTICS
 from fishmse.models.age_sex_area.presets import PRESETS
-from fishmse.pipeline.plan import Plan
-from fishmse.pipeline.space import estimate
 from fishmse.report.figures import FIGURES
+from fishmse.stages.estimates import estimate
+from fishmse.stages.graph import Plan
 from fishmse.study.experiment import Experiment
 from fishmse.study.parts import catalogue_of
 from fishmse.study.procedure_registry import built_in

@@ -19,7 +19,12 @@ if TYPE_CHECKING:
     from fishmse.api.running import clean, run, status, submit
     from fishmse.api.starter import init
     from fishmse.procedures.own import procedure
-    from fishmse.results import open_diagnostics, open_indicators, open_results, open_trajectories
+    from fishmse.store.results import (
+        open_diagnostics,
+        open_indicators,
+        open_results,
+        open_trajectories,
+    )
 
 __all__ = [
     "FishmseError",
@@ -55,7 +60,7 @@ _HOMES = {
     "api.notebook": ("inspect_replicate", "simulate"),
     "api.observed": ("indicators",),
     "procedures.own": ("procedure",),
-    "results": ("open_diagnostics", "open_indicators", "open_results", "open_trajectories"),
+    "store.results": ("open_diagnostics", "open_indicators", "open_results", "open_trajectories"),
     "api.starter": ("init",),
 }
 

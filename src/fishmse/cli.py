@@ -177,7 +177,7 @@ def _run(arguments: argparse.Namespace) -> None:
     folder = fishmse.run(**_study(arguments, *EXECUTION, "dry_run"))
     if not arguments.dry_run:
         if arguments.until is None:
-            from fishmse.pipeline.folder import Folder
+            from fishmse.store.folder import Folder
 
             print(f"\n{Folder(folder).closing_text()}\n")
         report = ": start with report.html" if (folder / "report.html").exists() else ""
@@ -209,7 +209,7 @@ def _status(arguments: argparse.Namespace) -> int:
 
 
 def _clean(arguments: argparse.Namespace) -> None:
-    from fishmse.pipeline.space import show_bytes
+    from fishmse.store.space import show_bytes
 
     def confirm(unused: dict[Path, int]) -> bool:
         for path, size in unused.items():

@@ -1,8 +1,9 @@
 import gc
 import tracemalloc
 
-from fishmse.pipeline.plan import Plan
-from fishmse.pipeline.workspace import MemoryShelf, Workspace
+from fishmse.stages.context import Workspace
+from fishmse.stages.graph import Plan
+from fishmse.store.on_demand import MemoryShelf
 from fishmse.study.experiment import Experiment
 
 

@@ -13,7 +13,7 @@ import fishmse
 from fishmse.decisions.choosing import choose, drivers, pareto_set
 from fishmse.decisions.report_settings import Report
 from fishmse.decisions.tuning import search
-from fishmse.pipeline.plan import Plan
+from fishmse.stages.graph import Plan
 from fishmse.study.experiment import Experiment
 
 OVERCATCH = "model.future.overcatch"

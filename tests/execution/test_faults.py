@@ -17,10 +17,12 @@ from distributed import Client, LocalCluster, Security
 from runs import assert_same_bits, cli, command, commits, computed, cube, record, run_here, wait_for
 
 import fishmse
-from fishmse.pipeline import lock, reporting, space, stage
-from fishmse.pipeline.clusters import base
-from fishmse.pipeline.clusters.profile import ClusterSettings
-from fishmse.pipeline.folder import Folder
+from fishmse.execution import scheduling
+from fishmse.execution.clusters import base
+from fishmse.execution.clusters.profile import ClusterSettings
+from fishmse.stages import report
+from fishmse.store import lock, space
+from fishmse.store.folder import Folder
 
 WINDOW = {"statistics.windows": {"early": [1, 3]}}  # makes every evaluated chunk needed again
 LONGER = {"replicates": 600}
@@ -79,8 +81,8 @@ def test_verify_finds_damage_that_nothing_needs_yet(finished, expected):
 @pytest.mark.slow
 def test_workers_verify_large_stores_and_cubes(finished, expected, monkeypatch):
     study, out = finished
-    monkeypatch.setattr(stage, "LIGHT_CHUNKS", 0)
-    monkeypatch.setattr(reporting, "LIGHT_BYTES", 0)
+    monkeypatch.setattr(scheduling, "LIGHT_CHUNKS", 0)
+    monkeypatch.setattr(report, "LIGHT_BYTES", 0)
     table = (out / "decisions.csv").read_text()
     flip(chunk_file(out, expected, "evaluate", "rule", "measures/c.0.0.1.0"))
     next((out / "done").glob("evaluate-*")).unlink()

@@ -26,7 +26,7 @@ from runs import (
 from support import ROOT
 
 import fishmse
-from fishmse.pipeline.clusters import slurm
+from fishmse.execution.clusters import slurm
 
 pytestmark = [pytest.mark.slurm, pytest.mark.slow]
 WINDOW = ["--set", "statistics.windows={early: [1, 3]}", "--until", "summarise"]

@@ -3,9 +3,9 @@
 import pytest
 
 from fishmse.common.errors import InputError
-from fishmse.pipeline.clusters import commands
-from fishmse.pipeline.clusters.profile import Profile
-from fishmse.pipeline.clusters.slurm import HOPELESS
+from fishmse.execution.clusters import commands
+from fishmse.execution.clusters.profile import Profile
+from fishmse.execution.clusters.slurm import HOPELESS
 
 
 def test_the_queue_is_read_where_jobs_are_sent_and_without_ended_ones(tmp_path, monkeypatch):

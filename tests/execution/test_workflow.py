@@ -18,10 +18,10 @@ from support import IOTC, ROOT
 
 import fishmse
 from fishmse.common.digests import file_checksum
+from fishmse.execution.batching import Batcher
 from fishmse.models.quarterly import iotc
-from fishmse.pipeline import cube as joining
-from fishmse.pipeline.batching import Batcher
 from fishmse.procedures.library import skipjack
+from fishmse.stages.published import cube as joining
 from fishmse.study.experiment import Experiment
 from fishmse.tables import files
 

@@ -11,7 +11,7 @@ import tempfile
 from pathlib import Path
 
 import fishmse
-from fishmse.pipeline.store import FORMAT
+from fishmse.store.chunks import FORMAT
 
 HERE = Path(__file__).resolve().parent
 # The report is large and is drawn from the rest; the others name the machine that ran it.

@@ -9,9 +9,10 @@ import numpy as np
 import pytest
 from support import generic_study
 
-from fishmse.pipeline.indicator_results import gather
-from fishmse.pipeline.plan import Plan
-from fishmse.pipeline.workspace import MemoryShelf, Workspace
+from fishmse.stages.context import Workspace
+from fishmse.stages.graph import Plan
+from fishmse.stages.indicators import gather
+from fishmse.store.on_demand import MemoryShelf
 from fishmse.study.experiment import Experiment
 
 pytestmark = pytest.mark.slow

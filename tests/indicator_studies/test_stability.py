@@ -12,8 +12,8 @@ from support import blocks
 
 import fishmse
 from fishmse.common.document import parse_yaml
-from fishmse.pipeline.plan import Plan
 from fishmse.stability import bifurcation, change_rule, equilibria, sigmoid_rule, simulate
+from fishmse.stages.graph import Plan
 from fishmse.study.experiment import Experiment
 
 LN_K = math.log(100)

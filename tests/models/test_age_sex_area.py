@@ -10,9 +10,12 @@ from support import generic_rig, generic_study
 from fishmse.common.errors import InputError
 from fishmse.models.base import Control
 from fishmse.models.settings import Group
-from fishmse.pipeline.diagnostics import concerns, diagnose
-from fishmse.pipeline.plan import Plan
-from fishmse.pipeline.workspace import MemoryShelf, Workspace
+from fishmse.stages.context import Workspace
+from fishmse.stages.graph import Plan
+from fishmse.stages.published.diagnostics import diagnose
+from fishmse.stages.tune import tuned
+from fishmse.store.on_demand import MemoryShelf
+from fishmse.study.concerns import concerns
 from fishmse.study.experiment import Experiment
 
 SPATIAL = ["spatial_swordfish", "young_drake"]
@@ -276,7 +279,7 @@ def test_tuning_reads_each_scenario_by_its_own_regions(tmp_path):
     (tmp_path / "study.yaml").write_text(json.dumps(study))
     work = Workspace(Plan(Experiment.load(tmp_path)), MemoryShelf())
     (tune,) = work.plan.stores("tune")
-    assert work.tuned(tune, 0, 1)["achieved"] == pytest.approx(0.75)
+    assert tuned(work, tune, 0, 1)["achieved"] == pytest.approx(0.75)
 
 
 def test_searches_that_end_on_the_cap_are_told(tmp_path):

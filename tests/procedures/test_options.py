@@ -13,9 +13,9 @@ from fishmse import InputError
 from fishmse.common.settings import SettingError
 from fishmse.models.base import Control
 from fishmse.observation.data import Data
-from fishmse.pipeline.cube import mp_coordinates
 from fishmse.procedures.base import Procedure, batches
 from fishmse.procedures.management import Manager
+from fishmse.stages.published.cube import mp_coordinates
 from fishmse.study.entries import parse_entry
 from fishmse.study.experiment import Experiment
 from fishmse.study.procedure_registry import built_in

@@ -14,7 +14,7 @@ from support import Rig, blocks, generic_study
 import fishmse
 from fishmse.api.listing import describe
 from fishmse.common.errors import FishmseError, InputError
-from fishmse.pipeline.plan import Plan
+from fishmse.stages.graph import Plan
 from fishmse.study import trial
 from fishmse.study.entries import parse_entry
 from fishmse.study.experiment import Experiment

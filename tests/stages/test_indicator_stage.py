@@ -11,11 +11,12 @@ from support import blocks, generic_rig
 import fishmse
 from fishmse.api.choosing import open_report
 from fishmse.common.document import parse_yaml
-from fishmse.pipeline.indicator_results import gather
-from fishmse.pipeline.plan import Plan
-from fishmse.pipeline.workspace import MemoryShelf, Workspace
 from fishmse.report.figures import SECTIONS
 from fishmse.report.indicator_figures import ranking
+from fishmse.stages.context import Workspace
+from fishmse.stages.graph import Plan
+from fishmse.stages.indicators import gather
+from fishmse.store.on_demand import MemoryShelf
 from fishmse.study.experiment import Experiment
 
 STUDY = """\

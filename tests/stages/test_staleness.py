@@ -11,8 +11,8 @@ from support import generic_study
 import fishmse
 from fishmse.common import digests
 from fishmse.common.resources import PACKAGE, ROOT
-from fishmse.pipeline import store
-from fishmse.pipeline.plan import STAGES, Plan
+from fishmse.stages.graph import STAGES, Plan
+from fishmse.store import chunks
 from fishmse.study.experiment import Experiment
 
 
@@ -133,7 +133,7 @@ def test_clean_removes_only_what_neither_settings_nor_cube_use(finished, expecte
 @pytest.mark.slow
 def test_a_store_outlives_an_upgrade_but_is_not_extended_unasked(finished, monkeypatch):
     study, out = finished
-    monkeypatch.setitem(store.versions(), "numpy", "99.0")
+    monkeypatch.setitem(chunks.versions(), "numpy", "99.0")
     assert run_here(study, out, overrides={"statistics.window": [1, 2]}) == {"summarise": 6}
     with pytest.raises(fishmse.InputError, match=r"numpy 99\.0.*--allow-mixed-versions"):
         run_here(study, out, overrides={"replicates": 101})

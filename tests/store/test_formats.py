@@ -10,7 +10,7 @@ from runs import run_here
 from support import ROOT
 
 import fishmse
-from fishmse.pipeline.store import FORMAT
+from fishmse.store.chunks import FORMAT
 from fishmse.study.experiment import Experiment
 
 

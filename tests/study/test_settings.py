@@ -11,8 +11,8 @@ from fishmse.cli import main
 from fishmse.common.document import Document
 from fishmse.common.errors import InputError
 from fishmse.common.resources import built_in_studies
-from fishmse.pipeline.clusters.profile import Profile
-from fishmse.pipeline.plan import Plan
+from fishmse.execution.clusters.profile import Profile
+from fishmse.stages.graph import Plan
 from fishmse.study.experiment import Experiment
 
 

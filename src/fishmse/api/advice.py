@@ -15,7 +15,7 @@ from fishmse.decisions.advice.given import SUPPLIED, Given
 from fishmse.decisions.advice.tables import to_actual
 from fishmse.decisions.advice.text import Advice, figure
 from fishmse.models.base import Control, build
-from fishmse.pipeline.cube import ILLUSTRATIVE
+from fishmse.stages.published.cube import ILLUSTRATIVE
 from fishmse.study.entries import Entry
 from fishmse.study.experiment import Experiment, PathLike, find_study
 from fishmse.study.inputs import find_files, read_inputs, read_role

@@ -7,11 +7,12 @@ from pathlib import Path
 from typing import Any
 
 from fishmse.common.document import plain
-from fishmse.pipeline import space
-from fishmse.pipeline.driver import available_cores
-from fishmse.pipeline.folder import Folder
-from fishmse.pipeline.plan import Plan
-from fishmse.pipeline.request import Source
+from fishmse.execution.progress import show_seconds
+from fishmse.execution.run_snakemake import available_cores
+from fishmse.stages.estimates import estimate
+from fishmse.stages.graph import Plan, Source
+from fishmse.store import space
+from fishmse.store.folder import Folder
 from fishmse.study.experiment import Experiment, PathLike, find_study
 
 Overrides = Mapping[str, Any] | None
@@ -61,7 +62,7 @@ def check(
     prepared = prepare(study, out, data, overrides)
     experiment, folder, cores = prepared.plan.experiment, prepared.folder, available_cores()
     experiment.try_procedures()
-    whole, free = space.estimate(prepared.plan), space.free_bytes(folder)
+    whole, free = estimate(prepared.plan), space.free_bytes(folder)
     lines = [size_line(experiment)]
     lines += [f"  {entry.name}: {len(entry):,} × {entry.kind}" for entry in experiment.entries]
     for scenario in experiment.scenarios if len(experiment.scenarios) > 1 else ():
@@ -75,8 +76,8 @@ def check(
     lines += [f"note: {note}" for note in prepared.notes]
     lines += [
         f"Disk: about {space.show_bytes(whole.bytes)}; {space.show_bytes(free)} is free for {folder.path}"
-        + (", which is NOT ENOUGH" if space.estimate(prepared.plan, folder).bytes > free else ""),
-        f"Time: roughly {space.show_seconds(whole.seconds(cores))} on {cores} cores, from scratch",
+        + (", which is NOT ENOUGH" if estimate(prepared.plan, folder).bytes > free else ""),
+        f"Time: roughly {show_seconds(whole.seconds(cores))} on {cores} cores, from scratch",
     ]
     if any(file.url and not file.is_ready() for file in experiment.files):
         return "\n".join([*lines, "The settings are valid. The data are still to be downloaded."])

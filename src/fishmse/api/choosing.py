@@ -9,9 +9,9 @@ import xarray as xr
 from fishmse.common.document import Document, plain
 from fishmse.common.errors import InputError, suggest
 from fishmse.decisions.report_settings import Report
-from fishmse.pipeline.files import read_json
 from fishmse.report.source import Results
-from fishmse.results import open_results
+from fishmse.store.files import read_json
+from fishmse.store.results import open_results
 from fishmse.study.checks import check_report
 from fishmse.study.experiment import PathLike
 

@@ -9,8 +9,8 @@ import xarray as xr
 from fishmse.common.digests import code_digests
 from fishmse.common.errors import InputError
 from fishmse.common.text import show
-from fishmse.pipeline.folder import Folder
-from fishmse.results import diagnostics_of, open_results
+from fishmse.store.folder import Folder
+from fishmse.store.results import diagnostics_of, open_results
 from fishmse.study.entries import Entry
 from fishmse.study.procedure_registry import PACKAGES
 from fishmse.study.settings import Study

@@ -13,7 +13,7 @@ from fishmse.common.arrays import Array
 from fishmse.common.errors import InputError, suggest
 from fishmse.common.spreadsheets import write_csv
 from fishmse.common.summary import mean_and_error
-from fishmse.results import open_diagnostics, open_results, open_trajectories
+from fishmse.store.results import open_diagnostics, open_results, open_trajectories
 from fishmse.study.experiment import PathLike
 
 FILES = {

@@ -11,10 +11,12 @@ import numpy as np
 import xarray as xr
 
 from fishmse.common.errors import InputError, suggest
-from fishmse.pipeline.cube import mp_coordinates
-from fishmse.pipeline.plan import Plan
-from fishmse.pipeline.spec import REPLICATE_BLOCK, Spec
-from fishmse.pipeline.workspace import MemoryShelf, Workspace
+from fishmse.stages.context import Workspace
+from fishmse.stages.graph import Plan
+from fishmse.stages.published.cube import mp_coordinates
+from fishmse.stages.stores import REPLICATE_BLOCK, Spec
+from fishmse.stages.tune import mps_of
+from fishmse.store.on_demand import MemoryShelf
 from fishmse.study import trial
 from fishmse.study.experiment import Experiment, PathLike, find_study
 from fishmse.study.parts import catalogue_of
@@ -60,7 +62,7 @@ def simulate(
     entry, number = known[mp if isinstance(mp, str) else entries[0].name]
     spec = work.plan.specs["evaluate"][source.scenario.name, entry.name]
     chosen = slice(None) if number is None else slice(number, number + 1)
-    mps = [one for block, part in spec.chunks() if block == 0 for one in work.mps(spec, part)][
+    mps = [one for block, part in spec.chunks() if block == 0 for one in mps_of(work, spec, part)][
         chosen
     ]
     loop = work.loop(spec)

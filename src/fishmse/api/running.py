@@ -2,20 +2,22 @@
 
 import json
 from collections.abc import Callable
+from dataclasses import asdict
 from pathlib import Path
 
-from fishmse.api.checking import Overrides, absolute, prepare, size_line
+from fishmse.api.checking import Overrides, Prepared, absolute, prepare, size_line
 from fishmse.common.errors import InputError, suggest
-from fishmse.pipeline import clean as cleaning
-from fishmse.pipeline import space
-from fishmse.pipeline import status as staleness
-from fishmse.pipeline import submit as submission
-from fishmse.pipeline.clusters.profile import Profile
-from fishmse.pipeline.driver import drive
-from fishmse.pipeline.folder import Folder
-from fishmse.pipeline.plan import Plan
-from fishmse.pipeline.progress import say
-from fishmse.pipeline.request import Request
+from fishmse.execution import submit as submission
+from fishmse.execution.clusters.profile import ClusterSettings, Profile
+from fishmse.execution.frozen_run import Request
+from fishmse.execution.progress import say
+from fishmse.execution.run_record import Run
+from fishmse.execution.run_snakemake import drive
+from fishmse.stages import staleness
+from fishmse.stages.estimates import estimate
+from fishmse.stages.graph import Plan
+from fishmse.store import space, upkeep
+from fishmse.store.folder import Folder
 from fishmse.study.experiment import PathLike
 
 
@@ -27,6 +29,21 @@ def _check_execution(plan: Plan, cores: int | None, until: str | None) -> str:
             f"--until {until}: is not a stage of this run; {suggest(until, plan.markers)}"
         )
     return until or list(plan.markers)[-1]
+
+
+def new_run(prepared: Prepared, cluster: ClusterSettings, allow_mixed_versions: bool) -> Run:
+    plan, folder, experiment = prepared.plan, prepared.folder, prepared.plan.experiment
+    request = Request(
+        asdict(prepared.source), experiment.to_json(), plan.markers, cluster, allow_mixed_versions
+    )
+    facts = {
+        "illustrative": experiment.illustrative,
+        "inputs": {file.name: file.checksum for file in experiment.files},
+        "settings": experiment.study.model_dump(mode="json"),
+        "scenarios": [asdict(scenario.variant) for scenario in experiment.scenarios],
+        "procedures": {e.name: {"class": e.kind, **e.grid} for e in experiment.entries},
+    }
+    return Run(folder, request, facts, lambda: estimate(plan, folder).bytes)
 
 
 def run(
@@ -60,10 +77,7 @@ def run(
         pending = [stage.name for stage in state.stages if stage.state != "done"]
         print(state, f"Would run: {', '.join(pending) or 'nothing'}.", sep="\n")
     else:
-        request = Request(
-            prepared.source, plan.experiment, plan.markers, found.cluster, allow_mixed_versions
-        )
-        drive(folder, request, plan, found, cores, last)
+        drive(new_run(prepared, found.cluster, allow_mixed_versions), found, cores, last)
     return folder.path
 
 
@@ -83,7 +97,7 @@ def submit(
     source, folder = prepared.source, prepared.folder
     _check_execution(prepared.plan, cores, until)
     found = Profile.find(profile, Path(source.study).parent)
-    space.require_space(prepared.plan, folder)
+    space.require_space(folder, estimate(prepared.plan, folder).bytes)
     arguments = [source.study, f"--out={folder.path}", f"--profile={found.path}"]
     arguments += [
         f"--set={k}={json.dumps(v, ensure_ascii=False)}" for k, v in source.overrides.items()
@@ -102,7 +116,7 @@ def status(folder: PathLike, *, verify: bool = False) -> staleness.Status:
     """
     results = Folder.existing(Path(absolute(folder)))
     plan, notes = staleness.current_plan(results)
-    damaged = staleness.verify(results) if verify else []
+    damaged = upkeep.verify(results) if verify else []
     state = staleness.examine(results, plan)
     if verify:
         notes.append(
@@ -120,4 +134,8 @@ def clean(
     They are removed only if `confirm` is true, or is a function that is shown them and agrees.
     """
     results = Folder.existing(Path(absolute(folder)))
-    return cleaning.clean(results, confirm if callable(confirm) else lambda _: bool(confirm))
+    return upkeep.clean(
+        results,
+        lambda: set(staleness.current_plan(results)[0].by_name),
+        confirm if callable(confirm) else lambda _: bool(confirm),
+    )

@@ -11,13 +11,13 @@ import jinja2
 import numpy as np
 
 from fishmse.common.arrays import Array
-from fishmse.pipeline.diagnostics import concerns
-from fishmse.pipeline.files import read_json
 from fishmse.report import comparisons, verdict
 from fishmse.report.figures import SECTIONS
 from fishmse.report.indicator_figures import ranking
 from fishmse.report.source import Results, View
 from fishmse.report.specs import KOBE, PALETTE, axis_label, scale
+from fishmse.store.files import read_json
+from fishmse.study.concerns import concerns
 
 # Plotly takes 5 MB. These keep the whole page under 15.
 TABLE_BYTES = 5_000_000

@@ -7,11 +7,11 @@ from typing import Any
 
 from fishmse.decisions.choosing import Sharer
 from fishmse.decisions.report_settings import Report
-from fishmse.pipeline.folder import Folder
 from fishmse.report import page, paper, verdict
 from fishmse.report.figures import FIGURES, ON_PAPER
 from fishmse.report.indicator_figures import ranking
 from fishmse.report.source import Results
+from fishmse.store.folder import Folder
 
 
 def publish(

@@ -15,10 +15,10 @@ from fishmse.common.errors import FishmseError
 from fishmse.decisions.choosing import Sharer, choose, drivers, reference_set, status_quo
 from fishmse.decisions.report_settings import Report
 from fishmse.indicator_studies.settings import Indicators
-from fishmse.pipeline.files import read_json
-from fishmse.pipeline.folder import Folder
 from fishmse.report.specs import INK, colour
-from fishmse.results import diagnostics_of, open_indicators, open_results, trajectories_of
+from fishmse.store.files import read_json
+from fishmse.store.folder import Folder
+from fishmse.store.results import diagnostics_of, open_indicators, open_results, trajectories_of
 
 REFERENCE_SET = "Reference set"
 KEY_STATISTICS = ("mean_catch", "mean_status", "above_20", "kobe_green", "mapc")

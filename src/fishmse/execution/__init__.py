@@ -1,0 +1,1 @@
+"""Snakemake, Dask and SLURM. Nothing here knows of fisheries."""

@@ -1,0 +1,51 @@
+"""Groups chunks into tasks, so that the scheduler keeps up however many workers there are."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+
+from fishmse.store.chunks import Chunk
+
+Item = tuple[str, Chunk]  # a store's name, and one of its chunks
+# One process schedules a few hundred tasks a second at most, and shares a core with local workers.
+TASKS_PER_SECOND = 100
+SHORTEST = 0.5  # seconds
+
+
+class Batcher:
+    """Sizes each task by the time that its stores' chunks have lately taken."""
+
+    def __init__(self, items: Sequence[Item]) -> None:
+        self.unfinished = len(items)
+        self._items = items
+        self._seconds: dict[str, float] = {}
+        self._abandoned: set[str] = set()
+
+    def batches(self, threads: Callable[[], int]) -> Iterator[list[Item]]:
+        """In order. They shrink towards the end, so that all threads finish together.
+
+        But they stop shrinking where threads would only wait for the scheduler.
+        """
+        position = 0
+        while position < len(self._items):
+            count, batch, seconds = threads(), list[Item](), 0.0
+            enough = max(SHORTEST, count / TASKS_PER_SECOND)
+            most = max(1, (len(self._items) - position) // count)
+            least = count / TASKS_PER_SECOND / 2
+            while position < len(self._items) and seconds < (
+                enough if len(batch) < most else least
+            ):
+                item = self._items[position]
+                position += 1
+                if item[0] in self._abandoned:
+                    self.unfinished -= 1
+                else:
+                    batch.append(item)
+                    seconds += self._seconds.get(item[0], enough)
+            if batch:
+                yield batch
+
+    def finished(self, batch: Sequence[Item], seconds: Mapping[str, float]) -> None:
+        self.unfinished -= len(batch)
+        self._seconds.update(seconds)
+
+    def abandon(self, store: str) -> None:
+        self._abandoned.add(store)

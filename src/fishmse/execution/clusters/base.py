@@ -1,0 +1,101 @@
+"""A Dask cluster on this machine, or one that somebody else runs."""
+
+import logging
+import time
+from typing import Any
+
+from distributed import Client, LocalCluster, Security
+
+from fishmse.common.errors import FishmseError
+from fishmse.execution.clusters.profile import ClusterSettings
+
+# Turning the dashboard off still leaves a plain HTTP server: keep it on loopback, with no pages.
+NO_WEB = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+DASK_SETTINGS = {
+    "distributed.scheduler.http.routes": [],
+    "distributed.worker.http.routes": [],
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.limit": "10m",  # compiling a kernel holds up the event loop
+    "distributed.scheduler.allowed-failures": 8,  # a task may meet several workers' walltimes
+    # Whatever the user's own Dask settings say: a wait in SLURM's queue can be of any length.
+    "distributed.scheduler.idle-timeout": None,
+    "distributed.scheduler.no-workers-timeout": None,
+}
+
+
+class Cluster:
+    client: Client
+
+    def threads(self) -> int:
+        """How many tasks could run at once."""
+        raise NotImplementedError
+
+    def tend(self, tasks: int) -> str:
+        """Called often while `tasks` remain. Returns anything that the user is waiting for."""
+        return ""
+
+    def close(self) -> None:
+        self.client.close()
+
+
+class Local(Cluster):
+    def __init__(self, settings: ClusterSettings, cores: int) -> None:
+        processes, threads = settings.split(cores)
+        self._threads = processes * threads
+        self._cluster = LocalCluster(
+            n_workers=processes,
+            threads_per_worker=threads,
+            processes=processes > 1,  # kernels release Python's lock, and threads start sooner
+            memory_limit=0,  # results go to disk, so there is nothing for Dask to spill
+            host="127.0.0.1",
+            protocol="tls://",
+            security=Security.temporary(),
+            dashboard_address=None,
+            scheduler_kwargs=dict(NO_WEB),
+            silence_logs=logging.WARNING,
+        )
+        self.client = Client(self._cluster, set_as_default=False)
+
+    def threads(self) -> int:
+        return self._threads
+
+    def close(self) -> None:
+        super().close()
+        self._cluster.close()
+
+
+class Existing(Cluster):
+    def __init__(self, settings: ClusterSettings) -> None:
+        self._settings, self._threads = settings, 0
+        self._seen, self._asked = time.monotonic(), 0.0
+        files: dict[str, Any] = {
+            "tls_ca_file": settings.tls_ca_file,
+            "tls_client_cert": settings.tls_cert,
+            "tls_client_key": settings.tls_key,
+        }
+        security = Security(require_encryption=True, **files) if any(files.values()) else None
+        try:
+            timeout = min(settings.connect_timeout, 30)
+            self.client = Client(
+                settings.address, security=security, timeout=timeout, set_as_default=False
+            )
+        except (OSError, RuntimeError, TypeError, ValueError) as error:
+            raise FishmseError(
+                f"cannot use the Dask scheduler at {settings.address}: {error}"
+            ) from None
+
+    def threads(self) -> int:
+        return max(1, self._threads)
+
+    def tend(self, tasks: int) -> str:
+        now = time.monotonic()
+        if now - self._asked > 2:
+            self._asked, self._threads = now, sum(self.client.nthreads().values())
+        if self._threads:
+            self._seen = now
+        elif now - self._seen > self._settings.connect_timeout:
+            raise FishmseError(
+                f"the scheduler at {self._settings.address} has had no worker for "
+                f"{self._settings.connect_timeout:g} s (the profile's connect_timeout)"
+            )
+        return "" if self._threads else "waiting for workers"

@@ -1,0 +1,257 @@
+"""Hands a stage's tasks to a cluster, and counts its chunks."""
+
+import itertools
+import queue
+import sys
+import threading
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from fishmse.common.errors import FishmseError
+from fishmse.execution import tasks as worker
+from fishmse.execution.batching import Batcher
+from fishmse.execution.events import Reporter
+from fishmse.execution.frozen_run import Request
+from fishmse.execution.tasks import Opener
+from fishmse.store.chunks import Chunk, versions
+from fishmse.store.files import PARTIAL, is_disk_full
+from fishmse.store.folder import Folder
+from fishmse.store.keys import StoreKey
+
+if TYPE_CHECKING:
+    from fishmse.execution.clusters.base import Cluster
+
+# Reading less than this is quicker in the stage's own process than waiting for workers would be.
+LIGHT_BYTES = 2e9
+LIGHT_CHUNKS = 500
+CHECKS_PER_TASK = 100
+BURST = 50  # tasks submitted between looks at the results, whose times size the later ones
+
+Key = TypeVar("Key", bound=StoreKey)
+
+
+class _Collector:
+    """Fetches the results of finished tasks, in a thread of its own.
+
+    If a worker dies while it holds a result, fetching waits until another has redone the task. The
+    stage must be free meanwhile, since it is the one that replaces workers.
+    """
+
+    def __init__(self) -> None:
+        self.finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        self.collected: queue.SimpleQueue[tuple[Any, Any]] = queue.SimpleQueue()
+
+    def __enter__(self) -> "_Collector":
+        threading.Thread(target=self._collect, daemon=True).start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.finished.put(None)
+
+    def _collect(self) -> None:
+        while (future := self.finished.get()) is not None:
+            try:
+                self.collected.put((future, future.result()))
+            except BaseException as error:
+                self.collected.put((future, error))
+
+
+class Scheduler:
+    def __init__(
+        self, name: str, folder: Folder, request: Request, cores: int, opener: Opener
+    ) -> None:
+        self.name, self.folder, self.request, self.cores = name, folder, request, cores
+        self.reporter = Reporter(folder, name)
+        self.ticket = worker.Ticket(opener, str(folder.path), request.run, versions())
+        self.work = self.ticket.open()
+        self.computed: Counter[str] = Counter()  # by stage: reading a damaged chunk mends it
+        self.reused = 0
+        self.stores: dict[str, list[Chunk]] = {}  # the chunks known to be whole
+        self.fingerprints: dict[Path, list[int]] = {}  # of published files, from their writers
+        self._cluster: Cluster | None = None
+
+    def fill(
+        self, wanted: Mapping[Key, Sequence[Chunk]], share: tuple[float, float] = (0, 1)
+    ) -> None:
+        """Computes whichever of these chunks are not there. A store that fails stops no other.
+
+        `share` is the part of the stage's progress that this call covers.
+        """
+        missing = self._missing(wanted)
+        for key in dict(missing):
+            self.folder.store(key.name).prepare_to_extend(self.request.allow_mixed_versions)
+        # Tasks that read the same upstream block run together, while it is in memory.
+        missing.sort(key=lambda task: task[1][0] if task[0].chunk_lengths else 0)
+        failures: dict[StoreKey, worker.Failure] = {}
+        batcher = Batcher([(key.name, chunk) for key, chunk in missing])
+        costs = {key.name: sum(key.chunk_lengths.values()) + 8 for key in wanted}
+        keys = {key.name: key for key in wanted}
+        whole, spent = sum(costs[key.name] for key, _ in missing), 0
+
+        def show(waiting: str) -> None:
+            of = f" of {len(missing):,}" if share == (0, 1) else ""
+            text = waiting or f"{self.computed[self.name]:,}{of} chunks"
+            self.reporter.progress(share[0] + (share[1] - share[0]) * spent / whole, 1, text)
+
+        batches = batcher.batches(lambda: self._start().threads())
+        tasks = ((batch,) for batch in batches)
+        for (batch,), outcome in self._run(
+            worker.ensure_chunks, tasks, lambda: batcher.unfinished, show
+        ):
+            if isinstance(outcome, BaseException):
+                raise outcome
+            spent += sum(costs[store] for store, _ in batch)
+            batcher.finished(batch, outcome.seconds)
+            for store, failure in outcome.failures.items():
+                failures.setdefault(keys[store], failure)
+                batcher.abandon(store)
+        if failures:
+            raise self._explain(failures)
+
+    def map(
+        self,
+        function: Callable[..., Any],
+        tasks: Sequence[tuple[Any, ...]],
+        text: str,
+        *,
+        here: bool = False,
+    ) -> list[Any]:
+        """`function(self.work, *task)` for each task, in order. Any failure fails the stage.
+
+        With `here` they run in this process's threads, and no worker is started for them.
+        """
+        return [result for _, result in sorted(self.each(function, tasks, text, here=here))]
+
+    def each(
+        self,
+        function: Callable[..., Any],
+        tasks: Sequence[tuple[Any, ...]],
+        text: str,
+        *,
+        here: bool = False,
+    ) -> Iterator[tuple[int, Any]]:
+        """As `map`, but yields each task's position and result as it comes, and keeps neither."""
+        position, done = {id(task): number for number, task in enumerate(tasks)}, 0
+
+        def show(waiting: str = "") -> None:
+            self.reporter.progress(done, len(tasks), waiting or text)
+
+        def remaining() -> int:
+            return len(tasks) - done
+
+        if here:
+            with ThreadPoolExecutor(min(self.cores, 4)) as pool:
+                for result in pool.map(lambda task: function(self.work, *task), tasks):
+                    show()
+                    yield done, result
+                    done += 1
+            return
+        for task, outcome in self._run(function, tasks, remaining, show):
+            if isinstance(outcome, BaseException):
+                raise outcome
+            yield position[id(task)], outcome
+            done += 1
+
+    def _missing(self, wanted: Mapping[Key, Sequence[Chunk]]) -> list[tuple[Key, Chunk]]:
+        unchecked, checks = [], []
+        for key, chunks in wanted.items():
+            store = self.folder.store(key.name)
+            if key.name not in self.stores:
+                store.describe(key.label, key.recipe)
+                for leftover in store.path.rglob(f"*{PARTIAL}"):
+                    leftover.unlink(missing_ok=True)
+            known = self.stores.setdefault(key.name, [])
+            new = sorted(set(chunks) - set(known))
+            unchecked += [(key, chunk) for chunk in new]
+            known += new
+            stored = sorted(set(new).intersection(store.committed()))
+            checks += [
+                (str(store.path), stored[start : start + CHECKS_PER_TASK])
+                for start in range(0, len(stored), CHECKS_PER_TASK)
+            ]
+        light = sum(len(chunks) for _, chunks in checks) <= LIGHT_CHUNKS
+        found = self.map(worker.whole_chunks, checks, "verifying stored chunks", here=light)
+        whole = {(store, chunk) for store, chunks in found for chunk in chunks}
+        self.reused += len(whole)
+        paths = {key: str(self.folder.store(key.name).path) for key in wanted}
+        return [(key, chunk) for key, chunk in unchecked if (paths[key], chunk) not in whole]
+
+    def _run(
+        self,
+        function: Callable[..., Any],
+        tasks: Iterable[tuple[Any, ...]],
+        remaining: Callable[[], int],
+        show: Callable[[str], None],
+    ) -> Iterator[tuple[tuple[Any, ...], Any]]:
+        """Yields each task with its result or exception. Only a few wait on the scheduler at once."""
+        if not remaining():
+            return
+        from distributed import KilledWorker
+
+        cluster, tasks = self._start(), iter(tasks)
+        running: dict[Any, tuple[Any, ...]] = {}
+        with _Collector() as collector:
+            while True:
+                room = 3 * cluster.threads() - len(running)
+                for task in itertools.islice(tasks, max(0, min(room, BURST))):
+                    future = cluster.client.submit(
+                        worker.perform, self.ticket, function, *task, pure=False
+                    )
+                    running[future] = task
+                    future.add_done_callback(collector.finished.put)
+                if not running:
+                    return
+                show(cluster.tend(remaining()))
+                try:
+                    future, outcome = collector.collected.get(timeout=0.25)
+                except queue.Empty:
+                    continue
+                if isinstance(outcome, KilledWorker):
+                    raise FishmseError(
+                        "one task has now lost every worker that tried it. Workers are probably "
+                        "running out of memory, or their walltime is shorter than a task"
+                    )
+                if not isinstance(outcome, BaseException):
+                    outcome, computed = outcome
+                    self.computed += computed
+                elif (
+                    is_disk_full(outcome) or isinstance(outcome, FishmseError) or future.cancelled()
+                ):
+                    raise outcome
+                yield running.pop(future), outcome
+
+    def _start(self) -> "Cluster":
+        if self._cluster is None:
+            import dask
+
+            from fishmse.execution.clusters import base
+
+            dask.config.set(base.DASK_SETTINGS)
+            settings = self.request.cluster
+            if settings.kind == "slurm":
+                from fishmse.execution.clusters.slurm import Slurm
+
+                self._cluster = Slurm(settings, self.folder, f"fishmse-{self.request.run}")
+            elif settings.kind == "scheduler":
+                self._cluster = base.Existing(settings)
+            else:
+                self._cluster = base.Local(settings, self.cores)
+        return self._cluster
+
+    def _explain(self, failures: Mapping[StoreKey, worker.Failure]) -> FishmseError:
+        lines = []
+        for key, failure in failures.items():
+            print(failure.details, file=sys.stderr)
+            lines.append(f"{self.name} failed for {key.label}: {failure.summary}")
+        log = self.folder.logs / f"{self.name}.log"
+        return FishmseError(
+            "\n".join([*lines, f"All other work is kept. The details are in {log}"])
+        )
+
+    def close(self) -> None:
+        self.computed += self.work.take_counts()
+        if self._cluster is not None:
+            self._cluster.close()

@@ -1,1 +1,0 @@
-"""Stages, stores and clusters: how a study is executed."""

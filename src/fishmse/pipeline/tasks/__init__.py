@@ -1,1 +1,0 @@
-"""What one task of each stage computes. These modules, with their imports, are in the keys."""

@@ -1,0 +1,77 @@
+"""What a stage's functions are given: a task gets a `Workspace`, and `run` gets a `Stage`."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+from functools import lru_cache
+from typing import Any
+
+from fishmse.common.arrays import Array
+from fishmse.execution.scheduling import Scheduler
+from fishmse.indicator_studies.tree import Tree
+from fishmse.loop import ClosedLoop
+from fishmse.models.base import Block
+from fishmse.stages.stores import CASES, TREE, Spec, StudyStores
+from fishmse.store.on_demand import ChunkSource, Shelf
+from fishmse.study.inputs import read_inputs
+from fishmse.study.parts import closed_loop
+
+Labels = dict[str, Sequence[Any]]  # of a store's axes
+
+
+class Workspace(ChunkSource):
+    def __init__(self, plan: StudyStores, shelf: Shelf) -> None:
+        super().__init__(plan.by_name, shelf)
+        self.plan = plan
+        self.verdicts: dict[str, dict[int, Array]] = defaultdict(dict)  # by store, then block
+        self._block = lru_cache(maxsize=8)(lambda name, n: self.read(plan.by_name[name], (n,)))
+        self._loop = lru_cache(maxsize=16)(self._make_loop)
+
+    def loop(self, spec: Spec, roles: Sequence[str] = ()) -> ClosedLoop:
+        """It has read only the tables that are in the store's recipe, and those in `roles`."""
+        loop = self._loop(spec.scenario.name, spec.branch, (*spec.recipe["files"], *roles))
+        return replace(loop, trees=trees) if (trees := self.trees(spec)) else loop
+
+    def trees(self, spec: Spec) -> dict[str, Tree]:
+        """The fitted trees that are in the store's recipe, by name."""
+        return {
+            key.removeprefix(TREE): Tree.from_stored(
+                self.read(source, (0,)), source.recipe["settings"]["indicators"]["names"]
+            )
+            for key, source in spec.upstream.items()
+            if key.startswith(TREE)
+        }
+
+    def _make_loop(self, name: str, branch: str, roles: tuple[str, ...]) -> ClosedLoop:
+        experiment = self.plan.experiment
+        scenario = experiment.case(name) if branch == CASES else experiment.scenario(name)
+        study, inputs = scenario.study, read_inputs(scenario.study, scenario.files, roles)
+        return closed_loop(study, inputs, branch)
+
+    def block(self, replicates: Spec, number: int) -> Block:
+        return self._block(replicates.name, number)
+
+
+class Stage(Scheduler):
+    work: Workspace
+
+    @property
+    def plan(self) -> StudyStores:
+        return self.work.plan
+
+    @property
+    def infeasible(self) -> dict[str, str]:
+        """The sensitivity scenarios that no draw survived, each with the reason."""
+        return dict((self.folder.marker(self.plan.markers["condition"]) or {})["infeasible"])
+
+    def complete(
+        self, labels: Callable[[Spec], Labels], specs: Sequence[Spec] | None = None
+    ) -> None:
+        """Fills these stores, or all of the stage's, and makes each a dataset."""
+        specs = self.plan.stores(self.name, self.infeasible) if specs is None else specs
+        self.fill({spec: spec.chunks() for spec in specs})
+        self.finalise(labels, specs)
+
+    def finalise(self, labels: Callable[[Spec], Labels], specs: Iterable[Spec]) -> None:
+        for spec in specs:
+            self.folder.store(spec.name).finalise(self.stores[spec.name], labels(spec))

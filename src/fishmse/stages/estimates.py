@@ -1,0 +1,47 @@
+"""Estimates of the disk space and time that a run needs."""
+
+from dataclasses import dataclass
+
+from fishmse.stages.graph import RULES, STAGES, Plan
+from fishmse.stages.stores import COMPRESSED
+from fishmse.store.folder import Folder
+from fishmse.study.parts import catalogue_of
+
+# Round figures from the built-in studies; docs/performance.md has the measurements.
+SECONDS_PER_CHUNK = 0.02
+SECONDS_PER_STAGE = 6
+REPORT_BYTES = 8e6
+
+
+@dataclass(frozen=True)
+class Estimate:
+    bytes: float
+    core_seconds: float
+
+    def seconds(self, cores: int) -> float:
+        return self.core_seconds / cores + SECONDS_PER_STAGE * (len(STAGES) - 1)
+
+
+def estimate(plan: Plan, folder: Folder | None = None) -> Estimate:
+    """Of what remains to be done in `folder`, or of the whole run."""
+    size = seconds = 0.0
+    for stage in STAGES:
+        if stage not in plan.markers or (folder and folder.marker(plan.markers[stage])):
+            continue
+        for spec in plan.stores(stage):
+            chunks = spec.chunks()
+            stored = set(folder.store(spec.name).committed()) if folder else set()
+            left = 1 - len(stored.intersection(chunks)) / len(chunks)
+            whole_size, whole_seconds = RULES[stage].cost(spec)
+            size += left * whole_size
+            seconds += left * (whole_seconds + SECONDS_PER_CHUNK * len(chunks))
+        if stage == "summarise":  # the new cube is built beside the old
+            experiment = plan.experiment
+            cells = (
+                len(experiment.scenarios)
+                * experiment.mps
+                * len(catalogue_of(experiment.study).names)
+            )
+            size += cells * (4 * COMPRESSED * plan.replicates + 80)
+    report = 0 if folder and folder.marker(plan.markers["report"]) else REPORT_BYTES
+    return Estimate(size + report, seconds)

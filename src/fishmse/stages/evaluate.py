@@ -1,0 +1,82 @@
+"""The `evaluate` rule: runs every procedure on every replicate of every scenario."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import replace
+
+from fishmse.execution.stage_process import Result
+from fishmse.stages.context import Labels, Stage, Workspace
+from fishmse.stages.stores import (
+    COMPRESSED,
+    MP_BLOCK,
+    Spec,
+    evaluations_in,
+    model_code,
+    projection_seconds,
+    recipe_of,
+)
+from fishmse.stages.tune import mps_of
+from fishmse.store.chunks import Chunk, Pieces
+from fishmse.study import trial
+from fishmse.study.entries import Entry
+from fishmse.study.parts import measures, settings_used
+
+
+def store(
+    entry: Entry, replicates: Spec, trees: Mapping[str, Spec], tune: Spec | None = None
+) -> Spec:
+    scenario, study, needs = replicates.scenario, replicates.scenario.study, entry.procedure.needs
+    grid = json.loads(json.dumps(entry.grid))  # as a saved recipe holds it, with lists for tuples
+    settings = {"procedure": {"class": entry.kind, **grid}, **settings_used(study, needs)}
+    upstream = {"replicates": replicates, **trees} | ({"tune": tune} if tune else {})
+    recipe = recipe_of(
+        "evaluate",
+        scenario,
+        settings,
+        files=["indices"] if "indices" in needs else [],
+        upstream=upstream.values(),
+        code=[*model_code(scenario), *entry.modules],
+    )
+    if entry.code:
+        recipe["procedure_code"] = entry.code.digest()
+    label, axes = f"{scenario.name}: {entry.name}", ("replicate", "mp")
+    return replace(
+        replicates,
+        stage="evaluate",
+        label=label,
+        recipe=recipe,
+        compute=compute,
+        axes=axes,
+        chunk_lengths={"mp": min(MP_BLOCK, len(entry))},
+        upstream=upstream,
+        entry=entry,
+    )
+
+
+def compute(work: Workspace, spec: Spec, chunk: Chunk) -> Pieces:
+    """A block of replicates under a block of MPs."""
+    assert spec.entry is not None
+    block = work.block(spec.upstream["replicates"], chunk[0])
+    values = trial.evaluate(work.loop(spec), block, spec.entry, mps_of(work, spec, chunk[1]))
+    return {"measures": (("measure", "year", "replicate", "mp"), values)}
+
+
+def run(stage: Stage) -> Result:
+    stage.complete(labels)
+    return [], {}
+
+
+def labels(spec: Spec) -> Labels:
+    assert spec.entry is not None
+    study = spec.scenario.study
+    return {
+        "mp": spec.entry.labels(),
+        "year": list(study.projection),
+        "measure": list(measures(study)),
+    }
+
+
+def cost(spec: Spec) -> tuple[float, float]:
+    study = spec.scenario.study
+    values = len(measures(study)) * study.years * evaluations_in(spec)
+    return 4 * COMPRESSED * values, projection_seconds(spec)

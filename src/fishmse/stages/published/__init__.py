@@ -1,0 +1,1 @@
+"""The datasets that stages join from their stores, for users to open."""

@@ -1,0 +1,203 @@
+"""Joins the summarised chunks into the performance cube, a slab of MPs at a time."""
+
+import math
+import shutil
+import uuid
+import warnings
+from collections.abc import Sequence
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+import zarr
+
+from fishmse.common.arrays import Array, text
+from fishmse.common.spreadsheets import write_csv
+from fishmse.common.summary import SUFFIXES, summarise
+from fishmse.common.text import show
+from fishmse.stages import tune
+from fishmse.stages.context import Stage, Workspace
+from fishmse.stages.stores import MP_BLOCK, REPLICATE_BLOCK, StudyStores
+from fishmse.store.chunks import codec
+from fishmse.store.files import PARTIAL, fingerprint, write_atomically
+from fishmse.study.entries import Entry
+from fishmse.study.experiment import Experiment, Scenario
+from fishmse.study.parts import catalogue_of
+
+SLAB_VALUES = 16_000_000  # bounds a task's memory, however many replicates there are
+ILLUSTRATIVE = "ILLUSTRATIVE: based on made-up data, and not advice about any real fishery"
+
+
+def slab_width(experiment: Experiment) -> int:
+    per_mp = experiment.study.replicates * len(catalogue_of(experiment.study).names)
+    return max(1, min(experiment.mps, MP_BLOCK, SLAB_VALUES // per_mp))
+
+
+def mp_coordinates(work: Workspace, entries: Sequence[Entry]) -> dict[str, Array]:
+    """Each MP's label, entry, class and parameters. One that it lacks is NaN, or empty text."""
+    mps = [mp for entry in entries for mp in tune.described(work, entry)]
+    coordinates = {
+        "mp": text([label for entry in entries for label in entry.labels()]),
+        "entry": text([entry.name for entry in entries for _ in range(len(entry))]),
+        "class": text([entry.kind for entry in entries for _ in range(len(entry))]),
+    }
+    for name in sorted({name for mp in mps for name in mp}):
+        values = [mp.get(name) for mp in mps]
+        if all(value is None or type(value) in (int, float) for value in values):
+            coordinates[name] = np.array(values, dtype=float)
+        else:
+            coordinates[name] = text(["" if value is None else show(value) for value in values])
+    return coordinates
+
+
+def save(dataset: xr.Dataset | xr.DataTree, path: Path, **options: Any) -> None:
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Consolidated metadata")
+        dataset.to_zarr(path, mode="w", zarr_format=3, consolidated=True, **options)
+
+
+def create(
+    path: Path,
+    plan: StudyStores,
+    scenarios: Sequence[Scenario],
+    coordinates: dict[str, Array],
+    attributes: dict[str, Any],
+) -> None:
+    """Writes all but the statistics' values."""
+    import dask.array
+
+    experiment = plan.experiment
+    study, catalogue = experiment.study, catalogue_of(experiment.study)
+    shape = (len(scenarios), experiment.mps, study.replicates)
+    chunks = (1, slab_width(experiment), study.replicates)
+    empty, dims = (
+        dask.array.empty(shape, chunks=-1, dtype=np.float32),
+        ("scenario", "mp", "replicate"),
+    )
+    roles = ["reference" if scenario.variant.weight else "robustness" for scenario in scenarios]
+    cube = xr.Dataset(
+        {name: (dims, empty, catalogue.attributes(name)) for name in catalogue.names},
+        coords={
+            "scenario": text([scenario.name for scenario in scenarios]),
+            "role": ("scenario", text(roles)),
+            "weight": ("scenario", [scenario.variant.weight for scenario in scenarios]),
+            "conditioned_again": ("scenario", [plan.conditioned_again(s) for s in scenarios]),
+            "replicate": np.arange(study.replicates),
+            **{name: ("mp", values) for name, values in coordinates.items()},
+        },
+        attrs={
+            "study": study.name,
+            "fishmse_version": version("fishmse"),
+            "illustrative": experiment.illustrative,
+            "factor_levels": {scenario.name: scenario.variant.levels for scenario in scenarios},
+            **({"warning": ILLUSTRATIVE} if experiment.illustrative else {}),
+            **attributes,
+        },
+    )
+    # With a checksum in each chunk, any zarr reader notices damage.
+    codecs = [
+        zarr.codecs.BloscCodec(cname="lz4", clevel=3, shuffle="shuffle"),
+        zarr.codecs.Crc32cCodec(),
+    ]
+    keys = {"name": "default", "separator": "."}  # "/" would make a folder for every chunk
+    layout = {"chunks": chunks, "compressors": codecs, "chunk_key_encoding": keys}
+    encoding = {name: dict(layout) for name in catalogue.names}
+    save(cube, path, compute=False, encoding=encoding, safe_chunks=False)
+
+
+def task_width(experiment: Experiment) -> int:
+    """Slabs that read the same chunks share a task, so that its node fetches those only once."""
+    return MP_BLOCK // slab_width(experiment) * slab_width(experiment)
+
+
+def write_slabs(
+    work: Workspace,
+    path: Path,
+    rows: Path,
+    scenario: str,
+    position: int,
+    start: int,
+    coordinates: dict[str, Array],
+) -> dict[str, list[int]]:
+    """Writes some MPs' chunks of every statistic, and their part of the summary to `rows`.
+
+    `coordinates` are those of the MPs. Returns the fingerprints of the chunks' files.
+    """
+    experiment, stop = work.plan.experiment, start + len(coordinates["mp"])
+    names, width = catalogue_of(experiment.study).names, slab_width(experiment)
+    slab = np.empty((len(names), width, work.plan.replicates), "<f4")
+    written, figures = {}, []
+    for first in range(start, stop, width):
+        count = min(width, stop - first)
+        slab[:, count:] = np.nan
+        _gather(work, scenario, first, slab[:, :count])
+        for name, values in zip(names, slab, strict=True):
+            content = codec().encode(values)
+            content += fingerprint(content)[1].to_bytes(4, "little")  # as zarr's crc32c codec does
+            file = f"{name}/c.{position}.{first // width}.0"
+            write_atomically(path / file, content)
+            written[file] = fingerprint(content)
+        figures.append(np.concatenate([summarise(values[:count]) for values in slab], axis=1))
+    described = zip(*(values.tolist() for values in coordinates.values()), strict=True)
+    lines = zip(described, np.concatenate(figures), strict=True)
+    flag = ["illustrative"] * experiment.illustrative
+    # A worker that was given up for lost may be writing the same rows.
+    partial = rows.with_name(uuid.uuid4().hex + PARTIAL)
+    write_csv(partial, [], ([scenario, *mp, row, *flag] for mp, row in lines))
+    partial.replace(rows)
+    return written
+
+
+def _gather(work: Workspace, scenario: str, start: int, slab: Array) -> None:
+    """Fills `slab` (statistic, mp, replicate), whose first MP is number `start` of the study."""
+    first = -start  # where in the slab each entry begins
+    for entry in work.plan.experiment.entries:
+        spec = work.plan.specs["summarise"][scenario, entry.name]
+        width = spec.chunk_lengths["mp"]
+        low, high = max(-first, 0), min(slab.shape[1] - first, len(entry))
+        for part in range(low // width, math.ceil(high / width)) if low < high else ():
+            a, b = max(low, part * width), min(high, (part + 1) * width)
+            for block, at in enumerate(range(0, slab.shape[2], REPLICATE_BLOCK)):
+                values = work.read(spec, (block, part))["statistics"].transpose(0, 2, 1)
+                target = slab[:, first + a : first + b, at : at + REPLICATE_BLOCK]
+                target[:] = values[:, a - part * width : b - part * width, : target.shape[2]]
+        first += len(entry)
+
+
+def join_summary(
+    path: Path, experiment: Experiment, coordinates: Sequence[str], parts: Sequence[Path]
+) -> None:
+    """One row for each scenario and MP, from the files of rows that `write_slabs` left."""
+    names = catalogue_of(experiment.study).names
+    header = ["scenario", *coordinates, *(name + suffix for name in names for suffix in SUFFIXES)]
+    write_csv(path, header + ["data"] * experiment.illustrative, [])
+    with path.open("ab") as whole:
+        for part in parts:
+            with part.open("rb") as file:
+                file.readline()  # its empty header
+                shutil.copyfileobj(file, whole)
+            part.unlink()
+
+
+def join(stage: Stage, path: Path, scenarios: list[str], coordinates: dict[str, Array]) -> None:
+    """Workers write the cube's chunks and the summary's rows, so neither passes through here."""
+    folder, experiment = stage.folder, stage.plan.experiment
+    width, rows = task_width(experiment), folder.staging(folder.path / "rows")
+    rows.mkdir()
+    slabs = {
+        start: {name: values[start : start + width] for name, values in coordinates.items()}
+        for start in range(0, experiment.mps, width)
+    }
+    tasks = [
+        (path, rows / f"{position}.{start}.csv", scenario, position, start, described)
+        for position, scenario in enumerate(scenarios)
+        for start, described in slabs.items()
+    ]
+    for _, written in stage.each(write_slabs, tasks, "joining the cube"):
+        stage.fingerprints |= {folder.cube / file: known for file, known in written.items()}
+    for leftover in path.glob(f"*/*{PARTIAL}"):  # from a worker that was killed
+        leftover.unlink(missing_ok=True)
+    parts = [task[1] for task in tasks]
+    join_summary(folder.staging(folder.summary), experiment, list(coordinates), parts)

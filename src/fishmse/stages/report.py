@@ -1,0 +1,108 @@
+"""The `report` rule. Whatever reads the whole of a large cube is shared among the workers."""
+
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from fishmse.common.arrays import Array
+from fishmse.common.digests import code_digests, file_checksum
+from fishmse.common.resources import PACKAGE
+from fishmse.execution.scheduling import LIGHT_BYTES
+from fishmse.execution.stage_process import Result
+from fishmse.stages import evaluate, indicators, summarise
+from fishmse.stages.context import Stage, Workspace
+from fishmse.store.files import files_below
+from fishmse.store.folder import Folder
+from fishmse.study.experiment import Experiment
+
+if TYPE_CHECKING:
+    from fishmse.decisions.choosing import Piece
+
+FILES_PER_TASK = 200
+
+
+def publication(experiment: Experiment) -> list[Any]:
+    """What determines the report, besides the published results."""
+    return [
+        experiment.study.report.model_dump(),
+        experiment.study.indicators.model_dump_json(include={"stability"}),
+        code_digests("fishmse.report.publish"),
+        [file_checksum(path) for path in files_below(PACKAGE / "report" / "assets")],
+    ]
+
+
+def run(stage: Stage) -> Result:
+    from fishmse.report.publish import publish  # workers import this module, and need no Matplotlib
+
+    # The cube may have been damaged since an earlier run published it.
+    if not _is_whole(stage):
+        _publish_again(stage)
+    if "indicators" in stage.plan.markers:
+        _mend_indicators(stage)
+
+    def mend(scenario: str, entries: set[str]) -> None:
+        stage.complete(
+            evaluate.labels, [stage.plan.specs["evaluate"][scenario, e] for e in entries]
+        )
+        stage.stores.clear()
+        stage.reused = 0
+
+    def share(pieces: Sequence["Piece"]) -> Iterable[tuple[int, Array]]:
+        tasks = [(stage.folder.cube / name, *rest) for name, *rest in pieces]
+        return stage.each(_means, tasks, "comparing the MPs", here=_is_light(stage))
+
+    settings = stage.plan.experiment.study.report
+    return publish(stage.folder, settings, stage.reporter.progress, mend, share)
+
+
+def _means(_: Workspace, path: Path, *arguments: Any) -> Array:
+    import zarr
+
+    from fishmse.decisions.choosing import piece_means
+
+    return piece_means(zarr.open_array(path, mode="r"), *arguments)
+
+
+def _is_light(stage: Stage) -> bool:
+    files = (stage.folder.marker(stage.plan.markers["summarise"]) or {})["files"]
+    return bool(sum(size for size, _ in files.values()) <= LIGHT_BYTES)
+
+
+def _mend_indicators(stage: Stage) -> None:
+    plan, name = stage.plan, stage.plan.markers["indicators"]
+    marker = stage.folder.marker(name)
+    if marker is None or stage.folder.damaged_files(marker, thorough=True):
+        stores = {spec.name: spec.chunks() for spec in plan.stores("indicators")}
+        stage.folder.mark_done(
+            name, stores, indicators.publish(stage), {}, replicates=plan.replicates
+        )
+        stage.reporter.send("warning", "indicators.zarr was damaged, and has been rebuilt")
+
+
+def _is_whole(stage: Stage) -> bool:
+    marker = stage.folder.marker(stage.plan.markers["summarise"])
+    if marker is None:
+        return False
+    files = list(marker["files"].items())
+    tasks = [
+        (stage.folder.path, dict(files[start : start + FILES_PER_TASK]))
+        for start in range(0, len(files), FILES_PER_TASK)
+    ]
+    return not any(stage.map(_damaged, tasks, "verifying the cube", here=_is_light(stage)))
+
+
+def _damaged(_: Workspace, path: Path, files: dict[str, list[int]]) -> list[str]:
+    return Folder(path).damaged_files({"files": files}, thorough=True)
+
+
+def _publish_again(stage: Stage) -> None:
+    plan = stage.plan
+    stores = {s.name: s.chunks() for s in plan.stores("summarise", without=stage.infeasible)}
+    stage.folder.mark_done(
+        plan.markers["summarise"],
+        stores,
+        summarise.publish(stage),
+        stage.fingerprints,
+        replicates=plan.replicates,
+    )
+    stage.reporter.send("warning", "the published results were damaged, and have been rebuilt")

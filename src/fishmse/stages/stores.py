@@ -1,0 +1,139 @@
+"""A study's stores: what each is, how it is cut into chunks, and the parts of its recipe."""
+
+import itertools
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from statistics import fmean
+from typing import Any
+
+from fishmse.common import usercode
+from fishmse.common.digests import code_digests, modules_beside
+from fishmse.store.chunks import Chunk
+from fishmse.store.keys import StoreKey
+from fishmse.study.entries import Entry
+from fishmse.study.experiment import Experiment, Scenario
+from fishmse.study.parts import catalogue_of
+
+# Chunks have these sizes whatever the cores, and a block of replicates is always run whole. So a
+# chunk never changes once it is written, and more replicates only add chunks.
+REPLICATE_BLOCK = 50
+MP_BLOCK = 256
+TUNING = "(tuning)"  # the branch of the random streams, and of the stores, that tuning uses
+CASES = "(indicators)"  # the branch of the cases on which indicators are evaluated
+TREE = "tree "  # begins the key of a fitted tree among a store's upstream
+
+# For estimates: round figures from the built-in studies, as measured in docs/performance.md.
+COMPRESSED = 0.7
+SECONDS_PER_CELL = 3e-9  # for one region and class over one quarter, summaries included
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Spec(StoreKey):
+    scenario: Scenario
+    replicates: int
+    branch: str = ""
+    upstream: dict[str, "Spec"] = field(default_factory=dict)
+    entry: Entry | None = None
+    trials: tuple[tuple[float, "Spec"], ...] = ()  # tuning's evaluations, weighted; never stored
+
+    def chunks(self) -> list[Chunk]:
+        """Not for conditioning, whose chunks depend on how many draws are accepted."""
+        parts = math.ceil(len(self.entry) / self.chunk_lengths["mp"]) if self.entry else 1
+        blocks = math.ceil(self.replicates / REPLICATE_BLOCK)
+        return list(itertools.product(*(range(parts if a == "mp" else blocks) for a in self.axes)))
+
+
+class StudyStores:
+    """What stages may know of the whole study. `graph.Plan` fills it in."""
+
+    markers: dict[str, str]  # for each stage, the file that says it is done, for just this work
+    by_name: dict[str, Spec]
+
+    def __init__(self, experiment: Experiment, stages: Iterable[str]) -> None:
+        self.experiment, self.replicates = experiment, experiment.study.replicates
+        # By stage, then by scenario and entry. Scenarios that agree in a stage share its store.
+        self.specs: dict[str, dict[tuple[str, str], Spec]] = {stage: {} for stage in stages}
+
+    def stores(self, stage: str, without: Iterable[str] = ()) -> list[Spec]:
+        """Each store once, leaving out those that only the scenarios in `without` use."""
+        distinct: dict[str, Spec] = {}
+        for (scenario, _), spec in self.specs[stage].items():
+            if scenario not in without:
+                distinct.setdefault(spec.name, spec)
+        return list(distinct.values())
+
+    def conditioned_again(self, scenario: Scenario) -> bool:
+        """Does it have parameter samples other than those of the first reference scenario?"""
+        first = next(s for s in self.experiment.scenarios if s.variant.weight)
+        stores = self.specs["condition"]
+        return stores[scenario.name, ""].name != stores[first.name, ""].name
+
+
+def whole_blocks(replicates: int) -> int:
+    return math.ceil(replicates / REPLICATE_BLOCK) * REPLICATE_BLOCK
+
+
+def recipe_of(
+    stage: str,
+    scenario: Scenario,
+    settings: dict[str, Any],
+    *,
+    files: Iterable[str] = (),
+    upstream: Iterable[Spec] = (),
+    code: Iterable[str] = (),
+) -> dict[str, Any]:
+    """Its code is the stage's `compute`, whatever that names, and `code`."""
+    if files:
+        settings = settings | {"data": scenario.study.data.model_dump(include={"decimal"})}
+        code = [*code, "fishmse.study.inputs"]
+    return {
+        "settings": settings,
+        "files": scenario.checksums(*files),
+        "upstream": [spec.name for spec in upstream],
+        "code": code_digests(f"fishmse.stages.{stage}:compute", *code),
+        "blocks": [REPLICATE_BLOCK, MP_BLOCK],
+    }
+
+
+def model_code(scenario: Scenario) -> list[str]:
+    model = scenario.study.model
+    return [*modules_beside(model.implementation), type(model).__module__]
+
+
+def replicates_in(scenario: Scenario, branch: str) -> int:
+    return scenario.study.tuning.replicates if branch else scenario.study.replicates
+
+
+def statistics_recipe(
+    stage: str, scenario: Scenario, upstream: Iterable[Spec], only: str | None = None
+) -> dict[str, Any]:
+    """The recipe of a stage that computes every statistic, or `only` one."""
+    study, settings = scenario.study, scenario.study.statistics
+    windows, custom = settings.steps(study.projection), settings.custom
+    if only is not None:
+        name, suffix = catalogue_of(study).parts[only]
+        windows, custom = {suffix: windows[suffix]}, {n: s for n, s in custom.items() if n == name}
+    functions = {name: usercode.split(statistic.function) for name, statistic in custom.items()}
+    described: dict[str, Any] = {f"window{suffix}": steps for suffix, steps in windows.items()}
+    described |= settings.model_dump(include={"baseline_catch", "regions"}) | {
+        "sets": sorted(set(settings.sets))
+    }
+    own = {"custom": {name: function for name, (_, function) in functions.items()}}
+    recipe = recipe_of(stage, scenario, {"statistics": described | own}, upstream=upstream)
+    return recipe | {
+        "user_code": {n: usercode.Code.read(s.function).digest() for n, s in custom.items()}
+    }
+
+
+def evaluations_in(spec: Spec) -> int:
+    return whole_blocks(spec.replicates) * len(spec.entry or ())
+
+
+def projection_seconds(spec: Spec) -> float:
+    """Roughly, to run each of the store's MPs once on each replicate."""
+    assert spec.entry is not None
+    study, entry = spec.scenario.study, spec.entry
+    decisions = fmean(1 / years for years in entry.grid["frequency"])
+    year = SECONDS_PER_CELL * study.model.cells * 4 + decisions * entry.procedure.seconds
+    return evaluations_in(spec) * study.years * year

@@ -1,0 +1,1 @@
+"""Chunks, their keys and the results folder. Nothing here knows of fisheries."""

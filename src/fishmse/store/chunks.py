@@ -1,0 +1,189 @@
+"""A zarr store that is filled one chunk at a time, by any number of writers.
+
+A task encodes each of its arrays as one zarr chunk file, then commits them all by renaming a record
+of their checksums into `commits/`. A chunk counts only while its files match that record. The zarr
+metadata is written last, by `finalise`, so no reader ever takes a missing chunk for fill values.
+"""
+
+import math
+import os
+import warnings
+from collections.abc import Collection, Mapping, Sequence
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fishmse.common.arrays import Array
+from fishmse.common.digests import digest
+from fishmse.common.errors import InputError
+from fishmse.store.files import fingerprint, matches, read_json, write_atomically, write_json
+
+FORMAT = 1
+Chunk = tuple[int, ...]
+# What a task returns: for each array, the names of its axes and its values.
+Pieces = Mapping[str, tuple[tuple[str, ...], Array]]
+
+
+class DamagedChunk(Exception):
+    """A chunk is missing, or is not what was committed."""
+
+
+@cache
+def versions() -> dict[str, str]:
+    """Of the libraries whose arithmetic a store depends on."""
+    return {name: version(name) for name in ("numpy", "numba", "scipy")}
+
+
+def codec() -> Any:
+    from numcodecs import Blosc, blosc
+
+    blosc.use_threads = False  # with threads of its own, its output's layout is not repeatable
+    return Blosc("lz4", clevel=3, shuffle=Blosc.SHUFFLE)
+
+
+class Store:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+
+    def info(self) -> dict[str, Any] | None:
+        return read_json(self.path / "store.json")
+
+    def describe(self, label: str, recipe: Mapping[str, Any]) -> None:
+        """Creates the store, or brings its label up to date."""
+        stored = self.info() or {"format_version": FORMAT, "versions": [versions()]}
+        if stored.get("format_version") != FORMAT:
+            raise InputError(
+                f"{self.path}: has format {stored.get('format_version')}, not {FORMAT}"
+            )
+        (self.path / "commits").mkdir(parents=True, exist_ok=True)
+        if stored.get("label") != label:
+            write_json(self.path / "store.json", stored | {"label": label, "recipe": recipe})
+
+    def prepare_to_extend(self, allow_mixed: bool) -> None:
+        info = self.info()
+        if info is None or versions() in info["versions"]:
+            return
+        started = any((self.path / "commits").glob("*.json"))
+        if started and not allow_mixed:
+            then, now = (
+                ", ".join(map(" ".join, v.items())) for v in (info["versions"][0], versions())
+            )
+            raise InputError(
+                f"{self.path} was begun under {then}, and would be extended under {now}, which may "
+                "round differently. Restore those versions, use another --out, or accept the mixture "
+                "with --allow-mixed-versions"
+            )
+        info["versions"] = [*info["versions"], versions()] if started else [versions()]
+        write_json(self.path / "store.json", info)
+
+    def _record_path(self, chunk: Chunk) -> Path:
+        return self.path / "commits" / f"{'.'.join(map(str, chunk))}.json"
+
+    def _record(self, chunk: Chunk) -> dict[str, Any] | None:
+        record = read_json(self._record_path(chunk)) or {}
+        arrays = record.get("arrays")
+        return arrays if record.get("seal") == digest([self.path.name, chunk, arrays]) else None
+
+    def committed(self) -> list[Chunk]:
+        stems = (path.stem.split(".") for path in (self.path / "commits").glob("*.json"))
+        return sorted(tuple(map(int, parts)) for parts in stems if all(map(str.isdecimal, parts)))
+
+    def has(self, chunk: Chunk, *, thorough: bool = True) -> bool:
+        record = self._record(chunk)
+        return record is not None and all(
+            matches(self.path / array["file"], array["fingerprint"], thorough=thorough)
+            for array in record.values()
+        )
+
+    def withdraw(self, chunk: Chunk) -> None:
+        self._record_path(chunk).unlink(missing_ok=True)
+
+    def write(
+        self, chunk: Chunk, axes: Sequence[str], lengths: Mapping[str, int], pieces: Pieces
+    ) -> None:
+        """`chunk` numbers it along `axes`. A short last chunk is padded to `lengths`, as zarr's are."""
+        position, arrays = dict(zip(axes, chunk, strict=True)), {}
+        for name, (dims, values) in pieces.items():
+            shape = [lengths.get(dim, n) for dim, n in zip(dims, values.shape, strict=True)]
+            padding = [(0, full - n) for full, n in zip(shape, values.shape, strict=True)]
+            padded = values if tuple(shape) == values.shape else np.pad(values, padding)
+            index = [position.get(dim, 0) for dim in dims]
+            file = "/".join([name, ".".join(["c", *map(str, index)])])
+            content = codec().encode(np.ascontiguousarray(padded))
+            write_atomically(self.path / file, content)
+            arrays[name] = {
+                "file": file,
+                "fingerprint": fingerprint(content),
+                "dtype": values.dtype.name,
+                "dims": dims,
+                "index": index,
+                "chunk_shape": shape,
+                "shape": values.shape,
+            }
+        seal = digest([self.path.name, chunk, arrays])
+        write_json(self._record_path(chunk), {"arrays": arrays, "seal": seal})
+
+    def read(self, chunk: Chunk, names: Collection[str] | None = None) -> dict[str, Array]:
+        """Read-only arrays, decoded from the very bytes that were verified."""
+        record = self._record(chunk)
+        if record is None:
+            raise DamagedChunk(f"{self._record_path(chunk)} is missing or damaged")
+        arrays = {}
+        for name in record if names is None else names:
+            array = record[name]
+            try:
+                content = (self.path / array["file"]).read_bytes()
+            except FileNotFoundError:
+                content = b""
+            if fingerprint(content) != array["fingerprint"]:
+                raise DamagedChunk(f"{self.path / array['file']} is missing or damaged")
+            values = np.frombuffer(codec().decode(content), array["dtype"])
+            arrays[name] = values.reshape(array["chunk_shape"])[tuple(map(slice, array["shape"]))]
+        return arrays
+
+    def finalise(self, chunks: Sequence[Chunk], labels: Mapping[str, Sequence[Any]]) -> None:
+        """Makes the store a dataset of these chunks, which fill a box, for xarray to open."""
+        # NFS may remember for a minute that a file was absent; opening its folder ends that.
+        os.scandir(self.path / "commits").close()
+        info, last = self.info() or {}, self._record(max(chunks))
+        if last is None:
+            raise DamagedChunk(f"{self._record_path(max(chunks))} is missing or damaged")
+        state = digest([last, labels])
+        if info.get("finalised") == state and read_json(self.path / "zarr.json"):
+            return
+        import zarr
+        from zarr.codecs import BloscCodec
+
+        # Built in memory and copied in, because zarr would clear the chunks of an array it replaces.
+        files: dict[str, Any] = {}
+        group = zarr.create_group(
+            zarr.storage.MemoryStore(files), zarr_format=3, attributes={"format_version": FORMAT}
+        )
+        for name, array in last.items():
+            ends = zip(array["index"], array["chunk_shape"], array["shape"], strict=True)
+            group.create_array(
+                name,
+                shape=[index * full + length for index, full, length in ends],
+                chunks=array["chunk_shape"],
+                dtype=array["dtype"],
+                fill_value=math.nan if array["dtype"].startswith("float") else 0,
+                compressors=BloscCodec(cname="lz4", clevel=3, shuffle="shuffle"),
+                chunk_key_encoding={"name": "default", "separator": "."},
+                dimension_names=array["dims"],
+            )
+        for dim in {dim for array in last.values() for dim in array["dims"]} & set(labels):
+            values = labels[dim]
+            kind = str if isinstance(values[0], str) else np.asarray(values).dtype
+            group.create_array(dim, shape=len(values), dtype=kind, dimension_names=[dim])[:] = list(
+                values
+            )
+        with warnings.catch_warnings(
+            action="ignore"
+        ):  # consolidation is not yet in zarr's standard
+            zarr.consolidate_metadata(group.store)
+        for key in sorted(files, key=lambda key: key == "zarr.json"):
+            write_atomically(self.path / key, files[key].to_bytes())
+        write_json(self.path / "store.json", info | {"finalised": state})

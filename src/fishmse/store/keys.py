@@ -1,0 +1,26 @@
+"""What names a store."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+from fishmse.common.digests import digest
+from fishmse.store.chunks import Pieces
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class StoreKey:
+    """One store. `recipe` holds all that determines it: settings, files, upstream and code."""
+
+    stage: str
+    label: str  # stays the same when the recipe changes
+    recipe: dict[str, Any]
+    compute: Callable[..., Pieces]  # of a ChunkSource, this key and a chunk
+    axes: tuple[str, ...]  # along which it is cut into chunks
+    # For the axes along which the last chunk can be shorter than the others.
+    chunk_lengths: dict[str, int] = field(default_factory=dict)
+
+    @cached_property
+    def name(self) -> str:
+        return f"{self.stage}-{digest(self.recipe)}"
