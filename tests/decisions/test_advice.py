@@ -142,7 +142,11 @@ def test_memory_is_rebuilt(snapper):
     assert found.value == 1400 + 800 + 700 and "decisions of 2021-2022" in found.notes[-1]
 
 
-ON_TABLES = [n for n, p in built_in().items() if p.needs == ("indices",) and n != "CCSBT"]
+ON_TABLES = [
+    name
+    for name, procedure in built_in().items()
+    if procedure.needs == ("indices",) and name != "CCSBT" and not procedure.preset_of
+]
 
 
 @pytest.mark.parametrize("kind", ON_TABLES)
@@ -151,6 +155,7 @@ def test_it_repeats_the_closed_loop_from_the_data_that_the_loop_saw(snapper, kin
     settings = {"observation.reference_years": None, "years": 7}
     rig, seen = Rig(TUTORIAL, 1, **settings), {}
     given = {"class": kind, "frequency": 3, "delay": 0, "lag": 0} | options
+    given |= built_in()[kind].example
     entry = parse_entry("mp", given)
 
     def spy(data, **parameters):

@@ -9,6 +9,7 @@ import xarray as xr
 from fishmse.common.digests import code_digests
 from fishmse.common.errors import InputError
 from fishmse.common.text import show
+from fishmse.procedures.base import COMMON, YIELDING
 from fishmse.store.folder import Folder
 from fishmse.store.results import diagnostics_of, open_results
 from fishmse.study.entries import Entry
@@ -39,7 +40,9 @@ class Evaluated:
         differences = [
             f"{name} was {show(_known(then.get(name)))}"
             for name, value in ({"class": self._entry.kind} | mp).items()
-            if show(_known(then.get(name))) != show(value) and not (goal and name == goal.parameter)
+            if show(_known(then.get(name, COMMON[name][1] if name in YIELDING else None)))
+            != show(value)
+            and not (goal and name == goal.parameter)
         ]
         if goal and then["tuning_parameter"] != goal.parameter:
             differences.append(f"the tuned parameter was {then['tuning_parameter']}")

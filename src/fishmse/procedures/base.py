@@ -8,8 +8,8 @@ parameter that takes a list is typed, and arrives, as a tuple.
 
 import inspect
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Annotated, Any, NamedTuple
 
@@ -17,9 +17,9 @@ import numpy as np
 from pydantic import Field, create_model
 
 from fishmse.common.arrays import Array
-from fishmse.common.settings import Count, NonNegative, Settings, Share, Whole
+from fishmse.common.settings import Count, NonNegative, Number, Positive, Settings, Share, Whole
 from fishmse.models.base import Control
-from fishmse.procedures.changes import Limited
+from fishmse.procedures.changes import Lifted, Limited
 
 # The options that are settings of `Limited`.
 LIMITS: dict[str, tuple[Any, Any, str]] = {
@@ -33,6 +33,18 @@ LIMITS: dict[str, tuple[Any, Any, str]] = {
         None,
         "What the first change is measured from. Default: the last year of history.",
     ),
+    "min_change": (Share | None, None, "A smaller change than this share is not made."),
+    "lift_when_low": (Lifted, "both", "The limits on change that lift when the stock is low."),
+}
+Transfer = Annotated[Number, Field(ge=-1, le=1)]
+# The options that only a procedure that sets a catch limit can use.
+OF_CATCH: dict[str, tuple[Any, Any, str]] = {
+    "transfers": (
+        Annotated[tuple[Transfer, ...], Field(min_length=1)] | None,
+        None,
+        "Shares of the limit that are borrowed (+) or banked (-), year by year.",
+    ),
+    "suspend_below_trigger": (bool, False, "Whether transfers stop while the stock is low."),
 }
 # Every procedure has these. `Manager` applies them, so its function does not receive them.
 COMMON: dict[str, tuple[Any, Any, str]] = {
@@ -41,7 +53,13 @@ COMMON: dict[str, tuple[Any, Any, str]] = {
     "lag": (Annotated[Whole, Field(ge=0)], 0, "Latest years of data that a decision does not see."),
     "implementation_error": (NonNegative, 0, "Sd of a yearly lognormal factor on the control."),
     **LIMITS,
+    "low_index": (Positive | None, None, "The stock is low below this share of the usual index."),
+    "low_status": (Positive | None, None, "The stock is low below this estimate of B/B0."),
+    **OF_CATCH,
 }
+# Release 0.1 left these names free, so a procedure's own parameter takes precedence.
+YIELDING = {"min_change", "lift_when_low", "low_index", "low_status", *OF_CATCH}
+NEEDED_BY = {"low_index": "indices", "low_status": "depletion"}
 Advise = Callable[..., Array | float | Limited]
 
 
@@ -50,6 +68,7 @@ class Available(NamedTuple):
 
     indices: list[str]
     indicators: list[str]
+    years: range | None = None  # those before the first decision; None for advice on real data
 
 
 Check = Callable[[Available, dict[str, list[Any]]], None]
@@ -65,6 +84,13 @@ class Procedure:
     # check(available, grid) raises SettingError, placed below the entry, if the two do not suit.
     check: Check | None = None
     seconds: float = 0  # of one decision, if it fits a model; only for estimates of time
+    # unread(names of the parameters that have values) gives the needs that those make idle.
+    unread: Callable[[Collection[str]], Collection[str]] | None = None
+    carried: tuple[str, ...] = ()  # keys of its memory that real advice must be given
+    example: dict[str, Any] = field(default_factory=dict)  # parameters that suit any stock
+    standing: str = ""  # who sets real limits with it, and how far that is confirmed
+    preset_of: "Procedure | None" = None
+    trigger: bool = False  # whether it says for itself when the stock is low
 
     @property
     def summary(self) -> str:
@@ -74,14 +100,31 @@ class Procedure:
         return self.defaults.get(option, COMMON[option][1])
 
     @cached_property
+    def options(self) -> list[str]:
+        """Those of COMMON that it has."""
+        own = YIELDING & inspect.signature(self.advise).parameters.keys()
+        return [name for name in COMMON if name not in own]
+
+    def given(self, names: Collection[str]) -> "Procedure":
+        """With the needs that it has when the parameters of these names have values."""
+        idle = self.unread(names) if self.unread else ()
+        needs = [need for need in self.needs if need not in idle]
+        needs += [
+            need for name, need in NEEDED_BY.items() if name in names and name in self.options
+        ]
+        kept = tuple(dict.fromkeys(needs))
+        return self if kept == self.needs else replace(self, needs=kept)
+
+    @cached_property
     def settings(self) -> type[Settings]:
         own = list(inspect.signature(self.advise).parameters.values())[1:]
-        if taken := [p.name for p in own if p.name in COMMON]:
+        if taken := [p.name for p in own if p.name in self.options]:
             raise TypeError(f"{taken[0]} is an option of every procedure; rename that parameter")
         fields: dict[str, Any] = {
             p.name: (p.annotation, ... if p.default is p.empty else p.default) for p in own
         }
-        for name, (kind, _, description) in COMMON.items():
+        for name in self.options:
+            kind, _, description = COMMON[name]
             fields[name] = (kind, Field(self.default(name), description=description))
         return create_model(self.advise.__name__, __base__=Settings, **fields)
 
@@ -92,10 +135,14 @@ def procedure(
     needs: tuple[str, ...] = (),
     ordered: tuple[tuple[str, str], ...] = (),
     check: Check | None = None,
-    **defaults: Any,
+    **more: Any,
 ) -> Callable[[Advise], Procedure]:
-    """Declares a procedure. `needs` are keys of `observation.data.NEEDS`."""
-    return lambda advise: Procedure(advise, control, needs, ordered, defaults, check)
+    """Declares a procedure. `needs` are keys of `observation.data.NEEDS`.
+
+    `more` holds its defaults for the COMMON options, and any other fields of `Procedure`.
+    """
+    defaults = {name: more.pop(name) for name in COMMON if name in more}
+    return lambda advise: Procedure(advise, control, needs, ordered, defaults, check, **more)
 
 
 def batches(mps: Sequence[Mapping[str, Any]]) -> Iterator[tuple[Array, dict[str, Any]]]:

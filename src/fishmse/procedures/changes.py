@@ -1,7 +1,7 @@
 """Bounds on advice, and limits on how far it may move from the one before."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,13 +10,15 @@ from fishmse.common.arrays import Array
 from fishmse.models.base import Control
 from fishmse.observation.data import Data
 
+Lifted = Literal["both", "fall", "none"]
+
 
 @dataclass(frozen=True)
 class Limited:
     """Advice, with the limits that are still to be applied to it. None is no limit.
 
     A rule that has limits of its own returns one of these in place of an array. Its fields are
-    the options of the same names, with two more that only a rule can set.
+    the options of the same names, with three more that only a rule can set.
     """
 
     advice: ArrayLike
@@ -28,6 +30,9 @@ class Limited:
     change_from: ArrayLike | None = None  # NaN leaves the first advice free
     cap: ArrayLike | None = None  # a ceiling that the limit on change may overrule
     closed: ArrayLike | None = None  # where the advice is a closure; by default, where it is 0
+    min_change: ArrayLike | None = None
+    lift_when_low: Lifted = "both"
+    low: ArrayLike | None = None  # where the stock is low
 
     def under(self, options: dict[str, Any]) -> "Limited":
         """An entry's options replace the rule's limits on change, and add to its bounds."""
@@ -44,7 +49,7 @@ class Limited:
             advice = np.minimum(advice, self.cap)
             data.show("Cap", self.cap)
             data.show("After the cap", advice)
-        if self.max_rise is not None or self.max_fall is not None:
+        if any(limit is not None for limit in (self.max_rise, self.max_fall, self.min_change)):
             previous = data.previous
             if np.isnan(previous).any():
                 first = _status_quo(data, control) if self.change_from is None else self.change_from
@@ -66,10 +71,20 @@ class Limited:
         if self.closure_overrides:
             bound = bound & ~np.asarray(advice == 0 if self.closed is None else self.closed)
         data.show("Change is measured from", previous)
+        lifted = np.asarray(self.low is not None and self.lift_when_low != "none" and self.low)
+        if self.lift_when_low == "both":
+            bound = bound & ~lifted
         data.show("A limit on change is in force", bound)
         held = advice
+        if self.min_change is not None:
+            small = np.abs(advice - previous) < previous * self.min_change
+            small = small & ~(lifted & (advice < previous))
+            held = np.where(small, previous, held)
+            data.show("The change is too small to make", small & bound)
         if self.max_fall is not None:
             lowest = previous * np.subtract(1, self.max_fall)
+            if self.lift_when_low == "fall":
+                lowest = np.where(lifted, 0.0, lowest)
             held = np.maximum(held, lowest)
             data.show("Lowest after the largest fall", lowest)
         if self.max_rise is not None:

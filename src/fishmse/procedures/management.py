@@ -2,15 +2,17 @@
 
 from collections import deque
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from fishmse.common.arrays import Array
+from fishmse.common.arrays import Array, geometric_mean
 from fishmse.models.base import Control
 from fishmse.observation.data import Data
 from fishmse.procedures.base import COMMON, LIMITS, Procedure
 from fishmse.procedures.changes import Limited, previous_or
+from fishmse.procedures.series import average, latest
 
 
 class Manager:
@@ -24,12 +26,16 @@ class Manager:
         years: int,
     ) -> None:
         self._procedure = procedure
-        self._options = {name: parameters.get(name, procedure.default(name)) for name in COMMON}
-        self._own = {name: value for name, value in parameters.items() if name not in COMMON}
+        self._own = {name: v for name, v in parameters.items() if name not in procedure.options}
+        self._options = {name: procedure.default(name) for name in COMMON}
+        self._options |= {name: v for name, v in parameters.items() if name not in self._own}
         self.lag: int = self._options["lag"]  # years of data that a decision does not yet see
         self.advice = np.full(shape, np.nan)
         self.floor: Array | float = 0.0  # of the latest decision
-        self._waiting = deque([self.advice] * min(self._options["delay"], years))
+        self.low = np.asarray(False)  # where the latest decision found the stock low
+        self._waiting = deque([(self.advice, self.low)] * min(self._options["delay"], years))
+        self._low_in_force, self._years_in_force = self.low, 0
+        self._moved: Array | float = 0.0  # last year's transfer, which this year settles
 
     def is_due(self, step: int) -> bool:
         return bool(step % self._options["frequency"] == 0)
@@ -51,6 +57,10 @@ class Manager:
             # Judged before the limits too, which would make a plausible number of anything.
             usable = np.broadcast_to(_is_usable(np.asarray(limited.advice)), self.advice.shape)
             data.show("The rule gives", limited.advice)
+            if (low := self._is_low(data, limited)) is not None:
+                limited = replace(limited, low=low)
+                self.low = np.where(usable, low, self.low)
+                data.show("The stock is low", low)
             new = limited.apply(data, self._procedure.control)
         data.decision += 1
         self.floor = np.maximum(
@@ -65,8 +75,43 @@ class Manager:
 
     def next_control(self) -> Array:
         """What is in force in the coming year; NaN until something is. Call it once a year."""
-        self._waiting.append(self.advice)
-        return self._waiting.popleft()
+        self._waiting.append((self.advice, self.low))
+        in_force, self._low_in_force = self._waiting.popleft()
+        return in_force
+
+    def after_transfers(self, in_force: Array) -> Array:
+        """What the fleet may take, with banking and borrowing. Call it after `next_control`."""
+        if self._options["transfers"] is None or np.isnan(in_force).all():
+            return in_force
+        owed, self._moved = (
+            self._moved,
+            self.transfer(in_force, self._years_in_force, self._low_in_force),
+        )
+        self._years_in_force += 1
+        return np.maximum(in_force + self._moved - owed, 0)
+
+    def transfer(self, limit: Array, years_before: int, low: Array) -> Array:
+        """Tonnes borrowed from next year, after that many years under the rule."""
+        shares = self._options["transfers"]
+        suspended = low & self._options["suspend_below_trigger"]
+        return np.where(suspended, 0.0, shares[years_before % len(shares)] * limit)
+
+    def _is_low(self, data: Data, limited: Limited) -> Array | None:
+        """By the rule's own trigger, or by either option."""
+        signs = [] if limited.low is None else [np.asarray(limited.low)]
+        if (share := self._options["low_index"]) is not None:
+            named = self._own.get("index")
+            series = [
+                data.index(n) for n in ([named] if named in list(data.indices) else data.indices)
+            ]
+            ratio = geometric_mean(
+                np.stack([latest(s) / average(s[data.reference]) for s in series])
+            )
+            data.show("Latest index over its mean in the reference years", ratio)
+            signs.append(ratio < share)
+        if (status := self._options["low_status"]) is not None:
+            signs.append(data.depletion < status)
+        return np.asarray(np.any(np.broadcast_arrays(*signs), axis=0)) if signs else None
 
 
 def _is_usable(advice: Array) -> Array:

@@ -25,7 +25,8 @@ UNDER_NEED = {
     "life_history": ("stock",),
     "depletion": ("depletion",),
     "abundance": ("abundance",),
-    "lengths": ("mean_length", "length_sample_size", "lc"),
+    "lengths": ("mean_length", "length_sample_size", "lc", "lengths"),
+    "ages": ("ages",),
     "indicators": ("indicators", "trigger", "assumed"),
     "trees": ("trees",),
 }

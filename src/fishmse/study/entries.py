@@ -19,8 +19,9 @@ from fishmse.common.settings import SettingError
 from fishmse.common.text import show
 from fishmse.common.usercode import Code, split
 from fishmse.decisions.tuning_settings import Goal
+from fishmse.models.base import Control
 from fishmse.procedures import own
-from fishmse.procedures.base import COMMON, Procedure
+from fishmse.procedures.base import COMMON, NEEDED_BY, Procedure
 from fishmse.study.procedure_registry import built_in
 
 _STRICTNESS = ConfigDict(allow_inf_nan=False, coerce_numbers_to_str=True)
@@ -41,7 +42,10 @@ class Entry:
 
     @cached_property
     def procedure(self) -> Procedure:
-        return own.load(self.code) if self.code else built_in()[self.kind]
+        declared = own.load(self.code) if self.code else built_in()[self.kind]
+        valued = {name for name, values in self.grid.items() if None not in values}
+        valued |= {name for name in NEEDED_BY if any(self.grid.get(name, ()))}
+        return declared.given(valued | ({self.goal.parameter} if self.goal else set()))
 
     @property
     def modules(self) -> list[str]:
@@ -154,7 +158,25 @@ def parse_entry(name: str, given: Mapping[str, Any], folder: Path = Path()) -> E
             corner = " at a corner of the grid" if listed else ""
             message = f"{lower}={show(low)} is above {upper}={show(high)}{corner}"
             raise SettingError(message, lower if lower in given else upper)
+    _check_options(found.procedure, grid, given)
     return Entry(name, kind, grid, listed, code=found.code)
+
+
+def _check_options(
+    procedure: Procedure, grid: Mapping[str, list[Any]], given: Mapping[str, Any]
+) -> None:
+    """Those about transfers and a low stock must be able to do something."""
+    options = {name: grid[name] for name in procedure.options}
+    suspends = any(options.get("suspend_below_trigger", ()))
+    if any(options.get("transfers", ())) and procedure.control != Control.CATCH:
+        raise SettingError("apply only to a procedure that sets a catch limit", "transfers")
+    if suspends and not any(options.get("transfers", ())):
+        raise SettingError("does nothing without transfers", "suspend_below_trigger")
+    if procedure.trigger or any(any(options.get(name, ())) for name in NEEDED_BY):
+        return
+    if suspends or (set(options.get("lift_when_low", ())) - {"none"} and "lift_when_low" in given):
+        message = "needs low_index or low_status, since this class has no trigger of its own"
+        raise SettingError(message, "suspend_below_trigger" if suspends else "lift_when_low")
 
 
 def tuned_entry(name: str, given: Mapping[str, Any], goal: Goal, folder: Path = Path()) -> Entry:
