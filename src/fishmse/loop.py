@@ -122,7 +122,8 @@ class ClosedLoop:
             due = manager.is_due(step)
             failed[step] = manager.decide(observer.data(manager.lag)) if due else np.nan
             in_force = manager.next_control()
-            level = in_force * observer.error("implementation", parameters["implementation_error"])
+            error = observer.error("implementation", parameters["implementation_error"])
+            level = manager.after_transfers(in_force) * error
             outcome = projection.advance(level, ~np.isnan(in_force))
             observer.observe(outcome)
 

@@ -50,6 +50,8 @@ class Outcome:
     abundance: Array  # (group, ...)
     reported_catch: Array | None = None  # if it is not the true one
     fishable: Array | None = None  # (..., sex, age), for a MeasuredModel: numbers × selectivity
+    # For "ages", each (..., age): numbers, f, m, spawning_weight and catch_weight, as in `AtAge`.
+    at_age: Mapping[str, Array] | None = None
     extra: Mapping[str, Array] = field(default_factory=dict)  # what the settings' `measures` lists
 
 
@@ -136,6 +138,9 @@ class MeasuredModel(Protocol):
 
     def length_key(self, block: Block, width: float | None) -> tuple[Array, Array, Array]:
         """For "lengths": shares of the catch (row, sex, age, bin), replicates' rows, and edges."""
+
+    def age_layout(self) -> tuple[Array, tuple[int, int] | None, float]:
+        """For "ages": the ages, the first and last of the mean F, and the time of spawning."""
 
     def designers(self, block: Block, streams: Streams) -> Designers:
         """For "indicators", which come among the outcome's `extra`."""

@@ -6,6 +6,8 @@ from typing import Any, Protocol
 from numpy.typing import ArrayLike
 
 from fishmse.common.arrays import Array
+from fishmse.observation.at_age import AtAge
+from fishmse.observation.length_frequencies import LengthFrequencies
 
 # What a procedure may declare that it needs. Catches are always seen.
 NEEDS = {
@@ -15,6 +17,7 @@ NEEDS = {
     "depletion": "an outside estimate of depletion",
     "abundance": "an outside estimate of abundance",
     "lengths": "mean lengths",
+    "ages": "numbers and F at age",
     "indicators": "size and CPUE indicators",
     "trees": "a fitted classification tree",
 }
@@ -81,6 +84,9 @@ class Data:
     mean_length: Array  # a series, of the fish at or above each year's mode; 0 with no fish
     length_sample_size: Array  # a series: how many fish that is the mean of
     lc: Array  # the modal length in the first year of history
+    lengths: LengthFrequencies  # the samples themselves
+    # "ages"
+    ages: AtAge
     # "indicators"
     indicators: Mapping[str, Array]  # series, over their unfished expectation; NaN if missing
     # trigger(indicator, basis): its relative value at Fmsy ("msy"), or at "spr40", "spr20", "spr10"

@@ -13,8 +13,10 @@ from fishmse.models.base import Block, MeasuredModel, OperatingModel, Outcome
 from fishmse.models.settings import Group
 from fishmse.models.sizes import relative
 from fishmse.observation import life_history
+from fishmse.observation.at_age import AgeRecord
 from fishmse.observation.data import Data
 from fishmse.observation.indices import IndexSeries
+from fishmse.observation.length_frequencies import LengthFrequencies
 
 if TYPE_CHECKING:
     from fishmse.observation.settings import Observation
@@ -202,6 +204,7 @@ class Lengths(Feed):
         self._effective = np.rint(context.within("lengths/effective", errors.length_effective))
         self._nominal = context.within("lengths/nominal", errors.length_sample)
         self._seeds = (ndtr(context.normals("lengths")) * (2**32 - 1)).astype(np.uint32)
+        self._samples: list[Array] = []
         assert past.fishable is not None
         years = [self._measure(year, fish[:, None]) for year, fish in enumerate(past.fishable)]
         self._mean, self._size = (
@@ -225,6 +228,7 @@ class Lengths(Feed):
             counts,
         )
         counts = total(counts, 2)
+        self._samples.append(counts.astype(np.min_scalar_type(int(self._effective.max()))))
         mode = self._middles[counts.argmax(axis=2)]
         counts *= self._middles >= mode[..., None]
         above = total(counts, 2)
@@ -238,6 +242,26 @@ class Lengths(Feed):
     def fill(self, data: Data, known: int, first: bool) -> None:
         data.mean_length, data.lc = _read_only(self._mean[:known]), _read_only(self._first_mode)
         data.length_sample_size = _read_only(self._size[:known])
+        data.lengths = LengthFrequencies(self._middles, self._samples[:known])
+
+
+class Ages(Feed):
+    def start(self, past: Outcome, abundance: Array) -> None:
+        context = self.context
+        assert past.at_age is not None
+        self._record = AgeRecord(
+            context.measured.age_layout(),
+            past.at_age,
+            context.series,
+            lambda purpose: context.normals(f"forecast/{purpose}", context.model.years),
+        )
+
+    def observe(self, year: int, outcome: Outcome, abundance: Array) -> None:
+        assert outcome.at_age is not None
+        self._record.add(year, outcome.at_age)
+
+    def fill(self, data: Data, known: int, first: bool) -> None:
+        data.ages = self._record.as_of(known, self.context.settings.assessment_bias.biomass)
 
 
 class Indicators(Feed):
@@ -268,6 +292,7 @@ FEEDS: dict[str, type[Feed]] = {
     "abundance": Abundance,
     "life_history": LifeHistory,
     "lengths": Lengths,
+    "ages": Ages,
     "indicators": Indicators,
 }
 

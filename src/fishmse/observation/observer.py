@@ -126,6 +126,13 @@ QUANTITIES: dict[str, tuple[Callable[[_Truth], Array], str]] = {
     "b0": (lambda true: true["b0"], "b0"),
     "f": (lambda true: true.f, "f"),
     "f_msy": (lambda true: true["f_msy"], "target_rate"),
+    "f_target": (lambda true: true["f_target"], "target_rate"),
+    "msy": (lambda true: true["msy"], "msy"),
+    "bmsy_over_b0": (lambda true: true["b_msy"] / true["b0"], "bmsy_over_b0"),
+    "ofl": (
+        lambda true: true.biomass * true["catch_level"] / np.maximum(true["b_level"], 1e-30),
+        "biomass",
+    ),
     "u_level": (lambda true: true["u_level"], "target_rate"),
     "exploitation_level": (
         lambda true: true["catch_level"] / np.maximum(true["b_level"], 1e-30),

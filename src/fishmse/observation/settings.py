@@ -172,6 +172,8 @@ class AssessmentBias(Settings):
     b0: Positive = Field(1, description="Multiplies separate estimates of B0.")
     f: Positive = Field(1, description="Multiplies estimates of last year's F.")
     target_rate: Positive = Field(1, description="Multiplies estimates of a target harvest rate.")
+    msy: Positive = Field(1, description="Multiplies estimates of MSY.")
+    bmsy_over_b0: Positive = Field(1, description="Multiplies estimates of Bmsy/B0.")
 
 
 class Observation(Settings):
@@ -197,5 +199,5 @@ class Observation(Settings):
         """The settings that matter to a procedure with these needs."""
         errors = {"catch_error", "catch_bias"}.union(*(_MET_BY.get(need, ()) for need in needs))
         seen = {"reference_years"} | ({"indices"} if "indices" in needs else set())
-        seen |= {"assessment_bias"} if "assessment" in needs else set()
+        seen |= {"assessment_bias"} if {"assessment", "ages"} & set(needs) else set()
         return self.model_dump(include=seen) | {"errors": self.errors.model_dump(include=errors)}
