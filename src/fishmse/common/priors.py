@@ -10,7 +10,7 @@ from scipy import special
 from fishmse.common.arrays import Array
 from fishmse.common.settings import Number, Positive, Range, SettingError, Settings
 
-FORMS = ("fixed", "uniform", "normal", "lognormal", "beta")
+FORMS = ("fixed", "uniform", "log_uniform", "normal", "lognormal", "beta")
 
 
 class Prior(Settings):
@@ -18,6 +18,9 @@ class Prior(Settings):
 
     fixed: Number | None = Field(None, description="The one value.")
     uniform: Range | None = Field(None, description="Lowest and highest value.")
+    log_uniform: Range | None = Field(
+        None, description="Lowest and highest value. It is uniform in the logarithm."
+    )
     normal: tuple[Number, Positive] | None = Field(None, description="Mean and sd.")
     lognormal: tuple[Positive, Positive] | None = Field(
         None, description="Mean and sd, both on the natural scale."
@@ -39,9 +42,11 @@ class Prior(Settings):
             raise ValueError(f"should be a number, or have exactly one of {', '.join(FORMS)}")
         if self.scale and not self.beta:
             raise SettingError("applies only to a beta", "scale")
-        for name in ("uniform", "scale"):
+        for name in ("uniform", "log_uniform", "scale"):
             if (span := getattr(self, name)) and span[0] == span[1]:
                 raise SettingError("has no width; write a fixed value as a plain number", name)
+        if self.log_uniform and self.log_uniform[0] <= 0:
+            raise SettingError("should lie above 0", "log_uniform")
         if self.within:
             if self.fixed is not None:
                 raise SettingError("does not apply to a fixed value", "within")
@@ -66,9 +71,17 @@ class Prior(Settings):
         else:
             standard = special.betaincinv(*self.beta, p) if self.beta else p
         x = location + spread * standard
-        return np.clip(np.exp(x) if self.lognormal else x, *(self.within or (-np.inf, np.inf)))
+        return np.clip(np.exp(x) if self._is_logged else x, *(self.within or (-np.inf, np.inf)))
+
+    @property
+    def _is_logged(self) -> bool:
+        return bool(self.lognormal or self.log_uniform)
 
     def _standardisation(self) -> tuple[float, float]:
+        if self.log_uniform:
+            return math.log(self.log_uniform[0]), math.log(
+                self.log_uniform[1] / self.log_uniform[0]
+            )
         if self.lognormal:
             variance = math.log1p((self.lognormal[1] / self.lognormal[0]) ** 2)
             return math.log(self.lognormal[0]) - variance / 2, math.sqrt(variance)
@@ -81,7 +94,7 @@ class Prior(Settings):
         """The probabilities below each end of `within`."""
         if not self.within:
             return 0.0, 1.0
-        x = np.log(np.maximum(self.within, 1e-300)) if self.lognormal else np.array(self.within)
+        x = np.log(np.maximum(self.within, 1e-300)) if self._is_logged else np.array(self.within)
         location, spread = self._standardisation()
         standard = (x - location) / spread
         if self.normal or self.lognormal:
