@@ -174,12 +174,15 @@ def test_annual_catches_are_spread_over_quarters(read):
         (CLEAN.replace("2002", "1902"), "line 4, column year: '1902' is before"),
         (CLEAN.replace("2002", "2002.5"), "should be a whole number"),
         (CLEAN.replace(",4,", ",0,"), "line 4, column quarter: '0' is not a quarter"),
-        (CLEAN.replace("catch", "catch (kg)"), "line 1, column catch (kg): must be in tonnes"),
-        (CLEAN.replace("catch", "landed"), "line 1: there is no column 'catch'"),
+        (
+            CLEAN.replace("catch", "catch (boxes)"),
+            "line 1, column catch (boxes): must be in tonnes",
+        ),
+        (CLEAN.replace("catch", "effort"), "line 1: there is no column 'catch'"),
         (CLEAN.replace("quarter", "Year"), "could each be year"),
         (
-            CLEAN.replace("catch\n", "catch\n,,,,kg\n"),
-            "line 2, column catch: 'kg' should be tonnes",
+            CLEAN.replace("catch\n", "catch\n,,,,fish\n"),
+            "line 2, column catch: must be in tonnes",
         ),
         (
             lines(lambda i, line: line + [",notes", ',"open', ",", ","][i]),

@@ -8,10 +8,12 @@ import numpy as np
 
 from fishmse.common.arrays import Array
 from fishmse.common.errors import InputError, suggest
+from fishmse.common.notes import listed
 from fishmse.models.settings import ModelSettings
-from fishmse.tables import tidy
+from fishmse.tables import summary, tidy
 from fishmse.tables.files import ROLES, InputFile, locate
 from fishmse.tables.reader import Table, read_table
+from fishmse.tables.settings import IndexFile
 from fishmse.tables.tidy import Inputs
 
 if TYPE_CHECKING:
@@ -59,16 +61,30 @@ def read_inputs(
                 )
     if "grid" in tables:
         inputs.grid = grid_values(tables["grid"], model)
-    inputs.notes = [note for table in tables.values() for note in table.notes]
+    inputs.notes += [note for table in tables.values() for note in table.notes]
+    inputs.notes += summary.passed_over(tables.values())
+    inputs.summary += summary.describe(tables, inputs, model)
     return inputs
 
 
-def read_role(study: "Study", role: str, paths: list[Path]) -> Table:
-    indices = list(study.observation.indices)
-    if study.source and not getattr(study.data, role):
+def read_role(study: "Study", role: str, paths: list[Path], instead: bool = False) -> Table:
+    """A file that is read `instead` of the study's own is taken to be a later issue of it."""
+    indices, options = list(study.observation.indices), study.data.table(role)
+    if study.source and not (options or instead):
         return study.source.read(role, paths, study.model, indices)
-    columns = tidy.columns(role, study.model, indices)
-    return read_table(paths[0], columns, decimal=study.data.decimal)
+    if instead and isinstance(options, IndexFile) and options.errors:
+        options = options.model_copy(update={"errors_are": None, "added_sd": 0})
+    table = read_table(
+        paths[0],
+        tidy.columns(role, study.model, indices),
+        decimal=study.data.decimal,
+        options=options,
+        key=f"data.{role}",
+        errors=next(iter(paths[1:]), None),
+    )
+    if instead and (keys := study.data.readings([role]).get(role)):
+        table.note(f"is read by the {listed(keys)} of the study's data.{role}")
+    return table
 
 
 def grid_values(table: Table, model: ModelSettings) -> dict[str, Array]:
@@ -80,8 +96,6 @@ def grid_values(table: Table, model: ModelSettings) -> dict[str, Array]:
             raise InputError(f"{table.path}, column {heading}: is not a parameter; {advice}")
     if not table.present:
         raise InputError(f"{table.path}: no column is a parameter; {suggest('', known)}")
-    if table.ignored:
-        table.notes.append(f"{table.path}: not parameters, so not used: {', '.join(table.ignored)}")
     for name in table.present:
         domain = model.domain(name)
         for row in table.rows:

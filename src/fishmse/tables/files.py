@@ -10,8 +10,8 @@ from typing import Protocol
 from fishmse.common import limits
 from fishmse.common.digests import file_checksum
 from fishmse.common.errors import InputError
+from fishmse.tables.columns import Table
 from fishmse.tables.layout import Layout
-from fishmse.tables.reader import Table
 from fishmse.tables.settings import Data
 
 ROLES = ("catches", "indices", "compositions", "mortality", "grid")
@@ -43,11 +43,8 @@ class Source(Protocol):
 
 def with_stand_in(data: Data, study_folder: Path, data_folder: Path | None) -> Data:
     """With the made-up catches, and labelled so, if there are those and the real ones are absent."""
-    if (
-        not (data.stand_in and data.catches)
-        or data_folder
-        or (study_folder / data.catches).exists()
-    ):
+    real = data.table("catches")
+    if not (data.stand_in and real) or data_folder or (study_folder / real.file).exists():
         return data
     return data.model_copy(update={"catches": data.stand_in, "illustrative": True})
 
@@ -57,20 +54,22 @@ def locate(
 ) -> list[InputFile]:
     if data_folder is not None and not data_folder.is_dir():
         raise InputError(f"--data {data_folder}: there is no such folder")
-    if name := getattr(data, role):
+    if names := data.file_names(role):
         # Beside a published data set, the user's own tables may stay with the study.
         folders = [data_folder or study_folder, *([study_folder] if source else [])]
-        spellings = [
-            unicodedata.normalize(form, name.replace("\\", "/")) for form in ("NFC", "NFD")
-        ]
-        paths = [folder / Path(text).expanduser() for folder in folders for text in spellings]
-        return [_local(role, name, next(filter(Path.exists, paths), paths[0]))]
+        return [_local(role, name, _find(name, folders)) for name in names]
     return [
         _local(role, file.name, (data_folder or study_folder) / file.name)
         if data_folder or (study_folder / file.name).is_file()
         else file
         for file in (source.files(role) if source else ())
     ]
+
+
+def _find(name: str, folders: list[Path]) -> Path:
+    spellings = [unicodedata.normalize(form, name.replace("\\", "/")) for form in ("NFC", "NFD")]
+    paths = [folder / Path(text).expanduser() for folder in folders for text in spellings]
+    return next(filter(Path.exists, paths), paths[0])
 
 
 def _local(role: str, name: str, path: Path) -> InputFile:

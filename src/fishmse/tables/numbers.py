@@ -2,7 +2,8 @@
 
 import math
 import re
-from collections.abc import Iterable
+import statistics
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 _SPELLINGS = str.maketrans(
@@ -31,6 +32,7 @@ class Notation:
 
     mark: str | None
     grouped: bool
+    assumed: bool = False  # nothing in the file showed the mark
 
     @classmethod
     def infer(cls, cells: Iterable[str], delimiter: str, stated: str | None) -> "Notation":
@@ -48,9 +50,23 @@ class Notation:
                     grouped[marks[0]] |= _other(marks[0]) in text
         if not any(votes.values()):
             # Where lists are written with semicolons, a point often marks thousands.
-            return cls(None if delimiter == ";" else ".", False)
+            return cls(None if delimiter == ";" else ".", False, assumed=True)
         mark = max(votes, key=votes.__getitem__)
         return cls(mark, grouped[mark])
+
+    def of_column(self, cells: Sequence[str]) -> "Notation":
+        """In doubt again, if 1.200 would fit among the column's whole numbers better as 1200."""
+        if not self.assumed:
+            return self
+        pointed = [float(c) for c in cells if "." in c and _TWO_WAYS.fullmatch(c)]
+        whole = [float(c) for c in cells if _WHOLE.fullmatch(c) and 0 < float(c) < 1000]
+        if pointed and whole and statistics.median(whole) > 30 * statistics.median(pointed) > 0:
+            return Notation(None, False)
+        return self
+
+    def may_hide_thousands(self, cells: Sequence[str]) -> bool:
+        """Could the point in every one of these numbers mark thousands?"""
+        return self.assumed and len(cells) > 2 and all(map(_TWO_WAYS.fullmatch, cells))
 
     def read(self, cell: str) -> float:
         """Raises ValueError with the cause."""

@@ -102,7 +102,7 @@ class Samples:
             table = read_table(path, columns, decimal=self._decimal)
         except InputError as error:
             raise InputError(str(error).replace("data.decimal", "the option decimal")) from None
-        self.notes += [note for note in table.notes if "; not used: " not in note]
+        self.notes += table.notes
         if unused := [heading for heading in table.ignored if heading]:
             self.notes.append(f"{path}: columns not used: {', '.join(unused)}")
         return table

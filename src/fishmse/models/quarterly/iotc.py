@@ -46,6 +46,7 @@ class Release:
 
     def read(self, role: str, paths: Sequence[Path], model: Layout, indices: list[str]) -> Table:
         table = read(role, paths, self, list(model.parameters()))
+        table.reading, table.ignored = [f"IOTC's release {self.tag}"], []
         if role in ("indices", "compositions"):  # published past the end of history, as is known
             table.rows = [row for row in table.rows if row["year"] <= model.history[1]]
         if role == "indices":
@@ -133,7 +134,7 @@ def _catches(path: Path, release: Release) -> Table:
             repaired += rows
     if repaired:
         table.notes.append(
-            f"{path}: repaired {len(repaired)} rows of {repaired[0]['year']}-{repaired[-1]['year']} "
+            f"{path.name}: repaired {len(repaired)} rows of {repaired[0]['year']}-{repaired[-1]['year']} "
             f"(from line {repaired[0]['line']}), whose columns do not follow the header"
         )
     return _name_fisheries(table, release)
@@ -187,5 +188,7 @@ def _grid(path: Path, parameters: Sequence[str]) -> Table:
     table = read_table(path, wanted)
     unused = [name for name in table.present if name not in parameters]
     if unused:
-        table.notes.append(f"{path}: the model has no {', '.join(unused)}, so they are not used")
+        table.notes.append(
+            f"{path.name}: the model has no {', '.join(unused)}, so they are not used"
+        )
     return replace(table, present=[n for n in table.present if n in parameters], ignored=[])
