@@ -143,7 +143,8 @@ def check_scenario(base: Study, study: Study, entries: list[Entry], simulated: b
                 check_trees(study, entry)
             if entry.procedure.check:
                 names = Available(list(study.observation.indices), study.model.indicator_names())
-                entry.procedure.check(names, entry.grid)
+                years = range(study.model.history[0], study.projection[0]) if simulated else None
+                entry.procedure.check(names._replace(years=years), entry.grid)
 
 
 def check_trees(study: Study, entry: Entry) -> None:
