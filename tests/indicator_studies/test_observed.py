@@ -227,7 +227,7 @@ LENGTHS = "year,area,length,count/2000,a,100,60/2000,b,102,60"
         (None, None, {}, "give a table"),
         (LENGTHS.replace("count", "NumFish"), None, {}, "no column 'count'"),
         (LENGTHS, None, {"individuals": True}, "has a column of counts"),
-        (LENGTHS.replace("length", "length (mm)"), None, {}, "must be in cm"),
+        (LENGTHS.replace("length", "length (hands)"), None, {}, "must be in cm"),
         (LENGTHS.replace(",b,", ",,"), None, {}, "line 3, column area: the empty cell"),
         (LENGTHS.replace(",b,", ",Total,"), None, {}, "line 3, column area: .* count twice"),
         (LENGTHS.replace("60", "0"), None, {}, "holds no fish"),

@@ -14,6 +14,7 @@ from ruamel.yaml import YAML, events, nodes
 from ruamel.yaml.error import MarkedYAMLError, YAMLError
 
 from fishmse.common import limits
+from fishmse.common.commas import doubtful_commas
 from fishmse.common.errors import InputError
 from fishmse.common.settings import Place, SettingError
 from fishmse.common.text import decode, is_code_page, read_bytes
@@ -28,6 +29,7 @@ class Document:
     values: dict[str, Any]
     source: str
     origins: dict[Place, str] = field(default_factory=dict)
+    notes: dict[Place, str] = field(default_factory=dict)  # on how values were written
 
     @classmethod
     def read(cls, path: Path) -> "Document":
@@ -41,19 +43,22 @@ class Document:
                         f"{path}, line {number}: its encoding is unclear; save it as UTF-8"
                     )
         lines: dict[Place, int] = {}
-        values = parse_yaml(text, str(path), lines)
+        notes: dict[Place, str] = {}
+        values = parse_yaml(text, str(path), lines, notes)
         if not isinstance(values, dict):
             raise InputError(f"{path}: should hold settings, as lines of 'key: value'")
-        return cls(values, str(path), {at: f"{path}, line {n}" for at, n in lines.items()})
+        return cls(values, str(path), {at: f"{path}, line {n}" for at, n in lines.items()}, notes)
 
     def override(self, settings: Mapping[str, Any], origin: str) -> "Document":
         """A copy in which the value at each dotted key is replaced."""
         values, origins = copy.deepcopy(self.values), dict(self.origins)
+        notes = self.notes
         for key, value in settings.items():
             place = _assign(values, key, plain(value), origin)
             origins = {at: text for at, text in origins.items() if at[: len(place)] != place}
             origins[place] = origin
-        return replace(self, values=values, origins=origins)
+            notes = {at: text for at, text in notes.items() if at[: len(place)] != place}
+        return replace(self, values=values, origins=origins, notes=notes)
 
     def describe(self, place: Place, message: str) -> str:
         known = (place[:n] for n in range(len(place), 0, -1) if place[:n] in self.origins)
@@ -114,8 +119,10 @@ def parse_assignments(assignments: list[str]) -> dict[str, Any]:
     return settings
 
 
-def parse_yaml(text: str, source: str, lines: dict[Place, int]) -> Any:
-    """Reads YAML 1.2, in which 1e6 is a number and NO is a name. Fills `lines`."""
+def parse_yaml(
+    text: str, source: str, lines: dict[Place, int], notes: dict[Place, str] | None = None
+) -> Any:
+    """Reads YAML 1.2, in which 1e6 is a number and NO is a name. Fills `lines` and `notes`."""
     text = re.sub(r"(?m)^%YAML .*", "", text)
     # Spaces that are not the ASCII one arrive with text pasted from a page or a PDF.
     text = re.sub("[\u00a0\u202f\u2009]", " ", text)
@@ -123,7 +130,9 @@ def parse_yaml(text: str, source: str, lines: dict[Place, int]) -> Any:
         _check_size(text, source)
         yaml = YAML(typ="safe", pure=True)
         root = yaml.compose(text)
-        return None if root is None else _build(root, (), yaml, lines, source)
+        values = None if root is None else _build(root, (), yaml, lines, source)
+        (notes if notes is not None else {}).update(doubtful_commas(root, (), source))
+        return values
     except MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
         hint = " (indent with spaces, not tabs)" if "'\\t'" in str(error.problem) else ""
