@@ -1,6 +1,6 @@
 """A study's data, read and checked."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from fishmse.common.arrays import Array
 from fishmse.common.errors import InputError, suggest
-from fishmse.common.notes import listed
+from fishmse.common.notes import figure, listed
 from fishmse.models.settings import ModelSettings
 from fishmse.tables import summary, tidy
 from fishmse.tables.files import ROLES, InputFile, locate
@@ -62,9 +62,24 @@ def read_inputs(
     if "grid" in tables:
         inputs.grid = grid_values(tables["grid"], model)
     inputs.notes += [note for table in tables.values() for note in table.notes]
-    inputs.notes += summary.passed_over(tables.values())
+    inputs.notes += [*_doubts_of_scale(study, inputs), *summary.passed_over(tables.values())]
     inputs.summary += summary.describe(tables, inputs, model)
     return inputs
+
+
+def _doubts_of_scale(study: "Study", inputs: Inputs) -> Iterator[str]:
+    """Catches in kg, or in thousands of tonnes, that nothing in their file gives away."""
+    prior = study.model.parameters().get("b0")
+    highest = float(np.nansum(inputs.catches, axis=(1, 2, 3)).max(initial=0))
+    if prior is None or not highest or not study.data.catches or "b0" in inputs.grid:
+        return
+    low, high = prior.quantile(np.array([0.01, 0.99]))
+    if highest > 5 * high or highest < low / 2000:
+        sizes = " to ".join(dict.fromkeys(map(figure, (low, high))))
+        yield (
+            f"catches reach {figure(highest)} t a year, but model.priors.b0 is {sizes} t. If the "
+            "catches are not in tonnes, state data.catches.unit"
+        )
 
 
 def read_role(study: "Study", role: str, paths: list[Path], instead: bool = False) -> Table:
