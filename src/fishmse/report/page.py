@@ -11,8 +11,8 @@ import jinja2
 import numpy as np
 
 from fishmse.common.arrays import Array
-from fishmse.report import comparisons, verdict
-from fishmse.report.figures import SECTIONS
+from fishmse.report import verdict
+from fishmse.report.figures import SECTIONS, comparisons
 from fishmse.report.indicator_figures import ranking
 from fishmse.report.source import Results, View
 from fishmse.report.specs import KOBE, PALETTE, axis_label, scale

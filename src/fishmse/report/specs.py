@@ -58,6 +58,23 @@ class Panel:
 
 
 @dataclass
+class Table:
+    header: list[str]
+    rows: list[list[str]]
+    text_columns: int = 1  # the rest hold numbers
+
+    def __str__(self) -> str:
+        widths = [max(map(len, column)) for column in zip(self.header, *self.rows, strict=True)]
+        align = ["<" if i < self.text_columns else ">" for i in range(len(widths))]
+        return "\n".join(
+            "  ".join(
+                f"{cell:{a}{w}}" for cell, a, w in zip(row, align, widths, strict=True)
+            ).rstrip()
+            for row in (self.header, *self.rows)
+        )
+
+
+@dataclass
 class Figure:
     name: str
     title: str
@@ -68,6 +85,9 @@ class Figure:
     by_view: bool = True  # if not, it is the same in every scenario
     # Pairs of statistics: the page draws these panels itself, from its table of all MPs.
     clouds: list[tuple[str, str]] = field(default_factory=list)
+    # On the page, these come before the panels, and may stand without any.
+    findings: list[str] = field(default_factory=list)
+    table: Table | None = None
 
 
 def colour(number: int) -> str:

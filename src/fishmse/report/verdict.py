@@ -1,7 +1,6 @@
 """The answer in words and tables: for the page, the terminal and the CSV files."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -9,26 +8,9 @@ import numpy as np
 
 from fishmse.common.spreadsheets import write_csv
 from fishmse.report.source import Results, View
-from fishmse.report.specs import counted, number, with_error
+from fishmse.report.specs import Table, counted, number, with_error
 
 ROWS = 200  # of a table on the page that is not the table of all MPs
-
-
-@dataclass
-class Table:
-    header: list[str]
-    rows: list[list[str]]
-    text_columns: int = 1  # the rest hold numbers
-
-    def __str__(self) -> str:
-        widths = [max(map(len, column)) for column in zip(self.header, *self.rows, strict=True)]
-        align = ["<" if i < self.text_columns else ">" for i in range(len(widths))]
-        return "\n".join(
-            "  ".join(
-                f"{cell:{a}{w}}" for cell, a, w in zip(row, align, widths, strict=True)
-            ).rstrip()
-            for row in (self.header, *self.rows)
-        )
 
 
 def objectives(results: Results) -> list[str]:

@@ -5,8 +5,7 @@ import xarray as xr
 
 from fishmse.models.sizes import CPUE, SIZE, base_name
 from fishmse.report.source import Results
-from fishmse.report.specs import counted, with_error
-from fishmse.report.verdict import Table
+from fishmse.report.specs import Table, counted, with_error
 
 BEST = 3
 

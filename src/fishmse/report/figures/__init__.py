@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from fishmse.report import comparisons, fleet, responses, rules, series, stock
+from fishmse.report.figures import comparisons, fleet, responses, rules, series, stock
 from fishmse.report.indicator_figures import indicators, stability
 from fishmse.report.source import View
 from fishmse.report.specs import Figure
@@ -42,7 +42,7 @@ SECTIONS: dict[str, list[Builder]] = {
         stability.eigenvalues,
         stability.cycles,
     ],
-    "model": [stock.history, stock.conditioning, stock.priors, stock.fits, stock.yield_curves],
+    "model": [*stock.FIGURES],
 }
 FIGURES = {build.__name__: build for builders in SECTIONS.values() for build in builders}
 FIGURES["by_parameter"] = comparisons.by_parameter

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fishmse.report.series import RIBBONS, catches_in_history, ribbon
+from fishmse.report.figures.series import RIBBONS, catches_in_history, ribbon
 from fishmse.report.source import View
 from fishmse.report.specs import GREY, INK, PALETTE, Figure, Panel, Trace, colour, f_unit
 
@@ -161,3 +161,6 @@ def yield_curves(view: View) -> Figure:
     ]
     caption = f"For the first {len(rate)} replicates of {view.scenario}. Points mark MSY."
     return Figure("yield_curves", "Yield curves", caption, panels, 3, 0.9)
+
+
+FIGURES = [history, conditioning, priors, fits, yield_curves]
