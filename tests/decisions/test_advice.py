@@ -93,7 +93,7 @@ def test_later_years(snapper):
     notes = " ".join(found.notes)
     assert "no row for trawl" in notes and "line_cpue has no value for 2022" in notes
     assert "index of 2023 is not used" in notes and "No decision is due" not in notes
-    assert "they fall in 2021 and 2023" in advise(snapper, entry, year=2022, previous=1).notes[2]
+    assert "they fall in 2021 and 2023" in str(advise(snapper, entry, year=2022, previous=1).notes)
     assert advise(snapper, entry, start=2023).working["Change is measured from"] == 700
     assert advise(snapper, {"class": "constant_catch"}).value == 1400
     assert advise(snapper, {"class": "DCACs"}, previous=77).value == 77

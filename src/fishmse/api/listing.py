@@ -3,9 +3,10 @@
 import sys
 import textwrap
 from collections import defaultdict
+from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 
-from fishmse.common.errors import InputError
+from fishmse.common.errors import InputError, suggest
 from fishmse.common.resources import built_in_studies
 from fishmse.common.settings import SettingError
 from fishmse.common.text import show
@@ -15,7 +16,7 @@ from fishmse.decisions.statistics import STATISTICS, gear_catch, group_abundance
 from fishmse.decisions.window import Statistic
 from fishmse.models.base import Control
 from fishmse.observation.data import NEEDS
-from fishmse.procedures.base import COMMON, Procedure
+from fishmse.procedures.base import COMMON, OF_CATCH, Procedure
 from fishmse.study.entries import find_class
 from fishmse.study.experiment import Experiment
 from fishmse.study.procedure_registry import built_in
@@ -33,17 +34,7 @@ def listing() -> str:
     lines = ["Studies"]
     for name, path in built_in_studies().items():
         lines.append(f"  {name:<20}{path.read_text().splitlines()[0].removeprefix('# ')}")
-    lines += ["", "Procedures, with what each sets and the data that it needs besides catches"]
-    families = defaultdict(list)
-    for name, procedure in built_in().items():
-        needs = ", ".join(procedure.needs) or "nothing"
-        families[procedure.advise.__module__].append(
-            f"    {name:<24} {SETS[procedure.control]:<8}{needs}"
-        )
-    for module, rows in families.items():
-        heading = (sys.modules[module].__doc__ or module).splitlines()[0].split(". ")[0]
-        lines += [f"  {heading.removesuffix('.')}", *rows]
-    lines += ["  `fishmse list NAME` describes one, with its parameters."]
+    lines += ["", procedures()]
     lines += ["", "Statistics, with the direction that is better"]
     each = {"mean_catch_GEAR": gear_catch("GEAR"), "abundance_GROUP": group_abundance("GROUP")}
     lines += _statistics(STATISTICS | each)
@@ -53,6 +44,47 @@ def listing() -> str:
     regional = by_region(model, ["REGION"])
     lines += ["", "With `statistics.regions: [REGION]`", *_statistics(regional)]
     return "\n".join(lines)
+
+
+def procedures(data: Collection[str] | None = None, used_by: str | None = None) -> str:
+    """Those that need no more than `data` and catches, and whose description names `used_by`."""
+    for kind in data or ():
+        if kind not in (known := ["catches", *NEEDS]):
+            raise InputError(f"--with {kind}: unknown kind of data; {suggest(kind, known)}")
+    families: dict[str, dict[str, Procedure]] = defaultdict(dict)
+    for name, procedure in built_in().items():
+        module = procedure.advise.__module__
+        heading = (sys.modules[module].__doc__ or module).splitlines()[0].split(". ")[0]
+        named = (used_by or "").casefold() in f"{heading} {procedure.standing}".casefold()
+        if named and (data is None or set(procedure.needs) <= set(data)):
+            families[heading.removesuffix(".")][name] = procedure
+    if not families:
+        return "No built-in procedure matches. `fishmse list` shows them all."
+    lines = ["Procedures, with what each sets and the data that it needs besides catches"]
+    for heading, family in sorted(families.items(), key=lambda item: not _is_in_use(item[1])):
+        lines += [f"  {heading}", *_rows(family, data is not None or used_by is not None)]
+    hints = [
+        "  `fishmse list NAME` describes one, with its parameters.",
+        "  `--with indices lengths` keeps those that your data allow, and `--used-by ICES` one body's.",
+    ]
+    return "\n".join(lines + hints)
+
+
+def _is_in_use(family: Mapping[str, Procedure]) -> bool:
+    return any(procedure.standing for procedure in family.values())
+
+
+def _rows(family: Mapping[str, Procedure], in_full: bool) -> Iterator[str]:
+    """A preset goes under its general rule, unless somebody sets real limits with it."""
+    for name, procedure in family.items():
+        if procedure.preset_of and not procedure.standing:
+            continue
+        yield f"    {name:<24} {SETS[procedure.control]:<8}{', '.join(procedure.needs) or 'nothing'}"
+        presets = [n for n, p in family.items() if p.preset_of is procedure and not p.standing]
+        notes = [procedure.summary * in_full, procedure.standing]
+        notes.append(f"Also with other defaults: {', '.join(presets)}" * bool(presets))
+        for note in filter(None, notes):
+            yield textwrap.fill(note, WIDTH, initial_indent=" " * 8, subsequent_indent=" " * 8)
 
 
 def _statistics(statistics: dict[str, Statistic]) -> list[str]:
@@ -67,15 +99,19 @@ def describe(name: str) -> str:
         raise InputError(str(error)) from None
     *others, last = ["catches", *(NEEDS.get(need, need) for need in procedure.needs)]
     needs = f"{', '.join(others)} and {last}" if others else last
-    own = [key for key in procedure.settings.model_fields if key not in COMMON]
+    own = [key for key in procedure.settings.model_fields if key not in procedure.options]
+    options = [
+        k for k in procedure.options if procedure.control == Control.CATCH or k not in OF_CATCH
+    ]
     return "\n".join(
         [
             textwrap.fill(f"{name}: {procedure.summary}", WIDTH),
             textwrap.fill(f"It sets {SETS[procedure.control]}, from {needs}.", WIDTH),
+            *([textwrap.fill(f"{procedure.standing}.", WIDTH)] if procedure.standing else []),
             *(["", "Parameters", *(_default(procedure, key) for key in own)] if own else []),
             "",
             "Options of every procedure",
-            *(f"{_default(procedure, key):<32}{COMMON[key][2]}" for key in COMMON),
+            *(f"{_default(procedure, key):<32}{COMMON[key][2]}" for key in options),
         ]
     )
 

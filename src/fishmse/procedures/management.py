@@ -24,17 +24,20 @@ class Manager:
         parameters: Mapping[str, Any],
         shape: tuple[int, ...],
         years: int,
+        in_force: float | None = None,
     ) -> None:
+        """`in_force` is a catch limit that was set before the first decision."""
         self._procedure = procedure
         self._own = {name: v for name, v in parameters.items() if name not in procedure.options}
         self._options = {name: procedure.default(name) for name in COMMON}
         self._options |= {name: v for name, v in parameters.items() if name not in self._own}
         self.lag: int = self._options["lag"]  # years of data that a decision does not yet see
-        self.advice = np.full(shape, np.nan)
+        known = in_force is not None and procedure.control == Control.CATCH
+        self.advice = np.full(shape, in_force if known else np.nan, dtype=float)
         self.floor: Array | float = 0.0  # of the latest decision
         self.low = np.asarray(False)  # where the latest decision found the stock low
         self._waiting = deque([(self.advice, self.low)] * min(self._options["delay"], years))
-        self._low_in_force, self._years_in_force = self.low, 0
+        self._low_in_force, self._years_in_force = self.low, -self._options["delay"]
         self._moved: Array | float = 0.0  # last year's transfer, which this year settles
 
     def is_due(self, step: int) -> bool:
@@ -81,13 +84,10 @@ class Manager:
 
     def after_transfers(self, in_force: Array) -> Array:
         """What the fleet may take, with banking and borrowing. Call it after `next_control`."""
-        if self._options["transfers"] is None or np.isnan(in_force).all():
+        years, self._years_in_force = self._years_in_force, self._years_in_force + 1
+        if self._options["transfers"] is None or years < 0:
             return in_force
-        owed, self._moved = (
-            self._moved,
-            self.transfer(in_force, self._years_in_force, self._low_in_force),
-        )
-        self._years_in_force += 1
+        owed, self._moved = self._moved, self.transfer(in_force, years, self._low_in_force)
         return np.maximum(in_force + self._moved - owed, 0)
 
     def transfer(self, limit: Array, years_before: int, low: Array) -> Array:

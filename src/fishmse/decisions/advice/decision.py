@@ -43,9 +43,10 @@ class Decision:
         self._model, self._observation, self._seed = model, observation, seed
         self._actual, self._given = actual, given
         self._lag, self._frequency = parameters["lag"], parameters["frequency"]
-        self._needs = procedure.needs
-        self.year = actual.years.stop if year is None else year
+        self._needs, self._carried = procedure.needs, procedure.carried
+        self._transfers = parameters.get("transfers") if "transfers" in procedure.options else None
         self._start = model.years.stop if start is None else start
+        self.year = max(actual.years.stop, self._start) if year is None else year
         self.seen = range(actual.years.start, self.year - self._lag)
         self._check_years()
         self._earlier = range(self._start, self.year, self._frequency)
@@ -78,6 +79,9 @@ class Decision:
 
     def make(self, label: str, previous: float | None) -> tuple[float, bool]:
         """The advice, and whether the decision failed. Earlier ones rebuild `data.memory`."""
+        if previous is not None and "last_catch" not in self._given.values:
+            # It stands in for the previous advice, so it need not be asked for as well.
+            self.data.on_demand["last_catch"] = lambda: np.full((1, 1), previous)
         for year in self._earlier:
             self._decide(year, label)
         if not self.data.memory:
@@ -85,8 +89,20 @@ class Decision:
         self._manager.advice = np.full((1, 1), np.nan if previous is None else previous)
         self._used.discard("previous")
         self.data.working = {}
+        for key in self._carried:
+            if self._earlier or key in self._given.values:
+                self.data.memory[key] = self._given.number(key)
         failed = self._decide(self.year, label)
         self._given.require_all(label)
+        if "at_age" in self._given.read and self._given.values["at_age"].year != self.seen[-1]:
+            raise InputError(
+                f"--given at_age: ends in {self._given.values['at_age'].year}, but the decision of "
+                f"{self.year} forecasts from {self.seen[-1]}; see --year"
+            )
+        if self._transfers:
+            manager = self._manager
+            moved = manager.transfer(manager.advice, self.year - self._start, manager.low)
+            self.data.show("May be borrowed (+) or banked (-) in the first year (t)", moved)
         if self._earlier and previous is None:
             if "previous" in self._used:
                 raise InputError(
@@ -138,7 +154,7 @@ class Decision:
     def series(self) -> dict[str, list[float]]:
         found = {"Catch (t)": self._actual.catch, **self.indices}
         for key in self._given.read:
-            if isinstance(self._given.values[key], dict):
+            if isinstance(self._given.values[key], dict) and key != "length_frequencies":
                 found[key] = self._given.series(key, self.seen).ravel()
         return {name: values[: len(self.seen)].tolist() for name, values in found.items()}
 
@@ -168,7 +184,9 @@ class Decision:
             yield "This is the first decision. If a limit is already in force, give it with --previous."
         if "previous" not in self._used and previous is not None:
             yield "The rule does not use its previous advice."
-        if self._earlier and self.data.memory:
+        if self._transfers:
+            yield "The limit is before transfers. Last year's transfer is still to be settled from it."
+        if self._earlier and self.data.memory.keys() - set(self._carried):
             yield (
                 f"What the procedure remembers was rebuilt by repeating its decisions of "
                 f"{span(self._earlier)} on today's tables and given values."

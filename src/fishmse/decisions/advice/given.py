@@ -3,6 +3,7 @@
 import math
 import os
 from collections.abc import Callable, Collection, Iterator, Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -11,21 +12,26 @@ import numpy as np
 from fishmse.common.arrays import Array
 from fishmse.common.document import Document, parse_yaml
 from fishmse.common.errors import InputError, suggest
+from fishmse.decisions.advice.by_age import parse_assessed
+from fishmse.observation.at_age import AtAge
 from fishmse.observation.data import LIFE_HISTORY, Data
+from fishmse.observation.length_frequencies import LengthFrequencies
 from fishmse.observation.observer import QUANTITIES
 
-SUPPLIED = ("assessment", "life_history", "depletion", "abundance", "lengths", "indicators")
-NUMBERS = ("depletion", "abundance", "lc", "last_catch", "last_f")
+SUPPLIED = ("assessment", "life_history", "depletion", "abundance", "lengths", "indicators", "ages")
+NUMBERS = ("depletion", "abundance", "lc", "last_catch", "last_f", "previous_days")
 SERIES = ("mean_length", "length_sample_size")
 GROUPS = ("indicators.", "triggers.", "assumed.")
 MEANINGS = LIFE_HISTORY | {
     "depletion": "Spawner biomass over B0.",
     "abundance": "Vulnerable biomass (t).",
-    "lc": "Modal length in the first year.",
+    "lc": "Length at first capture; for openMSE's rules, the first year's modal length.",
     "last_catch": "Catch in the year before the first decision (t).",
     "last_f": "F in the year before the first decision.",
-    "mean_length": "Of fish at or above the mode, as {year: value}.",
+    "mean_length": "Of fish from lc up (for openMSE's rules, from the mode), as {year: value}.",
     "length_sample_size": "How many fish that is the mean of, as {year: value}.",
+    "at_age": "The assessment's last years by age; docs/advice.md shows the layout.",
+    "previous_days": "The days of closure that were last set.",
     "assumed.f_msy": "Fmsy, as the triggers have it.",
     "assumed.f_spr40": "The F that leaves 40% of spawners per recruit.",
     "assumed.c_msy": "MSY (t), as the triggers have it.",
@@ -35,6 +41,9 @@ MEANINGS = LIFE_HISTORY | {
     "b_over_bmsy": "Assessed B/Bmsy.",
     "f": "Assessed F, for each step of the model.",
     "f_msy": "Fmsy, for each step of the model.",
+    "f_target": "The target F, in the unit of f.",
+    "msy": "MSY (t).",
+    "ofl": "The overfishing limit (t) for the year of the advice.",
     "u_level": "Harvest rate, for each step, that holds the stock at reference_points.level.",
     "exploitation_level": "Annual catch over spawner biomass at reference_points.level.",
 }
@@ -56,6 +65,21 @@ class Given:
         by_year = self.values.get(key, {})
         return np.array([by_year.get(year, np.nan) for year in years]).reshape(-1, 1, 1)
 
+    def at_age(self) -> AtAge:
+        self.read["at_age"] = None
+        if "at_age" not in self.values:
+            raise KeyError("at_age")  # `require_all` explains
+        return self.values["at_age"].at_age()
+
+    def lengths(self, years: range) -> "LengthFrequencies | _Summarised":
+        if "length_frequencies" not in self.values:
+            return _Summarised(self, years)
+        self.read["length_frequencies"] = None
+        by_year = self.values["length_frequencies"]
+        classes = sorted({length for numbers in by_year.values() for length in numbers})
+        counts = [[[[by_year.get(year, {}).get(one, 0) for one in classes]]] for year in years]
+        return LengthFrequencies(np.array(classes), list(np.array(counts, dtype=float)))
+
     def below(self, group: str) -> list[str]:
         return [key.removeprefix(group) for key in self.values if key.startswith(group)]
 
@@ -64,6 +88,20 @@ class Given:
             lines = [f"  {key:<20} {MEANINGS.get(key, '')}".rstrip() for key in missing]
             ask = f"{label} reads values that no table holds. Give each as --given KEY=VALUE:"
             raise InputError("\n".join([ask, *lines]))
+
+
+@dataclass(frozen=True)
+class _Summarised:
+    """Stands in for length frequencies, where their indicators are given instead."""
+
+    given: Given
+    years: range
+
+    def first_capture(self, pooled: int) -> Array:
+        return self.given.number("lc")
+
+    def mean_from(self, shortest: Callable[[], Array], year: int) -> Array:
+        return np.asarray(self.given.series("mean_length", self.years)[year])
 
 
 def parse_given(arguments: list[str]) -> dict[str, Any]:
@@ -81,10 +119,14 @@ def parse_given(arguments: list[str]) -> dict[str, Any]:
 
 
 def _flatten(values: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, Any]]:
-    known = [*LIFE_HISTORY, *NUMBERS, *SERIES, *QUANTITIES]
+    known = [*LIFE_HISTORY, *NUMBERS, *SERIES, *QUANTITIES, "at_age", "length_frequencies"]
     for name, value in values.items():
         key = f"{prefix}{name}"
-        if key in SERIES or key.startswith("indicators."):
+        if key == "at_age":
+            yield key, parse_assessed(value)
+        elif key == "length_frequencies":
+            yield key, _frequencies(key, value)
+        elif key in SERIES or key.startswith("indicators."):
             if not isinstance(value, Mapping) or not all(str(year).isdigit() for year in value):
                 raise InputError(f"--given {key}: should be by year, as in {{2019: 41, 2020: 39}}")
             yield key, {int(y): _number(f"{key}.{y}", v) for y, v in value.items() if v is not None}
@@ -94,6 +136,17 @@ def _flatten(values: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, Any]
             yield key, _number(key, value)
         else:
             raise InputError(f"--given {key}: unknown value; {suggest(key, known)}")
+
+
+def _frequencies(key: str, value: Any) -> dict[int, dict[float, float]]:
+    try:
+        return {
+            int(year): {float(length): _number(f"{key}.{year}", n) for length, n in numbers.items()}
+            for year, numbers in value.items()
+        }
+    except (AttributeError, TypeError, ValueError):
+        example = "{2020: {30: 12, 31: 25}}"
+        raise InputError(f"--given {key}: should be by year and length, as in {example}") from None
 
 
 def _number(key: str, value: Any) -> float:
@@ -144,7 +197,9 @@ class RealData(Data):
             "life_history": {"stock": lambda: Lookup(LIFE_HISTORY, stock)},
             "depletion": {"depletion": lambda: given.number("depletion")},
             "abundance": {"abundance": lambda: given.number("abundance")},
+            "ages": {"ages": given.at_age},
             "lengths": {
+                "lengths": lambda: given.lengths(years),
                 "lc": lambda: given.number("lc"),
                 "mean_length": lambda: given.series("mean_length", years),
                 "length_sample_size": lambda: given.series("length_sample_size", years),

@@ -1,0 +1,1 @@
+"""Rules that set real catch limits, and the general forms of others."""
