@@ -1,13 +1,12 @@
-"""The sampler on a known target, its diagnostics on known series, and the likelihood by hand."""
+"""The sampler on known targets, and its diagnostics on known series."""
 
 import numpy as np
 import pytest
 from scipy import signal, stats
-from support import IOTC, Rig
+from fit_support import even_lengths, snapper
 
-from fishmse.conditioning import sampler
+from fishmse.conditioning import mcmc, sampler
 from fishmse.conditioning.convergence import effective_sample_size, r_hat
-from fishmse.conditioning.likelihood import Likelihood
 
 
 def test_a_correlated_gaussian_in_more_dimensions_than_chains():
@@ -48,58 +47,9 @@ def test_r_hat_notices_location_spread_drift_and_stuck_chains():
         assert r_hat(faulty) > 1.05
 
 
-@pytest.mark.reference
-@pytest.mark.parametrize("name", ["skipjack-2015", "skipjack-2016"])
-def test_the_likelihood_against_a_slow_reading_of_the_files(name):
-    rig = Rig(name, 2, IOTC)
-    size, last = name == "skipjack-2015", rig.study.model.history[1]
-    likelihood = Likelihood(
-        rig.study.conditioning.mcmc, rig.study.observation.indices, rig.inputs, rig.model
-    )
-    parts, history = likelihood.parts(rig.samples), likelihood.run(rig.samples)
-    v, biology = history.vulnerable[1], history.biology
-
-    def rows(file):
-        table = np.loadtxt(IOTC / ("0.3" if size else "0.4") / "data/input" / file, skiprows=1)
-        return table[table[:, 0] <= last]
-
-    def index(table, predicted):
-        residual = np.log(table[:, -2] / predicted)
-        return -0.5 * (((residual - residual.mean()) / table[:, -1]) ** 2).sum()
-
-    def at(*place):
-        return [np.array([int(i)]) for i in place]
-
-    table = rows("w_ps_cpue.tsv")
-    western = [stats.gmean(v[int(y) - 1950, :, : 1 + size, 0].sum(axis=1)) for y in table[:, 0]]
-    assert parts["index western_ps"][1] == pytest.approx(index(table, western))
-    table = rows("m_pl_cpue.tsv")
-    maldives = [
-        v[int(y) - 1950, int(q), 1 + size, 1] * (0.97, 0.87, 0.97, 1.19)[int(q)]
-        for y, q, *_ in table
-    ]
-    assert parts["index maldives_pl"][1] == pytest.approx(index(table, maldives))
-
-    total = 0
-    for year, quarter, tag, mean, sd in rows("z_ests.tsv"):
-        first = (45, 49, 55, 59)[int(tag)] // 2
-        z = history.mortality_at_size(*at(year - 1950, quarter, size))[
-            1, 0, first : first + 3
-        ].mean()
-        total -= 0.5 * ((mean - z) / sd) ** 2
-    assert parts["mortality"][1] == pytest.approx(total)
-
-    total = 0
-    for sample in rows("size_freqs.tsv").reshape(-1, 30, 7):
-        year, quarter, region, gear, *_, n = sample[0]
-        p = (
-            history.numbers_at_size(*at(year - 1950, quarter, region))[1, 0]
-            * biology.selectivity_at_size[1, int(gear)]
-        )[10:]
-        p, observed = p / p.sum(), sample[:, 5]
-        e = p * (1 - p) + 0.1 / 40
-        total += (
-            -np.log(e) / 2 + np.log(np.exp(-min(n, 30) * (observed - p) ** 2 / (2 * e)) + 0.01)
-        ).sum()
-    assert parts["compositions"][1] == pytest.approx(total)
-    assert parts["harvest rates"][1] == -(history.rate[1] > 0.9).sum()
+def test_chains_return_the_prior_when_the_data_have_no_weight():
+    rig, likelihood = snapper(method="mcmc", mcmc={"max_sample_size": 1e-6, "chains": 32})
+    likelihood.inputs.compositions = even_lengths(rig)
+    scores = mcmc.run_segment(likelihood, rig.streams, 0, [])["scores"][10:]
+    assert np.abs(scores.mean(axis=(0, 1))).max() < 0.25
+    np.testing.assert_allclose(scores.std(axis=(0, 1)), 1, atol=0.15)

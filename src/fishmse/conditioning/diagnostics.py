@@ -38,7 +38,7 @@ def fits(likelihood: Likelihood, layout: Layout, samples: Samples) -> dict[str, 
             sd=series.sd,
         )
     if (estimates := inputs.mortality) is not None:
-        predicted = likelihood.mortality(history)
+        predicted = history.mortality(estimates)
         add(
             "mortality",
             estimates,
@@ -49,7 +49,7 @@ def fits(likelihood: Likelihood, layout: Layout, samples: Samples) -> dict[str, 
         )
     if (table := inputs.compositions) is not None:
         fishery = table.region * len(layout.gears) + table.gear
-        sampled, predicted = np.unique(fishery), likelihood.compositions(history)
+        sampled, predicted = np.unique(fishery), likelihood.composition(history, "length")
         means = np.stack([predicted[:, fishery == f].mean(axis=1) for f in sampled], axis=1)
         observed = [np.nan_to_num(table.proportion[fishery == f]).mean(axis=0) for f in sampled]
         found["fishery"] = ("fishery", text([layout.fisheries[f] for f in sampled]))

@@ -1,117 +1,130 @@
-"""What a run of history predicts of the observations, and how likely it makes them."""
+"""How likely a model's predictions make the observations."""
 
-from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Protocol, cast
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
-from fishmse.common.arrays import Array, geometric_mean, total
+from fishmse.common.arrays import Array, total
+from fishmse.conditioning.settings import Conditioning, Estimate
 from fishmse.models.base import OperatingModel, Samples
+from fishmse.models.predictions import Predictions, compositions_in, predict
+from fishmse.models.settings import Group
+from fishmse.observation.settings import Index
+from fishmse.tables.tidy import Compositions, Inputs
 
-if TYPE_CHECKING:
-    from fishmse.conditioning.settings import Mcmc
-    from fishmse.observation.settings import Index
-    from fishmse.tables.tidy import Inputs
-
-
-class History(Protocol):
-    """Arrays begin with the sample. A case is a year, a quarter and a region."""
-
-    @property
-    def selectivity_at_size(self) -> Array: ...
-
-    def group_biomass(self, members: Array) -> Array: ...
-
-    def rates_above(self, limit: float) -> Array: ...
-
-    def numbers_at_size(self, year: Array, quarter: Array, region: Array) -> Array: ...
-
-    def mortality_at_size(self, year: Array, quarter: Array, region: Array) -> Array: ...
+BATCH = 128  # samples run at once: few enough for their records to stay in the CPU's cache
+UNTAKEN_SD = 0.001  # as a share of all the catch
+# An index's sd, where it is estimated, has a prior that counts as this many observations.
+PRIOR_OBSERVATIONS = 2
+FLOOR = 1e-4  # added to every share of a composition, so that a stray fish cannot rule a fit
 
 
-class FittedModel(Protocol):
-    """A model whose settings list the method `mcmc`."""
-
-    def flags(self, fisheries: Sequence[str]) -> Array: ...
-
-    def history(self, samples: Samples, survivors: Array) -> History: ...
-
-
+@dataclass(frozen=True)
 class Likelihood:
     """Predictions are (sample, observation), in the order of the inputs."""
 
-    def __init__(
-        self,
-        settings: "Mcmc",
-        indices: Mapping[str, "Index"],
-        inputs: "Inputs",
-        model: OperatingModel,
-    ) -> None:
-        self.settings, self._indices, self.inputs = settings, indices, inputs
-        self.model, self.priors = cast(FittedModel, model), model.settings.history_parameters()
-        self._survivors = np.zeros((len(model.catches), 4), dtype=bool)
-        for table in (inputs.compositions, inputs.mortality):
-            if table is not None:
-                self._survivors[table.year, table.quarter] = True
+    settings: Conditioning
+    indices: Mapping[str, Index]
+    inputs: Inputs
+    model: OperatingModel
+    # Effective sample sizes, by kind of composition. Default: those given, up to the method's cap.
+    sizes: Mapping[str, Array] = field(default_factory=dict)
 
-    def run(self, samples: Samples) -> History:
-        return self.model.history(samples, self._survivors)
+    @cached_property
+    def tables(self) -> dict[str, Compositions]:
+        return compositions_in(self.inputs)
 
-    def index(self, history: History, name: str) -> Array:
+    def size(self, kind: str) -> Array:
+        given = np.minimum(self.tables[kind].sample_size, self.settings.mcmc.max_sample_size)
+        return self.sizes.get(kind, given)
+
+    def run(self, samples: Samples) -> Predictions:
+        return predict(self.model, samples, self.inputs, self.settings.criteria_in_force)
+
+    def index(self, run: Predictions, name: str) -> Array:
         """With catchability at its best value."""
-        series, settings = self.inputs.indices[name], self._indices[name]
-        biomass = history.group_biomass(self.model.flags(settings.fisheries))[:, series.year]
-        quarterly = biomass * settings.quarter_effects
-        predicted = quarterly[:, np.arange(len(series.year)), series.quarter]
-        predicted = np.where(series.quarter < 0, geometric_mean(biomass, 2), predicted)
-        predicted = np.maximum(predicted, 1e-100)
+        series, settings = self.inputs.indices[name], self.indices[name]
+        group = Group(settings.fisheries, settings.follows)
+        abundance = np.maximum(run.abundance(group, series.year, series.quarter), 1e-100)
+        effects = np.append(settings.quarter_effects, 1)[series.quarter]
+        predicted = effects * (abundance ** settings.beta if settings.beta else abundance)
         weight = 1 / series.sd**2
         log_q = total(weight * np.log(series.value / predicted), 1) / weight.sum()
-        return predicted * np.exp(log_q)[:, None]
+        return np.asarray(predicted * np.exp(log_q)[:, None])
 
-    def mortality(self, history: History) -> Array:
-        table = self.inputs.mortality
-        assert table is not None
-        z = history.mortality_at_size(table.year, table.quarter, table.region)
-        used = table.bins.any(axis=0)
-        return total((z * table.bins)[..., used], 2) / table.bins.sum(axis=1)
+    def estimates_sd(self, name: str) -> bool:
+        """Whether neither the table nor the settings give the index's error."""
+        return self.indices[name].sd is None and not np.any(self.inputs.indices[name].sd_given)
 
-    def compositions(self, history: History) -> Array:
+    def _of_index(self, run: Predictions, name: str) -> Array:
+        series = self.inputs.indices[name]
+        squares = total((np.log(series.value / self.index(run, name)) / series.sd) ** 2, 1)
+        if not self.estimates_sd(name):
+            return -squares / 2
+        # The variance is integrated out, under a scaled inverse chi-square prior about the default.
+        freedom = PRIOR_OBSERVATIONS + len(series.value) - 1
+        return np.asarray(-freedom / 2 * np.log((PRIOR_OBSERVATIONS + squares) / freedom))
+
+    def composition(self, run: Predictions, kind: str) -> Array:
         """(sample, observation, bin): 0 in the bins with no observation, and summing to 1."""
-        table = self.inputs.compositions
-        assert table is not None
-        caught = history.numbers_at_size(table.year, table.quarter, table.region)
-        caught = caught * history.selectivity_at_size[:, table.gear]
-        caught = np.ascontiguousarray(caught * ~np.isnan(table.proportion))
-        return caught / np.maximum(caught.sum(axis=2, keepdims=True), 1e-300)
+        table = self.tables[kind]
+        caught = run.lengths(table) if kind == "length" else run.ages(table)
+        caught = np.multiply(caught, ~np.isnan(table.proportion), order="C")
+        caught /= np.maximum(caught.sum(axis=2, keepdims=True), 1e-300)
+        return caught
 
-    def parts(self, samples: Samples) -> dict[str, Array]:
+    def _of_compositions(self, run: Predictions, kind: str) -> Array:
+        """The multinomial's, less its value at a perfect fit. Every term has the sample size in it."""
+        observed = shares(self.tables[kind]) + FLOOR
+        fish, logs = self.size(kind)[:, None] * observed, self.composition(run, kind)
+        logs += FLOOR
+        np.log(logs, out=logs)
+        logs *= fish
+        return np.asarray(logs.reshape(len(logs), -1).sum(axis=1) - (fish * np.log(observed)).sum())
+
+    def estimate(self, run: Predictions, estimate: Estimate) -> Array:
+        """(sample,)"""
+        if estimate.of == "msy":
+            return run.reference("msy")
+        year = -1 if estimate.year is None else estimate.year - self.model.settings.history[0]
+        series = run.f() if estimate.of == "f_over_f_msy" else run.spawners()
+        over = {"status": "b0", "msy_status": "b_msy", "f_over_f_msy": "f_msy"}.get(estimate.of)
+        return np.asarray(series[:, year] / (run.reference(over) if over else 1))
+
+    def parts(self, run: Predictions) -> dict[str, Array]:
         """Each source's log likelihood, up to a constant."""
-        history, settings = self.run(samples), self.settings
-        parts = {"harvest rates": -1.0 * history.rates_above(settings.rate_limit)}
-        for name, series in self.inputs.indices.items():
-            residual = np.log(series.value / self.index(history, name)) / series.sd
-            parts[f"index {name}"] = -total(residual**2, 1) / 2
-        if (estimates := self.inputs.mortality) is not None:
-            residual = (estimates.z - self.mortality(history)) / estimates.sd
-            parts["mortality"] = -total(residual**2, 1) / 2
-        if (table := self.inputs.compositions) is not None:
-            from fishmse.conditioning.likelihood_kernel import robust_normal
-
-            numbers = history.numbers_at_size(table.year, table.quarter, table.region)
-            size = np.minimum(table.sample_size, settings.max_sample_size)
-            arrays = (
-                numbers,
-                history.selectivity_at_size,
-                table.gear,
-                table.proportion,
-                size,
-            )
-            parts["compositions"] = np.empty(len(numbers))
-            robust_normal(*map(np.ascontiguousarray, arrays), parts["compositions"])
+        parts = {"catches": -((run.untaken() / UNTAKEN_SD) ** 2) / 2}
+        if self.settings.method == "mcmc":
+            above = run.harvest_rates() > self.settings.mcmc.rate_limit
+            parts["harvest rates"] = -1.0 * above.reshape(len(above), -1).sum(axis=1)
+        parts |= {f"index {name}": self._of_index(run, name) for name in self.inputs.indices}
+        parts |= {f"{kind}s": self._of_compositions(run, kind) for kind in self.tables}
+        if (table := self.inputs.mortality) is not None:
+            parts["mortality"] = -total(((table.z - run.mortality(table)) / table.sd) ** 2, 1) / 2
+        for number, estimate in enumerate(self.settings.estimates, start=1):
+            residual = np.log(estimate.value / self.estimate(run, estimate)) / estimate.sd
+            parts[f"estimate {number}"] = -(residual**2) / 2
         return parts
 
-    def __call__(self, samples: Samples) -> Array:
+    def judged(self, samples: Samples) -> tuple[Array, Array]:
+        """The log likelihood, and the verdict of the criteria. What they reject is impossible."""
+        count = len(next(iter(samples.values())))
+        values, verdicts = np.empty(count), np.zeros(count, np.int16)
         with np.errstate(all="ignore"):
-            value = total(np.array(list(self.parts(samples).values())))
-        return np.where(np.isfinite(value), value, -np.inf)
+            for part in (slice(start, start + BATCH) for start in range(0, count, BATCH)):
+                run = self.run({name: column[part] for name, column in samples.items()})
+                values[part] = total(np.array(list(self.parts(run).values())))
+                if self.settings.criteria_in_force:
+                    verdicts[part] = run.verdict()
+        return np.where(np.isfinite(values) & (verdicts == 0), values, -np.inf), verdicts
+
+    def __call__(self, samples: Samples) -> Array:
+        return self.judged(samples)[0]
+
+
+def shares(table: Compositions) -> Array:
+    """The observed ones, summing to 1 over the bins that count."""
+    observed = np.nan_to_num(table.proportion)
+    return np.asarray(observed / observed.sum(axis=1, keepdims=True))

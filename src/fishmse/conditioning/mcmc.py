@@ -1,8 +1,4 @@
-"""Conditioning by MCMC, run in segments so that it can be resumed and lengthened.
-
-Chains move through the normal scores of the parameters' prior quantiles. There every prior is a
-standard normal, and no proposal can leave a prior's range.
-"""
+"""Conditioning by MCMC, run in segments so that it can be resumed and lengthened."""
 
 import math
 from collections.abc import Sequence
@@ -10,12 +6,12 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy import special
 
 from fishmse.common.arrays import Array, total
 from fishmse.common.streams import Streams
 from fishmse.conditioning import sampler
 from fishmse.conditioning.likelihood import Likelihood
+from fishmse.conditioning.scores import Scores
 
 if TYPE_CHECKING:
     from fishmse.conditioning.settings import Mcmc
@@ -58,24 +54,18 @@ def run_segment(
     likelihood: Likelihood, streams: Streams, ensemble: int, earlier: Sequence[Array]
 ) -> dict[str, Array]:
     """`earlier` holds the `scores` of the ensemble's segments so far. Axes: generation, chain."""
-    settings, priors = likelihood.settings, likelihood.priors
-    free = [name for name, prior in priors.items() if prior.fixed is None]
-
-    def parameters(scores: Array) -> dict[str, Array]:
-        quantiles = dict(zip(free, np.clip(special.ndtr(scores.T), 1e-12, 1 - 1e-12), strict=True))
-        middle = np.full(len(scores), 0.5)
-        return {name: prior.quantile(quantiles.get(name, middle)) for name, prior in priors.items()}
+    settings, space = likelihood.settings.mcmc, Scores(likelihood.model.settings)
 
     def density(scores: Array) -> Array:
-        return likelihood(parameters(scores)) - total(scores**2, 1) / 2
+        return likelihood(space.samples(scores)) - total(scores**2, 1) / 2
 
-    shape = (CANDIDATES * settings.chains, len(free))
+    shape = (CANDIDATES * settings.chains, len(space.free))
     candidates = streams.generator("mcmc/start", ensemble).standard_normal(shape)
     past = np.concatenate([sampler.start(density, candidates, settings.chains), *earlier])
     generator = streams.generator("mcmc", ensemble, len(earlier))
     kept = Schedule(settings).per_segment
     scores, values, accepted = sampler.extend(density, past, kept, settings.thin, generator)
-    flat = parameters(scores.reshape(-1, len(free)))
+    flat = space.samples(scores.reshape(-1, len(space.free)))
     return {
         "scores": scores,
         "parameters": np.stack(list(flat.values()), axis=1).reshape(kept, settings.chains, -1),

@@ -43,6 +43,35 @@ class Mcmc(Settings):
         return self
 
 
+class Estimate(Settings):
+    """An outside estimate, such as an assessment's, whose error is lognormal."""
+
+    of: Literal["status", "msy_status", "f_over_f_msy", "spawners", "msy"] = Field(
+        description="B/B0, B/Bmsy, F/Fmsy, spawner biomass (t) or MSY (t)."
+    )
+    year: Whole | None = Field(None, description="Default: the last of history.")
+    value: Positive = Field(description="The estimate, taken as a median.")
+    sd: Positive = Field(description="Of its logarithm, which is about its CV.")
+
+    @model_validator(mode="after")
+    def _check(self) -> "Estimate":
+        if self.of == "msy" and self.year is not None:
+            raise SettingError("does not apply to MSY", "year")
+        if self.of == "status" and self.value > 3:
+            raise SettingError("is a share of B0, such as 0.35, and not a percentage", "value")
+        if self.sd > 3:
+            raise SettingError("is of the logarithm, so a CV of 20% is about 0.2", "sd")
+        return self
+
+    @property
+    def needs_msy(self) -> bool:
+        return self.of not in ("status", "spawners")
+
+    def __str__(self) -> str:
+        names = {"status": "B/B0", "msy_status": "B/Bmsy", "f_over_f_msy": "F/Fmsy", "msy": "MSY"}
+        return names.get(self.of, "Spawners") + (f" in {self.year}" if self.year else "")
+
+
 class Conditioning(Settings):
     method: Literal["priors", "feasible", "grid", "mcmc"] = Field(
         "priors", description="How parameter samples are obtained."
@@ -53,7 +82,15 @@ class Conditioning(Settings):
     give_up_after: Annotated[Whole, Field(ge=100, le=100_000_000)] = Field(
         20_000, description="Stop when this many draws in a row are rejected."
     )
+    estimates: list[Estimate] = Field(
+        [], description="Outside estimates for `smc` or `mcmc` to fit, beside the data."
+    )
     mcmc: Mcmc = Field(Mcmc(), description="Settings of that method.")
+
+    @property
+    def fits(self) -> bool:
+        """Whether the method fits the model to data."""
+        return self.method in ("smc", "mcmc")
 
     @property
     def criteria_in_force(self) -> list[AnyCriterion]:
@@ -63,4 +100,6 @@ class Conditioning(Settings):
     def _check(self) -> "Conditioning":
         if self.method == "feasible" and not self.criteria:
             raise SettingError("are required by the method `feasible`", "criteria")
+        if self.estimates and not self.fits:
+            raise SettingError("would be ignored; only `smc` and `mcmc` fit them", "estimates")
         return self

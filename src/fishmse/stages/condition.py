@@ -10,6 +10,7 @@ from fishmse.conditioning.draws import NoFeasibleDraw, Tally
 from fishmse.conditioning.likelihood import Likelihood
 from fishmse.conditioning.mcmc import Schedule
 from fishmse.execution.stage_process import Result
+from fishmse.models import predictions
 from fishmse.stages.context import Labels, Stage, Workspace
 from fishmse.stages.stores import (
     SECONDS_PER_CELL,
@@ -27,7 +28,7 @@ DRAWS_PER_SAMPLE = 12  # for estimates
 
 
 def store(scenario: Scenario, branch: str) -> Spec:
-    study, files = scenario.study, ["catches"]
+    study, files, code = scenario.study, ["catches"], model_code(scenario)
     conditioning = study.conditioning
     if conditioning.method == "mcmc":
         branch = ""  # tuning makes draws of its own from the same chains
@@ -48,11 +49,15 @@ def store(scenario: Scenario, branch: str) -> Spec:
             exclude={"length", "ensembles"}
         )
         indices = {
-            n: i.model_dump(include={"fisheries", "quarter_effects"})
+            n: i.model_dump(include={"fisheries", "follows", "beta", "sd", "quarter_effects"})
             for n, i in study.observation.indices.items()
         }
         settings["observation"] = {"indices": indices, "sd": study.observation.index_sds()}
-    recipe = recipe_of("condition", scenario, settings, files=files, code=model_code(scenario))
+        settings["conditioning"]["estimates"] = [e.model_dump() for e in conditioning.estimates]
+        if any(estimate.needs_msy for estimate in conditioning.estimates):
+            settings["reference_points"] = study.model.replicate_settings()
+        code.append(predictions.module_of(study.model))
+    recipe = recipe_of("condition", scenario, settings, files=files, code=code)
     axes = ("ensemble", "generation") if conditioning.method == "mcmc" else ("draw",)
     return Spec(
         stage="condition",
@@ -92,7 +97,7 @@ def compute(work: Workspace, spec: Spec, chunk: Chunk) -> Pieces:
     ensemble, segment = chunk
     earlier = [work.read(spec, (ensemble, i), ["scores"])["scores"][0] for i in range(segment)]
     arrays = mcmc.run_segment(
-        Likelihood(study.conditioning.mcmc, study.observation.indices, loop.inputs, loop.model),
+        Likelihood(study.conditioning, study.observation.indices, loop.inputs, loop.model),
         loop.streams,
         ensemble,
         earlier,

@@ -65,24 +65,21 @@ class History:
         """(..., member)"""
         return self._unpack(self.batch.record.rate[:, :, :, members])
 
-    def rates_above(self, limit: float) -> Array:
-        """(set,) how many harvest rates, over all fisheries and quarters."""
-        return self._unpack((self.batch.record.rate > limit).sum(axis=(1, 2, 3, 4)))
-
-    def _survivors(self, year: Array, quarter: Array, region: Array) -> Array:
+    def survivors(self, year: Array, quarter: Array, region: Array) -> Array:
+        """(set, case, class) after fishing, for each case that the three arrays list."""
         step = self.batch.record.survivor_step[year, quarter]
         if (step < 0).any():
             raise LookupError("numbers after fishing were not kept for that quarter")
         return self._unpack(self.batch.record.survivors[:, step, region])
 
     def numbers_at_size(self, year: Array, quarter: Array, region: Array) -> Array:
-        """(set, case, size) after fishing, for each case that the three arrays list."""
-        return self.biology.at_size(self._survivors(year, quarter, region))
+        """(set, case, size), likewise."""
+        return self.biology.at_size(self.survivors(year, quarter, region))
 
     def mortality_at_size(self, year: Array, quarter: Array, region: Array) -> Array:
         """(set, case, size): total mortality over the quarter."""
         rates = self._unpack(self.batch.record.rate[:, year, quarter, region])
         taken = total(rates[..., None] * self.biology.selectivity[:, None], 2)
         survival = self.biology.survival[:, None] * np.maximum(0, 1 - taken)
-        at_size = self.biology.survival_at_size(survival, self._survivors(year, quarter, region))
+        at_size = self.biology.survival_at_size(survival, self.survivors(year, quarter, region))
         return -np.log(np.maximum(at_size, 1e-300))

@@ -59,7 +59,7 @@ def diagnose(work: Workspace, scenario: str) -> xr.Dataset:
     if "mcmc" in study.model.methods:  # over the first block of replicates
         fitted = work.loop(spec, ["indices", "compositions", "mortality"])
         likelihood = Likelihood(
-            study.conditioning.mcmc, study.observation.indices, fitted.inputs, loop.model
+            study.conditioning, study.observation.indices, fitted.inputs, loop.model
         )
         samples = {n: v[:count] for n, v in loop.model.samples(work.block(spec, 0)).items()}
         variables |= conditioning.fits(likelihood, study.model, samples)
