@@ -73,7 +73,7 @@ def test_an_estimated_error_is_integrated_out():
     rig, likelihood = snapper(method="mcmc", sd=None)
     series = index(np.linspace(2, 1, 26) * np.tile([1, 1.5], 13), 0.2)
     likelihood.inputs.indices = {"line_cpue": replace(series, sd_given=np.zeros(26, bool))}
-    run = likelihood.run(along(rig, "b0", np.array([12e3, 40e3])))
+    run = likelihood.run(along(rig, "b0", np.array([22e3, 40e3])))
 
     def marginal(abundance):
         squares = 26 * np.log(series.value / abundance).var()
