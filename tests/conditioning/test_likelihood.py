@@ -31,7 +31,9 @@ def along(rig, name, values):
 
 
 def test_data_of_no_weight_favour_no_parameters():
-    rig, likelihood = snapper(40, method="mcmc", estimates=[{"of": "status", "value": 0.5, "sd": 3}])
+    rig, likelihood = snapper(
+        40, method="mcmc", estimates=[{"of": "status", "value": 0.5, "sd": 3}]
+    )
     inputs = likelihood.inputs
     inputs.indices = {"line_cpue": index(np.linspace(2, 1, 26), 1e4)}
     inputs.mortality = z_estimates(np.full(26, 0.1), 1e4)
@@ -65,7 +67,9 @@ def test_intervals_for_natural_mortality_hold_the_truth(source):
         values = parts["index line_cpue" if source == "index" else source]
         posterior = np.exp(values - values.max())
         assert (posterior > 0.1).mean() < 0.5  # the data do tell
-        below.append((posterior[:true].sum() + posterior[true] * generator.random()) / posterior.sum())
+        below.append(
+            (posterior[:true].sum() + posterior[true] * generator.random()) / posterior.sum()
+        )
     assert stats.kstest(below, "uniform").pvalue > 0.01
 
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
-from scipy import signal, stats
 from fit_support import even_lengths, snapper
+from scipy import signal, stats
 
 from fishmse.conditioning import mcmc, sampler
 from fishmse.conditioning.convergence import effective_sample_size, r_hat

@@ -49,7 +49,7 @@ class Likelihood:
         group = Group(settings.fisheries, settings.follows)
         abundance = np.maximum(run.abundance(group, series.year, series.quarter), 1e-100)
         effects = np.append(settings.quarter_effects, 1)[series.quarter]
-        predicted = effects * (abundance ** settings.beta if settings.beta else abundance)
+        predicted = effects * (abundance**settings.beta if settings.beta else abundance)
         weight = 1 / series.sd**2
         log_q = total(weight * np.log(series.value / predicted), 1) / weight.sum()
         return np.asarray(predicted * np.exp(log_q)[:, None])
