@@ -5,27 +5,22 @@ import functools
 import hashlib
 import importlib.util
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from fishmse.common.resources import PACKAGE
+from fishmse.common.resources import PACKAGE, cache_folder
+from fishmse.common.syntax import LOOSE, definitions, imports, outline
 
-# These only word messages, state limits or locate files: they determine no number.
-INERT = {
-    "fishmse",
-    "fishmse.common.errors",
-    "fishmse.common.limits",
-    "fishmse.common.resources",
-    "fishmse.common.digests",
-}
-KNOW_NO_FISHERIES = ("fishmse.store.", "fishmse.execution.")
-# These join parts of the package that share little else. So a key takes from them only the
-# definitions that are used, each under the name `module:definition`.
-JOINTS = ("fishmse.stages.", "fishmse.study.parts")
-# By the hash of a source's bytes: its digest and its imports. A run hands these to its stages and
-# workers, each of which would otherwise spend half a second parsing the same files.
-ANALYSED: dict[str, tuple[str, list[str]]] = {}
+# These only word messages, state limits, or find, keep and send things: they determine no number.
+INERT = (
+    *("fishmse.common.digests", "fishmse.common.errors", "fishmse.common.limits"),
+    *("fishmse.common.resources", "fishmse.common.syntax", "fishmse.execution", "fishmse.store"),
+)
+# Taken whole, so that advice can tell from any key whether a procedure's file has changed.
+WHOLE = "fishmse.procedures."
+_WORDING = ("__str__", "__repr__")
 
 
 def digest(value: Any) -> str:
@@ -38,39 +33,103 @@ def file_checksum(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def code_digests(*modules: str) -> dict[str, str]:
-    """A digest for each of these modules or definitions, and for all that they use in this package."""
-    found: dict[str, str] = {}
-    waiting = list(modules)
+def code_digests(
+    *roots: str, given: Iterable[type] = (), idle: Iterable[type] = ()
+) -> dict[str, str]:
+    """For each module that the roots reach, a digest of the definitions that they reach in it."""
+    classes = (frozenset(f"{c.__module__}:{c.__name__}" for c in group) for group in (given, idle))
+    return dict(_digests(frozenset(roots), *classes))
+
+
+@functools.cache
+def _digests(roots: frozenset[str], given: frozenset[str], idle: frozenset[str]) -> dict[str, str]:
+    return {
+        module: digest({name: _read(module)[name][0] for name in names})
+        for module, names in sorted(reached(roots, given, idle).items())
+    }
+
+
+def reached(
+    roots: Iterable[str], given: Iterable[str], idle: Collection[str]
+) -> dict[str, set[str]]:
+    """By module, the definitions that can run. A root is a `module` or a `module:definition`.
+
+    A function is reached if reached code names it. A member of a class is reached if the class is,
+    or is among those `given` ready made, and reached code takes an attribute of that name. The
+    caller vouches that no method of an `idle` class is called, however common its name.
+    """
+    found: dict[str, set[str]] = {}
+    waiting, attributes = list(roots), set[str]()
+    outside = {name.partition(":")[0] for name in waiting}
+    dormant: dict[str, list[str]] = {}  # members, by the attribute that would reach them
+
+    def offer(module: str, kind: str) -> None:
+        for name in () if f"{module}:{kind}" in idle else _members(module).get(kind, ()):
+            wanted = name in attributes or (name.startswith("__") and name not in _WORDING)
+            (waiting if wanted else dormant.setdefault(name, [])).append(f"{module}:{kind}.{name}")
+
+    def counts(module: str) -> bool:
+        return module in outside or (module.startswith("fishmse.") and not module.startswith(INERT))
+
+    for module, _, kind in (name.partition(":") for name in given):
+        if counts(module):
+            offer(module, kind)
     while waiting:
-        module = waiting.pop()
-        if module not in found and module not in INERT and not module.startswith(KNOW_NO_FISHERIES):
-            found[module], imported = _read(module)
-            waiting += imported
-    return dict(sorted(found.items()))
+        module, colon, name = waiting.pop().partition(":")
+        if not counts(module) or (colon and name in found.get(module, ())):
+            continue
+        table = _read(module)
+        if module not in found:
+            found[module] = set()
+            waiting += [module if module.startswith(WHOLE) else f"{module}:{LOOSE}"]
+        if not colon or name not in table:
+            waiting += [f"{module}:{other}" for other in table.keys() - found[module]]
+            continue
+        found[module].add(name)
+        offer(module, name)
+        _, uses, taken = table[name]
+        waiting += uses
+        for attribute in set(taken) - attributes:
+            attributes.add(attribute)
+            waiting += dormant.pop(attribute, ())
+    return found
+
+
+@functools.cache
+def _members(module: str) -> dict[str, list[str]]:
+    members: dict[str, list[str]] = {}
+    for kind, dot, name in (name.partition(".") for name in _read(module)):
+        if dot:
+            members.setdefault(kind, []).append(name)
+    return members
 
 
 def sources_unchanged(digests: Mapping[str, str]) -> bool:
-    """Had these modules those digests when they were imported?
+    """Were these modules, when they were imported, as they were when their digests were taken?
 
     A module can be imported well after its digest was taken. So each is read again the first time
     that it is asked about, which callers do once they have used it.
     """
-    return all(_reread(module) == expected for module, expected in digests.items())
+    return all(map(_is_unchanged, digests))
 
 
 @functools.cache
-def _reread(module: str) -> str:
-    return _analyse(module)[0]
+def _is_unchanged(module: str) -> bool:
+    return _analyse(module) == _read(module)
 
 
 def source_digest(source: str | ast.Module) -> str:
-    return digest(_outline(ast.parse(source) if isinstance(source, str) else source))
+    return digest(outline(ast.parse(source) if isinstance(source, str) else source))
 
 
 def imported_modules(source: str) -> list[str]:
     """The modules of this package that the source imports."""
-    return [name for name in _imports(ast.parse(source)) if _path(name.partition(":")[0])]
+    modules = (origin.partition(":")[0] for _, origin in imports(ast.parse(source), _is_ours))
+    return list(filter(_is_ours, modules))
+
+
+def _is_ours(module: str) -> bool:
+    return module.startswith("fishmse.") and _path(module) is not None
 
 
 def modules_beside(module: str) -> list[str]:
@@ -93,111 +152,29 @@ def _path(module: str) -> Path | None:
     return next((p for p in (base.with_suffix(".py"), base / "__init__.py") if p.is_file()), None)
 
 
-@functools.cache  # once a process, like the import itself: a later edit is not the code that runs
-def _read(module: str) -> tuple[str, list[str]]:
-    return _analyse(module)
-
-
-def _analyse(name: str) -> tuple[str, list[str]]:
-    module, _, definition = name.partition(":")
+def _analyse(module: str) -> dict[str, Any]:
+    """For each definition: its digest, what it uses, and the attributes that it takes."""
     path = _path(module)
     if path is None:
         raise ModuleNotFoundError(module)
     source = path.read_bytes()
-    key = hashlib.sha256(source).hexdigest()[:32] + (name if definition else "")
-    if key not in ANALYSED:
-        tree = _parse(source)
-        ANALYSED[key] = (
-            _definition(tree, module, definition)
-            if definition
-            else (source_digest(tree), list(_imports(tree)))
-        )
-    return ANALYSED[key]
+    # Each command, stage and worker would otherwise spend over a second parsing the same files.
+    key = digest([module, hashlib.sha256(source).hexdigest(), _analyser()])
+    kept = cache_folder() / "definitions" / f"{key}.json"
+    with suppress(OSError, ValueError):
+        return dict(json.loads(kept.read_bytes()))
+    found = definitions(source, module, _is_ours).items()
+    table = {name: [digest([d.outline, d.uses]), *d[1:]] for name, d in found}
+    with suppress(OSError):
+        kept.parent.mkdir(parents=True, exist_ok=True)
+        kept.write_text(json.dumps(table))  # half of it would not parse
+    return table
 
 
-_parse = functools.lru_cache(maxsize=16)(ast.parse)
+@functools.cache
+def _analyser() -> str:
+    return file_checksum(PACKAGE / "common" / "syntax.py")
 
 
-def _definition(tree: ast.Module, module: str, name: str) -> tuple[str, list[str]]:
-    """The digest of one of a module's definitions, and the modules and definitions that it names."""
-    origins: dict[str, list[str]] = {}
-    for bound, origin in _bindings(tree):
-        origins.setdefault(bound, []).append(origin)
-    used = list(origins.get(name, []))  # it may only be passed on from another module
-    for node in tree.body:
-        for bound in _defined(node):
-            origins.setdefault(bound, []).append(f"{module}:{bound}")
-    nodes = [node for node in tree.body if name in _defined(node)]
-    for variable, attribute in (use for node in nodes for use in _uses(node, frozenset())):
-        for origin in origins.get(variable, ()):
-            within = attribute and origin.startswith(JOINTS) and ":" not in origin
-            used.append(f"{origin}:{attribute}" if within else origin)
-    used = sorted(set(used))
-    return digest([_outline(nodes), used]), [n for n in used if n.split(".")[0] == "fishmse"]
-
-
-def _defined(node: ast.stmt) -> list[str]:
-    if isinstance(node, ast.FunctionDef | ast.ClassDef):
-        return [node.name]
-    names = (n for n in ast.walk(node) if isinstance(n, ast.Name))
-    return [name.id for name in names if isinstance(name.ctx, ast.Store)]
-
-
-def _uses(node: ast.AST, arguments: frozenset[str]) -> Iterator[tuple[str, str]]:
-    """Each variable that is read outside annotations, with the attribute taken from it, if any."""
-    if isinstance(node, ast.FunctionDef):
-        arguments |= {argument.arg for argument in (*node.args.args, *node.args.kwonlyargs)}
-    inner = node.value if isinstance(node, ast.Attribute) else node
-    if isinstance(inner, ast.Name):
-        if inner.id not in arguments and isinstance(inner.ctx, ast.Load):
-            yield inner.id, getattr(node, "attr", "")
-        return
-    for field, value in ast.iter_fields(node):
-        for child in value if isinstance(value, list) else [value]:
-            if isinstance(child, ast.AST) and field not in ("annotation", "returns"):
-                yield from _uses(child, arguments)
-
-
-def _imports(tree: ast.Module) -> Iterator[str]:
-    return (origin for _, origin in _bindings(tree) if origin.split(".")[0] == "fishmse")
-
-
-def _bindings(node: ast.AST) -> Iterator[tuple[str, str]]:
-    """Each name that is imported at run time, with the module or definition that it comes from."""
-    if isinstance(node, ast.If) and getattr(node.test, "id", None) == "TYPE_CHECKING":
-        return
-    if isinstance(node, ast.Import):
-        yield from ((a.asname or a.name.split(".")[0], a.name) for a in node.names)
-    elif isinstance(node, ast.ImportFrom):
-        module = node.module or ""
-        for alias in node.names:
-            origin, inner = module, f"{module}.{alias.name}"
-            if module.split(".")[0] == "fishmse" and alias.name.islower() and _path(inner):
-                origin = inner
-            elif module.startswith(JOINTS) and alias.name != "*":
-                origin = f"{module}:{alias.name}"
-            yield alias.asname or alias.name, origin
-    elif not isinstance(node, ast.expr):
-        for child in ast.iter_child_nodes(node):
-            yield from _bindings(child)
-
-
-def _outline(node: Any) -> Any:
-    """A syntax tree as plain lists, without positions, docstrings or settings' descriptions.
-
-    Empty fields are left out, since versions of Python differ in which ones they have.
-    """
-    if isinstance(node, list):
-        return [_outline(item) for item in node if not _is_prose(item)]
-    if isinstance(node, ast.Constant):
-        return repr(node.value)
-    if isinstance(node, ast.AST):
-        fields = [(name, _outline(value)) for name, value in ast.iter_fields(node)]
-        return [type(node).__name__, [field for field in fields if field[1] not in (None, [])]]
-    return node
-
-
-def _is_prose(node: Any) -> bool:
-    if isinstance(node, ast.keyword):
-        return node.arg == "description" and isinstance(node.value, ast.Constant)
-    return isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant)
+# Once a process, like the import itself: a later edit is not the code that runs.
+_read = functools.cache(_analyse)

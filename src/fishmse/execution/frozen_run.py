@@ -4,7 +4,6 @@ import uuid
 from dataclasses import dataclass, field
 from typing import Any
 
-from fishmse.common.digests import ANALYSED
 from fishmse.common.errors import FishmseError
 from fishmse.execution.clusters.profile import ClusterSettings
 from fishmse.store.files import read_json, write_json
@@ -27,7 +26,6 @@ class Request:
             "source": self.source,
             "experiment": self.experiment,
             "markers": self.markers,
-            "analysed": dict(ANALYSED),
             "cluster": self.cluster.model_dump(mode="json"),
             "allow_mixed_versions": self.allow_mixed_versions,
         }
@@ -43,8 +41,6 @@ class Request:
             )
         if run is not None and saved["run"] != run:
             raise FishmseError(f"{folder.path}: a later run has taken over")
-        if run is not None:  # an earlier run's may be another version's
-            ANALYSED.update({key: tuple(found) for key, found in saved["analysed"].items()})
         return cls(
             saved["source"],
             saved["experiment"],

@@ -11,8 +11,9 @@ from fishmse.execution.scheduling import Scheduler
 from fishmse.indicator_studies.tree import Tree
 from fishmse.loop import ClosedLoop
 from fishmse.models.base import Block
-from fishmse.stages.stores import CASES, TREE, Spec, StudyStores
+from fishmse.stages.stores import TREE, Spec, StudyStores
 from fishmse.store.on_demand import ChunkSource, Shelf
+from fishmse.study.experiment import Scenario
 from fishmse.study.inputs import read_inputs
 from fishmse.study.parts import closed_loop
 
@@ -26,9 +27,11 @@ class Workspace(ChunkSource):
         self.verdicts: dict[str, dict[int, Array]] = defaultdict(dict)  # by store, then block
         self._block = lru_cache(maxsize=8)(lambda name, n: self.read(plan.by_name[name], (n,)))
         self._loop = lru_cache(maxsize=16)(self._make_loop)
+        self._scenarios: dict[tuple[str, str], Scenario] = {}
 
     def loop(self, spec: Spec, roles: Sequence[str] = ()) -> ClosedLoop:
         """It has read only the tables that are in the store's recipe, and those in `roles`."""
+        self._scenarios[spec.scenario.name, spec.branch] = spec.scenario
         loop = self._loop(spec.scenario.name, spec.branch, (*spec.recipe["files"], *roles))
         return replace(loop, trees=trees) if (trees := self.trees(spec)) else loop
 
@@ -43,8 +46,7 @@ class Workspace(ChunkSource):
         }
 
     def _make_loop(self, name: str, branch: str, roles: tuple[str, ...]) -> ClosedLoop:
-        experiment = self.plan.experiment
-        scenario = experiment.case(name) if branch == CASES else experiment.scenario(name)
+        scenario = self._scenarios[name, branch]
         study, inputs = scenario.study, read_inputs(scenario.study, scenario.files, roles)
         return closed_loop(study, inputs, branch)
 

@@ -175,12 +175,8 @@ def _changes(spec: Spec, before: dict[str, Any]) -> Iterator[str]:
         yield f"the code of {spec.entry.kind} changed"
     if now.get("trials") != before.get("trials"):
         yield "what it evaluates in the reference set changed"
-    edited = [
-        m.partition(":")[0]
-        for m, code in now["code"].items()
-        if before["code"].get(m, code) != code
-    ]
-    yield from (f"the source of {module} changed" for module in dict.fromkeys(edited))
+    edited = [m for m, code in now["code"].items() if before["code"].get(m, code) != code]
+    yield from (f"the source of {module} changed" for module in edited)
     for name in sorted(
         {n.partition("-")[0] for n in set(now["upstream"]) - set(before["upstream"])}
     ):

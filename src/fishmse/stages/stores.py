@@ -4,16 +4,21 @@ import itertools
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from functools import cache
 from statistics import fmean
-from typing import Any
+from typing import Any, get_args
 
 from fishmse.common import usercode
 from fishmse.common.digests import code_digests, modules_beside
+from fishmse.loop import ClosedLoop
+from fishmse.models.settings import ModelSettings
 from fishmse.store.chunks import Chunk
 from fishmse.store.keys import StoreKey
 from fishmse.study.entries import Entry
 from fishmse.study.experiment import Experiment, Scenario
 from fishmse.study.parts import catalogue_of
+from fishmse.study.settings import Study
+from fishmse.tables.files import InputFile
 
 # Chunks have these sizes whatever the cores, and a block of replicates is always run whole. So a
 # chunk never changes once it is written, and more replicates only add chunks.
@@ -83,22 +88,47 @@ def recipe_of(
     upstream: Iterable[Spec] = (),
     code: Iterable[str] = (),
 ) -> dict[str, Any]:
-    """Its code is the stage's `compute`, whatever that names, and `code`."""
+    """Its code is all that the stage's `compute` can reach, with `code` for what it finds by name."""
     if files:
         settings = settings | {"data": scenario.study.data.model_dump(include={"decimal"})}
-        code = [*code, "fishmse.study.inputs"]
+    roots = [f"fishmse.stages.{stage}:compute", "fishmse.stages.context:Workspace", *code]
+    idle: tuple[type, ...] = (ClosedLoop, Entry)  # a long chain should outlive an edit to the loop
+    if stage in ("tune", "evaluate"):
+        roots, idle = [*roots, "fishmse.common.usercode:Code"], ()
     return {
         "settings": settings,
         "files": scenario.checksums(*files),
         "upstream": [spec.name for spec in upstream],
-        "code": code_digests(f"fishmse.stages.{stage}:compute", *code),
+        "code": code_digests(*roots, given=classes_given(type(scenario.study.model)), idle=idle),
         "blocks": [REPLICATE_BLOCK, MP_BLOCK],
     }
 
 
 def model_code(scenario: Scenario) -> list[str]:
     model = scenario.study.model
-    return [*modules_beside(model.implementation), type(model).__module__]
+    if model.implementation.startswith("fishmse."):
+        return [f"{model.implementation}:Model"]
+    return modules_beside(model.implementation)
+
+
+@cache
+def classes_given(model: type[ModelSettings]) -> set[type]:
+    """Those whose objects a task finds ready made. They do not depend on the settings' values."""
+    found: set[type] = set()
+    waiting: list[Any] = [Spec, Scenario, InputFile, Entry, Study, model, *model.criteria]
+    while waiting:
+        kind = waiting.pop()
+        waiting += get_args(kind)
+        other_model = (
+            isinstance(kind, type)
+            and issubclass(kind, ModelSettings)
+            and not issubclass(model, kind)
+        )
+        if isinstance(kind, type) and kind not in found and not other_model:
+            found.add(kind)
+            waiting += kind.__bases__
+            waiting += [f.annotation for f in getattr(kind, "model_fields", {}).values()]
+    return found
 
 
 def replicates_in(scenario: Scenario, branch: str) -> int:
@@ -120,10 +150,12 @@ def statistics_recipe(
         "sets": sorted(set(settings.sets))
     }
     own = {"custom": {name: function for name, (_, function) in functions.items()}}
-    recipe = recipe_of(stage, scenario, {"statistics": described | own}, upstream=upstream)
-    return recipe | {
-        "user_code": {n: usercode.Code.read(s.function).digest() for n, s in custom.items()}
-    }
+    codes = {name: usercode.Code.read(statistic.function) for name, statistic in custom.items()}
+    ours = [module for code in codes.values() for module in code.fishmse_modules()]
+    recipe = recipe_of(
+        stage, scenario, {"statistics": described | own}, upstream=upstream, code=ours
+    )
+    return recipe | {"user_code": {name: code.digest() for name, code in codes.items()}}
 
 
 def evaluations_in(spec: Spec) -> int:
