@@ -7,6 +7,7 @@ from pathlib import Path
 
 from fishmse.api.checking import Overrides, Prepared, absolute, prepare, size_line
 from fishmse.common.errors import InputError, suggest
+from fishmse.common.notes import labelled
 from fishmse.execution import submit as submission
 from fishmse.execution.clusters.profile import ClusterSettings, Profile
 from fishmse.execution.frozen_run import Request
@@ -69,7 +70,7 @@ def run(
     found = Profile.find(profile, Path(prepared.source.study).parent)
     say(size_line(plan.experiment))
     for note in prepared.notes:
-        say(f"note: {note}")
+        say(labelled(note))
     if dry_run:
         folder.check_writable()
         state = staleness.examine(folder, plan)
