@@ -14,6 +14,7 @@ from fishmse.api.checking import prepare
 from fishmse.api.running import new_run
 from fishmse.common.document import Document
 from fishmse.common.errors import FishmseError
+from fishmse.common.notes import labelled
 from fishmse.execution.clusters.profile import ClusterSettings, Profile
 from fishmse.execution.environment import RUN_VARIABLE
 from fishmse.execution.events import Listener
@@ -34,7 +35,7 @@ class DirectRun(Workflow):
             mixed = str(settings.pop("allow_mixed_versions", False)).lower() == "true"
             prepared = prepare(settings.pop("study", study), None, data, settings)
             for note in prepared.notes:
-                say(f"note: {note}")
+                say(labelled(note))
             # As it was given, since Snakemake knows a target only by that spelling.
             folder = Folder(Path(str(out or f"results/{prepared.plan.experiment.study.name}")))
             self._run = new_run(replace(prepared, folder=folder), _cluster(), mixed)

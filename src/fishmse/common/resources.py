@@ -1,7 +1,11 @@
 """Where the workflow, profiles and built-in studies lie, and where caches go."""
 
+import atexit
+import functools
 import os
+import shutil
 import tempfile
+from contextlib import suppress
 from pathlib import Path
 
 import platformdirs
@@ -29,12 +33,26 @@ def cache_folder() -> Path:
 
 
 def writable_cache(*parts: str) -> Path:
-    """A folder in the cache, or a new private one where the cache is read-only."""
+    """A folder in the cache, or in a private stand-in where the cache is read-only."""
     folder = cache_folder().joinpath(*parts)
-    try:
+    with suppress(OSError):
         folder.mkdir(parents=True, exist_ok=True)
         if os.access(folder, os.W_OK):
             return folder
-    except OSError:
-        pass
-    return Path(tempfile.mkdtemp(prefix="fishmse-"))
+    folder = _stand_in().joinpath(*parts)
+    folder.mkdir(parents=True, exist_ok=True)
+    return folder
+
+
+@functools.cache
+def _stand_in() -> Path:
+    """One for each user. It holds code, so one that others could have written to is passed over."""
+    folder = Path(tempfile.gettempdir(), f"fishmse-cache-{os.getuid()}")
+    with suppress(OSError):
+        folder.mkdir(mode=0o700, exist_ok=True)
+        found = folder.lstat()
+        if found.st_uid == os.getuid() and not found.st_mode & 0o077:
+            return folder
+    own = tempfile.mkdtemp(prefix="fishmse-")
+    atexit.register(shutil.rmtree, own, ignore_errors=True)
+    return Path(own)

@@ -10,6 +10,8 @@ PLAIN = {
     *("abstractmethod", "cache", "cached_property", "classmethod", "contextmanager", "dataclass"),
     *("inner", "intrinsic", "kernel", "lru_cache", "property", "staticmethod"),
 }
+# Any other library may call the methods of a class that is derived from one of its own.
+CALL_NOTHING = ("fishmse", "abc", "enum", "pydantic", "typing")
 
 
 class Definition(NamedTuple):
@@ -62,6 +64,8 @@ def definitions(
             origins.setdefault(name, []).append(f"{module}:{name}")
         if isinstance(node, ast.ClassDef):
             members, node.body = node.body, []
+            bases = [origins.get(ast.unparse(base).partition(".")[0], []) for base in node.bases]
+            foreign = any(not o.startswith(CALL_NOTHING) for base in bases for o in base)
             for member in members:
                 names = _defined(member)
                 field = isinstance(member, ast.AnnAssign) and "ClassVar" not in ast.unparse(
@@ -72,7 +76,7 @@ def definitions(
                 if field or not names:
                     node.body.append(member)
                     continue
-                unasked = _is_hook(member) or not isinstance(member, ast.FunctionDef)
+                unasked = foreign or _is_hook(member) or not isinstance(member, ast.FunctionDef)
                 for name in names:
                     add(f"{node.name}.{name}", member, node.name if unasked else None)
 

@@ -90,16 +90,11 @@ def recipe_of(
 ) -> dict[str, Any]:
     """Its code is all that the stage's `compute` can reach, with `code` for what it finds by name."""
     if files:
-<<<<<<< ours
-        settings = settings | {"data": scenario.study.data.model_dump(include={"decimal"})}
+        settings = settings | {"data": scenario.study.data.readings(files)}
     roots = [f"fishmse.stages.{stage}:compute", "fishmse.stages.context:Workspace", *code]
     idle: tuple[type, ...] = (ClosedLoop, Entry)  # a long chain should outlive an edit to the loop
     if stage in ("tune", "evaluate"):
         roots, idle = [*roots, "fishmse.common.usercode:Code"], ()
-=======
-        settings = settings | {"data": scenario.study.data.readings(files)}
-        code = [*code, "fishmse.study.inputs"]
->>>>>>> theirs
     return {
         "settings": settings,
         "files": scenario.checksums(*files),

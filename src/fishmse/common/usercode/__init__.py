@@ -15,17 +15,19 @@ import threading
 import traceback
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from importlib.machinery import EXTENSION_SUFFIXES, ModuleSpec
+from importlib.machinery import ModuleSpec
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
 from fishmse.common.digests import digest, imported_modules, source_digest
 from fishmse.common.errors import FishmseError, InputError, suggest
+from fishmse.common.usercode import modules
+from fishmse.common.usercode.modules import PREFIX
 
-PREFIX = "fishmse_user_"
 # With these, code can reach a function whose name it never spells out.
 DYNAMIC = {"globals", "locals", "vars", "getattr", "eval", "exec", "__dict__", "getmembers"}
+BY_NAME = ("import_module", "__import__")
 _loading = threading.RLock()
 
 
@@ -55,7 +57,9 @@ class Code:
             paths[module], texts[module] = str(file), _text(file)
             for top in set(_imported(_parse(texts[module], file))) - sought:
                 sought.add(top)
-                waiting += _beside(top, path.parent).items() or _elsewhere(top).items()
+                waiting += (
+                    modules.beside(top, path.parent).items() or modules.elsewhere(top).items()
+                )
         return cls(function, main, dict(sorted(paths.items())), dict(sorted(texts.items())))
 
     @property
@@ -83,6 +87,8 @@ class Code:
         """Runs the file, once in a process, and returns what it calls `function`."""
         package = PREFIX + digest([self.paths, self.texts])
         with _loading:
+            modules.watch_loading()
+            modules.COPIED.update(self.paths.values())
             if package not in sys.modules:
                 sys.meta_path.insert(0, _Importer(package, self))
             search = sys.path[:]
@@ -157,6 +163,9 @@ def _imported(tree: ast.Module) -> Iterator[str]:
             yield node.module.partition(".")[0]
         elif isinstance(node, ast.ImportFrom):
             yield from (alias.name for alias in node.names if alias.name != "*")
+        elif isinstance(node, ast.Call) and ast.unparse(node.func).endswith(BY_NAME):
+            named = (a.value for a in node.args[:1] if isinstance(a, ast.Constant))
+            yield from filter(None, (str(name).partition(".")[0] for name in named))
 
 
 def _words(tree: ast.Module) -> Iterator[str]:
@@ -176,51 +185,17 @@ def _is_procedure(node: ast.stmt, unless: set[str]) -> bool:
     return decorators in (["procedure"], ["fishmse.procedure"])
 
 
-def _beside(top: str, folder: Path) -> dict[str, Path]:
-    """The module of that name in the folder, or every module of the package."""
-    package, file = folder / top, folder / f"{top}.py"
-    if top == "fishmse":
-        return {}
-    if not (package / "__init__.py").is_file():
-        if file.is_file():
-            return {top: file}
-        if not package.is_dir() or ((place := _find(top)) and place != package):
-            return {}  # as in Python, a plain folder never hides a module
-    found = {p.relative_to(folder).with_suffix("").parts: p for p in package.rglob("*.py")}
-    return {
-        ".".join(parts).removesuffix(".__init__"): path
-        for parts, path in found.items()
-        if all(map(str.isidentifier, parts))
-    }
-
-
-def _find(top: str) -> Path | None:
-    """The file or folder that `import top` would run."""
-    try:
-        spec = importlib.util.find_spec(top)
-    except (ImportError, ValueError):
-        return None
-    places = [*(spec.submodule_search_locations or ()), spec.origin] if spec else []
-    return next((Path(place) for place in places if place), None)
-
-
-def _elsewhere(top: str) -> dict[str, Path]:
-    """The same, if it is on Python's path and is plain source that no installer put there."""
-    if top in ("fishmse", "__main__", *sys.stdlib_module_names) or not (place := _find(top)):
-        return {}
-    installed = {"site-packages", "dist-packages"} & set(place.parts)
-    if installed or any(place.parent.glob("*.dist-info")):
-        return {}
-    if any(file.name.endswith(tuple(EXTENSION_SUFFIXES)) for file in place.rglob("*")):
-        return {}
-    return _beside(top, place.parent) if place.is_dir() or place.suffix == ".py" else {}
-
-
 class _Importer(importlib.abc.MetaPathFinder, importlib.abc.Loader):
     def __init__(self, package: str, code: Code) -> None:
         self._package, self._code = package, code
         self._tops = {module.partition(".")[0] for module in code.texts}
         self._checked: set[str] = set()
+        self._importlib = ModuleType("importlib")  # the user's, whose imports also come here
+        vars(self._importlib).update(
+            import_module=self._import_module,
+            __import__=self._import,
+            __getattr__=lambda name: getattr(importlib, name),
+        )
 
     def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
         package, _, module = name.partition(".")
@@ -252,10 +227,15 @@ class _Importer(importlib.abc.MetaPathFinder, importlib.abc.Loader):
             module = __import__(f"{self._package}.{name}", globals, locals, fromlist)
             return module if fromlist else sys.modules[f"{self._package}.{top}"]
         if level == 0 and top not in self._checked:
-            if _elsewhere(top):
-                raise ImportError(
-                    f"an edit to {top} would go unnoticed. Put it beside {self._code.path.name}, "
-                    "or its folder in PYTHONPATH, and leave sys.path alone"
-                )
+            modules.require_watched(top)
             self._checked.add(top)
-        return __import__(name, globals, locals, fromlist, level)
+        found = __import__(name, globals, locals, fromlist, level)
+        if "numba" in sys.modules:
+            modules.separate_numba_caches()
+        return self._importlib if found is importlib else found
+
+    def _import_module(self, name: str, package: str | None = None) -> ModuleType:
+        name = importlib.util.resolve_name(name, package)
+        if name.partition(".")[0] == self._package:
+            return importlib.import_module(name)
+        return self._import(name, fromlist=["__name__"])
