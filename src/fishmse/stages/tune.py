@@ -28,7 +28,7 @@ def store(entry: Entry, evaluations: Sequence[Spec]) -> Spec:
     goal = entry.goal.model_dump(exclude={"tolerance"}) | {"replicates": first.replicates}
     # The first trial is spelt out, so that `status` can name the setting that changed.
     recipe["settings"] = first.recipe["settings"] | recipe["settings"] | {"tuning": goal}
-    recipe |= {"code": recipe["code"] | first.recipe["code"], "files": first.recipe["files"]}
+    recipe |= {"code": first.recipe["code"] | recipe["code"], "files": first.recipe["files"]}
     if entry.code:
         recipe["procedure_code"] = first.recipe["procedure_code"]
     recipe |= {
