@@ -29,6 +29,8 @@ from fishmse.study.experiment import Experiment
 from fishmse.study.parts import catalogue_of
 from fishmse.study.procedure_registry import built_in
 
+PROCEDURE_PAGES = ("procedures.md", "library.md", "rules-in-force.md", "empirical-procedures.md")
+
 
 def test_generated_files_are_current():
     for path, text in runpy.run_path(DOCS / "generate.py")["generated"]().items():
@@ -37,7 +39,7 @@ def test_generated_files_are_current():
 
 def test_pages_name_every_procedure_statistic_and_figure():
     for pages, names in [
-        (["procedures.md", "library.md", "indicator-rules.md"], built_in()),
+        ([*PROCEDURE_PAGES, "indicator-rules.md"], built_in()),
         (["statistics.md"], STATISTICS),
         (["running.md"], built_in_studies()),
         (

@@ -112,6 +112,14 @@ def build_parser() -> argparse.ArgumentParser:
         metavar="NAME",
         help="a procedure to describe in full, or FILE.py:FUNCTION",
     )
+    listed.add_argument(
+        "--with",
+        dest="data",
+        nargs="+",
+        metavar="DATA",
+        help="only procedures that need no more than these, such as: catches indices lengths",
+    )
+    listed.add_argument("--used-by", metavar="BODY", help="only those of ICES, ICCAT, openMSE...")
     return parser
 
 
@@ -249,9 +257,14 @@ def _indicators(arguments: argparse.Namespace) -> None:
 
 
 def _list(arguments: argparse.Namespace) -> None:
-    from fishmse.api.listing import describe, listing
+    from fishmse.api.listing import describe, listing, procedures
 
-    print(describe(arguments.name) if arguments.name else listing())
+    if arguments.name:
+        print(describe(arguments.name))
+    elif arguments.data or arguments.used_by:
+        print(procedures(arguments.data, arguments.used_by))
+    else:
+        print(listing())
 
 
 def _short(path: Path) -> Path:
