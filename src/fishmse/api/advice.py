@@ -48,7 +48,7 @@ def advise(
     """
     experiment = Experiment.load(study, data=data, overrides=overrides, simulated=False)
     settings, values = experiment.study, Given(given or {})
-    entry, label, parameters = _find(experiment.entries, mp)
+    entry, label, parameters = find_mp(experiment.entries, mp)
     if others := set(entry.procedure.needs) - {"indices", *SUPPLIED}:
         raise InputError(f"{label} needs {others.pop()}, which only a simulation can supply")
     if previous is not None and not 0 <= previous < math.inf:
@@ -62,6 +62,8 @@ def advise(
     named = {"catches": catches, "indices": indices}
     instead = {role: Path(path).expanduser() for role, path in named.items() if path is not None}
     tables = read_tables(settings, files, instead, "indices" in procedure.needs)
+    if "catches" not in tables:
+        raise InputError("this study has no real catches; give a table of them with --catches")
     real, notes = settings, []
     if not settings.model.needs_catches:
         real, note = with_real_history(settings, tables["catches"], start)
@@ -121,7 +123,7 @@ def advise(
     return advice
 
 
-def _find(entries: Sequence[Entry], wanted: str) -> tuple[Entry, str, dict[str, Any]]:
+def find_mp(entries: Sequence[Entry], wanted: str) -> tuple[Entry, str, dict[str, Any]]:
     """By its label, whose spaces do not count, or by the name of an entry that has no other."""
     labels = {label: (entry, i) for entry in entries for i, label in enumerate(entry.labels())}
     found = [label for label in labels if label.replace(" ", "") == wanted.replace(" ", "")]
@@ -163,8 +165,6 @@ def read_tables(
             tables[role] = table = read_role(study, role, [Path(file.path) for file in own])
             if not getattr(study.data, role):  # a published set may end in a partial year
                 table.rows = [row for row in table.rows if row["year"] <= study.model.history[1]]
-    if "catches" not in tables:
-        raise InputError("this study has no real catches; give a table of them with --catches")
     return tables
 
 

@@ -40,15 +40,22 @@ def to_actual(
         if later := [row["year"] for row in table.rows if row["year"] > last]:
             notes.append(f"The index of {min(later)} is not used: the catches end in {last}.")
         table.rows = [row for row in table.rows if row["year"] <= last]
-        settings = observation.indices
-        found = tidy.indices(table, model, observation.index_sds())
-        indices = {name: annual(one, settings[name], len(years)) for name, one in found.items()}
+        indices = annual_indices(model, observation, table, years)
     notes += [note for table in tables.values() for note in table.notes]
     named = {role: str(table.path) for role, table in tables.items()}
-    return Actual(years, catch, indices, named, notes, _gaps(tables["catches"]))
+    return Actual(years, catch, indices, named, notes, catch_gaps(tables["catches"]))
 
 
-def _gaps(table: Table) -> dict[int, str]:
+def annual_indices(
+    model: ModelSettings, observation: Observation, table: Table, years: range
+) -> dict[str, Array]:
+    """In the table's own units, with NaN for a year that has no value."""
+    model = model.model_copy(update={"history": (years[0], years[-1])})
+    found = tidy.indices(table, model, observation.index_sds())
+    return {name: annual(one, observation.indices[name], len(years)) for name, one in found.items()}
+
+
+def catch_gaps(table: Table) -> dict[int, str]:
     """A missing row counts as no catch, which is wrong if it has only not been reported yet."""
     rows: dict[int, dict[tuple[str, int | None], float]] = {}
     for row in table.rows:

@@ -41,11 +41,11 @@ class Advice:
         data = [["Year", *map(str, self.seen[latest])]]
         data += [[name, *map(figure, values[latest])] for name, values in self.series.items()]
         sections = {
-            "Parameters": _wrap(", ".join(p.replace(" ", "\0") for p in parameters), "  "),
-            f"Data of {span(self.seen)}, for a decision at the start of {self.year}": _table(data),
-            "Given": _table([[name, figure(value)] for name, value in self.given.items()]),
-            "Working": _table([[name, figure(value)] for name, value in self.working.items()]),
-            "Notes": [line for note in self.notes for line in _wrap(note, "  - ")],
+            "Parameters": wrap(", ".join(p.replace(" ", "\0") for p in parameters), "  "),
+            f"Data of {span(self.seen)}, for a decision at the start of {self.year}": table(data),
+            "Given": table([[name, figure(value)] for name, value in self.given.items()]),
+            "Working": table([[name, figure(value)] for name, value in self.working.items()]),
+            "Notes": [line for note in self.notes for line in wrap(note, "  - ")],
         }
         parts = [self.heading, *([title, *lines] for title, lines in sections.items() if lines)]
         return "\n\n".join("\n".join(part) for part in parts).replace("\0", " ")
@@ -70,13 +70,13 @@ def _setting(value: Any) -> str:
     return f"{value:.6g}" if isinstance(value, float) else show(value)
 
 
-def _wrap(text: str, first: str) -> list[str]:
+def wrap(text: str, first: str) -> list[str]:
     rest = " " * len(first)
     breaks: dict[str, Any] = {"break_long_words": False, "break_on_hyphens": False}
     return textwrap.wrap(text, 100, initial_indent=first, subsequent_indent=rest, **breaks)
 
 
-def _table(rows: list[list[str]]) -> list[str]:
+def table(rows: list[list[str]]) -> list[str]:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return [
         f"  {row[0]:<{widths[0]}}"
