@@ -25,6 +25,10 @@ def z_estimates(values, sd):
     return MortalityEstimates(YEARS, FIRST, FIRST, bins, values, np.full(26, sd), FIRST)
 
 
+def values_of(likelihood, run):
+    return {name: fit.value for name, fit in likelihood.parts(run).items()}
+
+
 def along(rig, name, values):
     """The first draw, with each of these values of one parameter."""
     return {n: np.full(len(values), v[0]) for n, v in rig.samples.items()} | {name: values}
@@ -38,7 +42,7 @@ def test_data_of_no_weight_favour_no_parameters():
     inputs.indices = {"line_cpue": index(np.linspace(2, 1, 26), 1e4)}
     inputs.mortality = z_estimates(np.full(26, 0.1), 1e4)
     inputs.compositions = replace(even_lengths(rig), sample_size=np.full(26, 1e-6))
-    parts = likelihood.parts(likelihood.run(rig.samples))
+    parts = values_of(likelihood, likelihood.run(rig.samples))
     assert np.ptp(parts.pop("estimate 1")) < 0.05
     assert len(parts) == 5 and max(map(np.ptp, parts.values())) < 1e-4
 
@@ -63,7 +67,7 @@ def test_intervals_for_natural_mortality_hold_the_truth(source):
         else:
             counts = generator.multinomial(30, shares[true])
             inputs.compositions = replace(lengths, proportion=counts / 30)
-        parts = replace(likelihood, inputs=inputs).parts(run)
+        parts = values_of(replace(likelihood, inputs=inputs), run)
         values = parts["index line_cpue" if source == "index" else source]
         posterior = np.exp(values - values.max())
         assert (posterior > 0.1).mean() < 0.5  # the data do tell
@@ -86,7 +90,7 @@ def test_an_estimated_error_is_integrated_out():
         return np.log(integrate.quad(density, 1e-3, 2, points=[0.03, 0.1], epsabs=0)[0])
 
     slow = [marginal(values) for values in run.abundance(LINE, YEARS, FIRST - 1)]
-    assert np.diff(likelihood.parts(run)["index line_cpue"]) == pytest.approx(np.diff(slow))
+    assert np.diff(values_of(likelihood, run)["index line_cpue"]) == pytest.approx(np.diff(slow))
 
 
 @pytest.mark.reference
@@ -97,7 +101,7 @@ def test_the_likelihood_against_a_slow_reading_of_the_files(name):
     likelihood = Likelihood(
         rig.study.conditioning, rig.study.observation.indices, rig.inputs, rig.model
     )
-    parts = likelihood.parts(likelihood.run(rig.samples))
+    parts = values_of(likelihood, likelihood.run(rig.samples))
     history = rig.model.history(rig.samples, np.ones((len(rig.inputs.catches), 4), dtype=bool))
     v, biology = history.vulnerable[1], history.biology
 

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,6 +20,21 @@ UNTAKEN_SD = 0.001  # as a share of all the catch
 # An index's sd, where it is estimated, has a prior that counts as this many observations.
 PRIOR_OBSERVATIONS = 2
 FLOOR = 1e-4  # added to every share of a composition, so that a stray fish cannot rule a fit
+RESIDUALS = 1024  # the most that are kept of a kind of composition
+
+
+class Fit(NamedTuple):
+    value: Array  # (sample,): the log likelihood, up to a constant
+    residuals: Array  # (sample, residual), standardised
+
+    @classmethod
+    def normal(cls, residuals: Array) -> "Fit":
+        return cls(-total(residuals**2, 1) / 2, residuals)
+
+    @classmethod
+    def wall(cls, value: Array) -> "Fit":
+        """For a term that is 0 in most samples, so that no slope describes it."""
+        return cls(value, np.zeros((len(value), 0)))
 
 
 @dataclass(frozen=True)
@@ -58,14 +74,15 @@ class Likelihood:
         """Whether neither the table nor the settings give the index's error."""
         return self.indices[name].sd is None and not np.any(self.inputs.indices[name].sd_given)
 
-    def _of_index(self, run: Predictions, name: str) -> Array:
+    def _of_index(self, run: Predictions, name: str) -> Fit:
         series = self.inputs.indices[name]
-        squares = total((np.log(series.value / self.index(run, name)) / series.sd) ** 2, 1)
+        fit = Fit.normal(np.log(series.value / self.index(run, name)) / series.sd)
         if not self.estimates_sd(name):
-            return -squares / 2
+            return fit
         # The variance is integrated out, under a scaled inverse chi-square prior about the default.
         freedom = PRIOR_OBSERVATIONS + len(series.value) - 1
-        return np.asarray(-freedom / 2 * np.log((PRIOR_OBSERVATIONS + squares) / freedom))
+        variance = (PRIOR_OBSERVATIONS - 2 * fit.value) / freedom
+        return Fit(-freedom / 2 * np.log(variance), fit.residuals / np.sqrt(variance)[:, None])
 
     def composition(self, run: Predictions, kind: str) -> Array:
         """(sample, observation, bin): 0 in the bins with no observation, and summing to 1."""
@@ -75,14 +92,15 @@ class Likelihood:
         caught /= np.maximum(caught.sum(axis=2, keepdims=True), 1e-300)
         return caught
 
-    def _of_compositions(self, run: Predictions, kind: str) -> Array:
+    def _of_compositions(self, run: Predictions, kind: str) -> Fit:
         """The multinomial's, less its value at a perfect fit. Every term has the sample size in it."""
-        observed = shares(self.tables[kind]) + FLOOR
-        fish, logs = self.size(kind)[:, None] * observed, self.composition(run, kind)
-        logs += FLOOR
-        np.log(logs, out=logs)
-        logs *= fish
-        return np.asarray(logs.reshape(len(logs), -1).sum(axis=1) - (fish * np.log(observed)).sum())
+        table, predicted = self.tables[kind], self.composition(run, kind)
+        counted = ~np.isnan(table.proportion)
+        observed = shares(table)[counted] + FLOOR
+        size = self.size(kind).repeat(counted.sum(axis=1))
+        predicted = predicted.reshape(len(predicted), -1).compress(counted.ravel(), axis=1) + FLOOR
+        residuals = 2 * np.sqrt(size) * (np.sqrt(observed) - np.sqrt(predicted))
+        return Fit((size * observed * np.log(predicted / observed)).sum(axis=1), _folded(residuals))
 
     def estimate(self, run: Predictions, estimate: Estimate) -> Array:
         """(sample,)"""
@@ -93,35 +111,45 @@ class Likelihood:
         over = {"status": "b0", "msy_status": "b_msy", "f_over_f_msy": "f_msy"}.get(estimate.of)
         return np.asarray(series[:, year] / (run.reference(over) if over else 1))
 
-    def parts(self, run: Predictions) -> dict[str, Array]:
-        """Each source's log likelihood, up to a constant."""
-        parts = {"catches": -((run.untaken() / UNTAKEN_SD) ** 2) / 2}
+    def parts(self, run: Predictions) -> dict[str, Fit]:
+        """For each source."""
+        parts = {"catches": Fit.wall(-((run.untaken() / UNTAKEN_SD) ** 2) / 2)}
         if self.settings.method == "mcmc":
             above = run.harvest_rates() > self.settings.mcmc.rate_limit
-            parts["harvest rates"] = -1.0 * above.reshape(len(above), -1).sum(axis=1)
+            parts["harvest rates"] = Fit.wall(-1.0 * above.reshape(len(above), -1).sum(axis=1))
         parts |= {f"index {name}": self._of_index(run, name) for name in self.inputs.indices}
         parts |= {f"{kind}s": self._of_compositions(run, kind) for kind in self.tables}
         if (table := self.inputs.mortality) is not None:
-            parts["mortality"] = -total(((table.z - run.mortality(table)) / table.sd) ** 2, 1) / 2
+            parts["mortality"] = Fit.normal((table.z - run.mortality(table)) / table.sd)
         for number, estimate in enumerate(self.settings.estimates, start=1):
             residual = np.log(estimate.value / self.estimate(run, estimate)) / estimate.sd
-            parts[f"estimate {number}"] = -(residual**2) / 2
+            parts[f"estimate {number}"] = Fit.normal(residual[:, None])
         return parts
 
-    def judged(self, samples: Samples) -> tuple[Array, Array]:
-        """The log likelihood, and the verdict of the criteria. What they reject is impossible."""
-        count = len(next(iter(samples.values())))
-        values, verdicts = np.empty(count), np.zeros(count, np.int16)
+    def judged(self, samples: Samples) -> tuple[Fit, Array]:
+        """The fit to all sources, and the verdict of the criteria. What they reject is impossible."""
+        count, batches = len(next(iter(samples.values()))), []
         with np.errstate(all="ignore"):
-            for part in (slice(start, start + BATCH) for start in range(0, count, BATCH)):
-                run = self.run({name: column[part] for name, column in samples.items()})
-                values[part] = total(np.array(list(self.parts(run).values())))
-                if self.settings.criteria_in_force:
-                    verdicts[part] = run.verdict()
-        return np.where(np.isfinite(values) & (verdicts == 0), values, -np.inf), verdicts
+            for start in range(0, count, BATCH):
+                run = self.run({n: column[start : start + BATCH] for n, column in samples.items()})
+                values, residuals = zip(*self.parts(run).values(), strict=True)
+                judge = self.settings.criteria_in_force
+                verdict = run.verdict() if judge else np.zeros(len(values[0]), np.int16)
+                batches.append((total(np.array(values)), np.hstack(residuals), verdict))
+        value, residual, verdict = map(np.concatenate, zip(*batches, strict=True))
+        return Fit(np.where(np.isfinite(value) & (verdict == 0), value, -np.inf), residual), verdict
 
     def __call__(self, samples: Samples) -> Array:
-        return self.judged(samples)[0]
+        return self.judged(samples)[0].value
+
+
+def _folded(residuals: Array) -> Array:
+    """Adds columns together under arbitrary signs, which keeps sums of squares on average."""
+    count = residuals.shape[1]
+    if count <= RESIDUALS:
+        return residuals
+    signs = np.random.default_rng(0).choice([-1.0, 1.0], count)
+    return np.add.reduceat(residuals * signs, np.arange(RESIDUALS) * count // RESIDUALS, axis=1)
 
 
 def shares(table: Compositions) -> Array:
