@@ -3,13 +3,17 @@
 Each function takes one quantity's draws as (chain, generation).
 """
 
+from typing import Any
+
 import numpy as np
 from scipy import special, stats
 
-from fishmse.common.arrays import Array
+from fishmse.common.arrays import Array, text
+from fishmse.conditioning.scores import Scores
 
 POOR_R_HAT = 1.05
 POOR_SAMPLE_SIZE = 400
+TAIL = 0.05  # of a prior, at either end
 
 
 def _normal_scores(draws: Array) -> Array:
@@ -47,3 +51,23 @@ def effective_sample_size(draws: Array) -> float:
     pairs = correlation[: length // 2 * 2].reshape(-1, 2).sum(axis=1)
     time = 2 * np.minimum.accumulate(np.maximum(pairs, 0)).sum() - 1
     return float(scores.size / max(time, 1 / np.log10(scores.size)))
+
+
+def sample_size_between(draws: Array) -> float:
+    """From the spread of independent populations' means. With few of them it is rough."""
+    error = draws.mean(axis=1).var(ddof=1) / len(draws)
+    return float(min(draws.size, draws.var() / max(error, 1e-300)))
+
+
+def of_parameters(space: Scores, scores: Array) -> dict[str, Any]:
+    """Diagnostics from the scores (free parameter, chain or population, draw), as (axes, values)."""
+    edge, priors = special.ndtri(1 - TAIL), [space.priors[name] for name in space.free]
+    tails = np.stack([scores < -edge, scores > edge], axis=-1).mean(axis=(1, 2))
+    bounded = [bool(p.within or not (p.normal or p.lognormal)) for p in priors]
+    return {
+        "free_parameter": ("free_parameter", text(space.free)),
+        "r_hat": ("free_parameter", [r_hat(draws) for draws in scores]),
+        "end": ("end", text(["lower", "upper"])),
+        "in_prior_tail": (("free_parameter", "end"), tails),
+        "prior_is_bounded": ("free_parameter", bounded),
+    }

@@ -53,7 +53,7 @@ class Likelihood:
         return compositions_in(self.inputs)
 
     def size(self, kind: str) -> Array:
-        given = np.minimum(self.tables[kind].sample_size, self.settings.mcmc.max_sample_size)
+        given = np.minimum(self.tables[kind].sample_size, self.settings.max_sample_size)
         return self.sizes.get(kind, given)
 
     def run(self, samples: Samples) -> Predictions:

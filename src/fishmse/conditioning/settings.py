@@ -1,5 +1,6 @@
 """The section `conditioning` of a study."""
 
+import math
 from typing import TYPE_CHECKING, Annotated, Literal, Union
 
 from pydantic import Field, model_validator
@@ -10,11 +11,13 @@ from fishmse.common.settings import (
     SettingError,
     Settings,
     Whole,
+    require_within,
 )
 from fishmse.models.criteria import (
     Criterion,
 )
 from fishmse.models.registry import criteria
+from fishmse.models.settings import ModelSettings
 
 if TYPE_CHECKING:
     AnyCriterion = Criterion
@@ -41,6 +44,25 @@ class Mcmc(Settings):
         if self.length < 8 * self.thin:
             raise SettingError(f"should be at least 8 times thin ({self.thin})", "length")
         return self
+
+
+class Smc(Settings):
+    populations: Annotated[Count, Field(ge=2, le=1000)] = Field(
+        4, description="Independent runs, whose agreement is the test. Each runs on one core."
+    )
+    particles: Annotated[Count, Field(ge=32, le=100_000)] | None = Field(
+        None, description="In each population. Default: 4 for each free parameter, and 256 or more."
+    )
+    moves: Annotated[Count, Field(le=10_000)] = Field(
+        20, description="The most Metropolis moves in a stage. The last stage may make twice these."
+    )
+    weights: Literal["francis", "given"] = Field(
+        "francis",
+        description="Lower compositions' sample sizes to match their residuals, or keep them.",
+    )
+    max_sample_size: Positive | None = Field(
+        None, description="Cap on a composition's sample size."
+    )
 
 
 class Estimate(Settings):
@@ -73,11 +95,11 @@ class Estimate(Settings):
 
 
 class Conditioning(Settings):
-    method: Literal["priors", "feasible", "grid", "mcmc"] = Field(
+    method: Literal["priors", "feasible", "grid", "smc", "mcmc"] = Field(
         "priors", description="How parameter samples are obtained."
     )
     criteria: list[AnyCriterion] = Field(
-        [], description="What `feasible` and `grid` require of history. Other methods ignore them."
+        [], description="What `feasible`, `grid` and `smc` require of history."
     )
     give_up_after: Annotated[Whole, Field(ge=100, le=100_000_000)] = Field(
         20_000, description="Stop when this many draws in a row are rejected."
@@ -85,6 +107,7 @@ class Conditioning(Settings):
     estimates: list[Estimate] = Field(
         [], description="Outside estimates for `smc` or `mcmc` to fit, beside the data."
     )
+    smc: Smc = Field(Smc(), description="Settings of that method.")
     mcmc: Mcmc = Field(Mcmc(), description="Settings of that method.")
 
     @property
@@ -94,7 +117,25 @@ class Conditioning(Settings):
 
     @property
     def criteria_in_force(self) -> list[AnyCriterion]:
-        return self.criteria if self.method in ("feasible", "grid") else []
+        return self.criteria if self.method in ("feasible", "grid", "smc") else []
+
+    @property
+    def max_sample_size(self) -> float:
+        return (self.mcmc if self.method == "mcmc" else self.smc).max_sample_size or math.inf
+
+    def check(self, model: ModelSettings, has_data: bool) -> None:
+        """What a fit needs of the model and the data. Its errors are placed from the study's top."""
+        if not self.fits:
+            return
+        if not (has_data or self.estimates or self.criteria_in_force):
+            wanted = "indices, compositions, mortality or conditioning.estimates"
+            raise SettingError(f"{self.method} needs {wanted} to fit", "data")
+        if all(prior.fixed is not None for prior in model.history_parameters().values()):
+            message = f"are all fixed, so {self.method} has nothing to estimate"
+            raise SettingError(message, "model", "priors")
+        for number, estimate in enumerate(self.estimates):
+            year = model.history[1] if estimate.year is None else estimate.year
+            require_within((year, year), model.history, "conditioning", "estimates", number, "year")
 
     @model_validator(mode="after")
     def _check(self) -> "Conditioning":

@@ -17,8 +17,8 @@ from fishmse.common.arrays import Array
 
 KEPT = 0.5  # the effective share of particles that each rise in the power leaves
 ACCEPTANCE = 0.3
-MEMORY = 0.4  # a stage ends when particles' correlation with where it found them is below this
-LAST_MEMORY = 0.15
+MEMORY = 0.5  # a stage ends when particles' correlation with where it found them is below this
+LAST_MEMORY = 0.25
 MOST_STAGES = 100
 FOLDS = 4
 

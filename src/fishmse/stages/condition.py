@@ -9,8 +9,10 @@ from fishmse.conditioning import draws, mcmc
 from fishmse.conditioning.draws import NoFeasibleDraw, Tally
 from fishmse.conditioning.likelihood import Likelihood
 from fishmse.conditioning.mcmc import Schedule
+from fishmse.conditioning.scores import Scores
 from fishmse.execution.stage_process import Result
 from fishmse.models import predictions
+from fishmse.stages import populations
 from fishmse.stages.context import Labels, Stage, Workspace
 from fishmse.stages.stores import (
     SECONDS_PER_CELL,
@@ -25,6 +27,9 @@ from fishmse.store.folder import chunks_up_to
 from fishmse.study.experiment import Scenario
 
 DRAWS_PER_SAMPLE = 12  # for estimates
+MOVES_PER_PARTICLE = 100  # likewise
+FITTED = ("indices", "compositions", "mortality")
+AXES = {"smc": ("population",), "mcmc": ("ensemble", "generation")}  # of the methods' chunks
 
 
 def store(scenario: Scenario, branch: str) -> Spec:
@@ -43,11 +48,16 @@ def store(scenario: Scenario, branch: str) -> Spec:
     }
     if conditioning.method == "grid":
         files.append("grid")
+    if conditioning.method == "smc":
+        settings["conditioning"]["smc"] = conditioning.smc.model_dump(exclude={"populations"})
+        if conditioning.criteria:
+            settings["conditioning"]["give_up_after"] = conditioning.give_up_after
     if conditioning.method == "mcmc":
-        files += ["indices", "compositions", "mortality"]
         settings["conditioning"]["mcmc"] = conditioning.mcmc.model_dump(
             exclude={"length", "ensembles"}
         )
+    if conditioning.fits:
+        files += FITTED
         indices = {
             n: i.model_dump(include={"fisheries", "follows", "beta", "sd", "quarter_effects"})
             for n, i in study.observation.indices.items()
@@ -58,13 +68,12 @@ def store(scenario: Scenario, branch: str) -> Spec:
             settings["reference_points"] = study.model.replicate_settings()
         code.append(predictions.module_of(study.model))
     recipe = recipe_of("condition", scenario, settings, files=files, code=code)
-    axes = ("ensemble", "generation") if conditioning.method == "mcmc" else ("draw",)
     return Spec(
         stage="condition",
         label=f"{scenario.name} {branch}".strip(),
         recipe=recipe,
         compute=compute,
-        axes=axes,
+        axes=AXES.get(conditioning.method, ("draw",)),
         scenario=scenario,
         replicates=replicates_in(scenario, branch),
         branch=branch,
@@ -74,21 +83,28 @@ def store(scenario: Scenario, branch: str) -> Spec:
 def demands(scenario: Scenario) -> list[Any]:
     """The settings that say how much of a store is wanted, and so are not in its name."""
     conditioning = scenario.study.conditioning
-    return [conditioning.give_up_after, conditioning.mcmc.model_dump()]
+    return [
+        conditioning.give_up_after,
+        conditioning.mcmc.model_dump(),
+        conditioning.smc.populations,
+    ]
 
 
 def known_chunks(spec: Spec) -> list[Chunk] | None:
     """None for draws, which go on until enough are accepted."""
     conditioning = spec.scenario.study.conditioning
+    if conditioning.method == "smc":
+        return populations.chunks(spec)
     if conditioning.method != "mcmc":
         return None
     return chunks_up_to([conditioning.mcmc.ensembles - 1, Schedule(conditioning.mcmc).segments - 1])
 
 
 def compute(work: Workspace, spec: Spec, chunk: Chunk) -> Pieces:
-    """A block of draws, or a segment of an ensemble of chains."""
-    loop = work.loop(spec)
-    study = spec.scenario.study
+    """A block of draws, a population of particles, or a segment of an ensemble of chains."""
+    loop, study = work.loop(spec), spec.scenario.study
+    if study.conditioning.method == "smc":
+        return populations.compute(work, spec, chunk)
     if study.conditioning.method != "mcmc":
         block = draws.run_block(study.conditioning, loop.inputs, loop.model, loop.streams, chunk[0])
         return {
@@ -127,16 +143,31 @@ def tally(work: Workspace, condition: Spec, needed: int, blocks: int | None = No
 
 def run(stage: Stage) -> Result:
     specs = list(stage.plan.specs["condition"].values())
-    chains = [spec for spec in specs if spec.scenario.study.conditioning.method == "mcmc"]
-    infeasible = _draw(stage, [spec for spec in specs if spec not in chains])
+    particles, chains = (
+        [spec for spec in specs if spec.scenario.study.conditioning.method == method]
+        for method in ("smc", "mcmc")
+    )
+    infeasible = _draw(stage, [spec for spec in specs if spec not in particles + chains])
+    for spec, error in populations.fill(stage, particles):
+        infeasible |= _left_out(stage, spec, error)
     _run_chains(stage, chains)
     stage.finalise(_labels, stage.plan.stores("condition"))
     return [], {"infeasible": infeasible}
 
 
+def _left_out(stage: Stage, spec: Spec, error: NoFeasibleDraw) -> dict[str, str]:
+    """Only an optional scenario may be. Any other stops the run."""
+    name = spec.scenario.name
+    if not spec.scenario.variant.optional:
+        several = len(stage.plan.experiment.scenarios) > 1
+        raise NoFeasibleDraw(f"scenario {name}: " * several + str(error)) from None
+    stage.reporter.send("warning", f"scenario {name} is left out: {error}")
+    return {name: str(error)}
+
+
 def _draw(stage: Stage, specs: list[Spec]) -> dict[str, str]:
     """Draws in waves, each sized by the share accepted so far, until every scenario has enough."""
-    infeasible = {}
+    infeasible: dict[str, str] = {}
     blocks = dict.fromkeys(specs, 0)
     while blocks:
         wanted, found = {}, 0.0
@@ -145,12 +176,7 @@ def _draw(stage: Stage, specs: list[Spec]) -> dict[str, str]:
             try:
                 so_far.check_progress(spec.scenario.study.conditioning)
             except NoFeasibleDraw as error:
-                name = spec.scenario.name
-                if not spec.scenario.variant.optional:
-                    several = len(stage.plan.experiment.scenarios) > 1
-                    raise NoFeasibleDraw(f"scenario {name}: " * several + str(error)) from None
-                infeasible[name] = str(error)
-                stage.reporter.send("warning", f"scenario {name} is left out: {error}")
+                infeasible |= _left_out(stage, spec, error)
                 continue
             if not so_far.enough:
                 # Blocks that are already stored come first, in case they suffice.
@@ -183,8 +209,10 @@ def _labels(spec: Spec) -> Labels:
 
 def diagnose(work: Workspace, source: Spec, count: int) -> dict[str, Any]:
     """The method's own variables of the diagnostics, for `count` replicates."""
-    chains = source.scenario.study.conditioning.method == "mcmc"
-    return _convergence(work, source) if chains else _rejections(work, source, count)
+    method = source.scenario.study.conditioning.method
+    if method == "smc":
+        return populations.diagnose(work, source, count)
+    return _convergence(work, source) if method == "mcmc" else _rejections(work, source, count)
 
 
 def _rejections(work: Workspace, source: Spec, count: int) -> dict[str, Any]:
@@ -196,7 +224,7 @@ def _rejections(work: Workspace, source: Spec, count: int) -> dict[str, Any]:
 
 
 def _convergence(work: Workspace, source: Spec) -> dict[str, Any]:
-    from fishmse.conditioning.convergence import effective_sample_size, r_hat
+    from fishmse.conditioning.convergence import effective_sample_size, of_parameters
 
     study = source.scenario.study
     schedule = Schedule(study.conditioning.mcmc)
@@ -211,11 +239,8 @@ def _convergence(work: Workspace, source: Spec) -> dict[str, Any]:
         ]
         return np.concatenate(ensembles, axis=1)[: schedule.kept].swapaxes(0, 1)
 
-    free = [name for name, prior in study.model.history_parameters().items() if prior.fixed is None]
     scores = np.moveaxis(chains("scores")[:, schedule.usable.start :], 2, 0)
-    return {
-        "free_parameter": ("free_parameter", text(free)),
-        "r_hat": ("free_parameter", [r_hat(draws) for draws in scores]),
+    return of_parameters(Scores(study.model), scores) | {
         "effective_sample_size": ("free_parameter", [effective_sample_size(d) for d in scores]),
         "generation": ("generation", schedule.settings.thin * np.arange(1, schedule.kept + 1)),
         "log_posterior": (("chain", "generation"), chains("log_posterior")),
@@ -230,6 +255,9 @@ def cost(spec: Spec) -> tuple[float, float]:
         SECONDS_PER_CELL * model.cells * 4 * len(model.years),
         8 * len(model.parameters()),
     )
+    if conditioning.method == "smc":
+        particles = len(populations.chunks(spec)) * populations.plan_of(spec).particles
+        return 2 * sample * particles, 4 * history * particles * MOVES_PER_PARTICLE
     if conditioning.method == "mcmc":
         runs = conditioning.mcmc.ensembles * conditioning.mcmc.chains * conditioning.mcmc.length
         return 2 * sample * runs / conditioning.mcmc.thin, 12 * history * runs

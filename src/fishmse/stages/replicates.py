@@ -9,6 +9,7 @@ from fishmse.conditioning.draws import DRAWS, from_grid
 from fishmse.conditioning.mcmc import Schedule
 from fishmse.decisions.reference_yield import reference_yield
 from fishmse.execution.stage_process import Result
+from fishmse.stages import populations
 from fishmse.stages.condition import tally
 from fishmse.stages.context import Stage, Workspace
 from fishmse.stages.stores import (
@@ -34,6 +35,8 @@ def store(condition: Spec, branch: str) -> Spec:
     }
     if study.conditioning.method == "mcmc":
         settings["conditioning"] = {"mcmc": study.conditioning.mcmc.model_dump()}
+    if study.conditioning.method == "smc":
+        settings["conditioning"] = {"smc": {"populations": study.conditioning.smc.populations}}
     if "openmse" in study.statistics.sets:  # the reference yield is found here
         settings["statistics"] = {"sets": ["openmse"]}
         settings["model"] |= study.model.loop_settings(())
@@ -85,6 +88,8 @@ def _samples(work: Workspace, spec: Spec, numbers: Array) -> list[Array]:
         picks = zip(*(axis.tolist() for axis in schedule.picks(loop.streams, numbers)), strict=True)
         size = schedule.per_segment
         places = [((e, g // size), (0, g % size, chain)) for e, g, chain in picks]
+    elif spec.scenario.study.conditioning.method == "smc":
+        places = populations.places(source, numbers)
     else:
         accepted = _accepted(work, spec, numbers).tolist()
         places = [((draw // DRAWS,), (draw % DRAWS,)) for draw in accepted]

@@ -7,11 +7,11 @@ import xarray as xr
 
 from fishmse.common.arrays import Array, text
 from fishmse.common.summary import BANDS
-from fishmse.conditioning import diagnostics as conditioning
-from fishmse.conditioning.likelihood import Likelihood
+from fishmse.conditioning.diagnostics import trust
+from fishmse.conditioning.fits import fits
 from fishmse.models.sizes import BASES
 from fishmse.observation.observer import Observer
-from fishmse.stages import condition
+from fishmse.stages import condition, populations
 from fishmse.stages.context import Workspace
 from fishmse.stages.stores import Spec
 
@@ -56,13 +56,11 @@ def diagnose(work: Workspace, scenario: str) -> xr.Dataset:
     variables["reported_catch"] = ("year", np.where(prescribed, np.nan, loop.model.reported_catch))
     variables |= condition.diagnose(work, spec.upstream["condition"], count)
     variables |= _indices_seen(work, spec)
-    if "mcmc" in study.model.methods:  # over the first block of replicates
-        fitted = work.loop(spec, ["indices", "compositions", "mortality"])
-        likelihood = Likelihood(
-            study.conditioning, study.observation.indices, fitted.inputs, loop.model
-        )
+    if {"smc", "mcmc"} & set(study.model.methods):  # over the first block of replicates
+        inputs = work.loop(spec, condition.FITTED).inputs
+        likelihood = populations.weighted(work, spec.upstream["condition"], inputs)
         samples = {n: v[:count] for n, v in loop.model.samples(work.block(spec, 0)).items()}
-        variables |= conditioning.fits(likelihood, study.model, samples)
+        variables |= fits(likelihood, samples)
     variables |= loop.model.diagnose(read, loop.streams)
     coords = {
         "replicate": np.arange(count),
@@ -72,7 +70,7 @@ def diagnose(work: Workspace, scenario: str) -> xr.Dataset:
         "percent": list(BANDS),
         **({"basis": text(list(BASES))} if "trigger_on_bound" in variables else {}),
     }
-    return xr.Dataset(
+    found = xr.Dataset(
         variables,
         coords,
         {
@@ -81,6 +79,7 @@ def diagnose(work: Workspace, scenario: str) -> xr.Dataset:
             "steps_per_year": loop.model.steps_per_year,
         },
     )
+    return found.assign_attrs(trust=trust(found)) if study.conditioning.fits else found
 
 
 def _indices_seen(work: Workspace, spec: Spec) -> dict[str, Any]:
