@@ -104,6 +104,7 @@ def _gears_across(grid: Grid, free: list[int]) -> list[str]:
     numbers = _columns_of_numbers(grid, free)
     plain = words.CATCH | words.LANDINGS | words.UNLANDED | words.TOTAL
     wholes = [i for i in numbers if words.words(grid.headings[i]) <= plain]
+    wholes += [i for i in rivals.best_headed(grid, "catch", free) if i not in wholes]
     gears = [i for i in numbers if i not in wholes and not words.is_total(grid.headings[i])]
     if not 1 < len(gears) <= limits.GEARS:
         return []
@@ -122,7 +123,7 @@ def _series(grid: Grid, free: list[int]) -> list[str]:
     headings = [re.sub(r"\s*[(\[].*[)\]]$", "", heading) or heading for heading in headings]
     own = [heading for heading in headings if not words.words(heading) <= plain]
     own = [heading for heading in own if not words.words(heading) & words.NOMINAL] or own
-    if len(own) < len(headings) and any(words.key(h) in ("value", "cpue") for h in headings):
+    if rivals.best_headed(grid, "value", free):
         own = []
     suffix = r"(?i)\s+(?:(?:std|standardi[sz]ed)\W*)?(?:index|cpue|value)$"
     short = [re.sub(suffix, "", heading) for heading in own]

@@ -90,12 +90,20 @@ def series_columns(role: str, names: Mapping[str, Sequence[str]]) -> list[Column
     """Of catches or indices. `names` are those of the regions and gears, or of the indices."""
     year = replace(YEAR, across=True)
     if role == "catches":
-        loosely = ("total", "total catch", "total catches", "removals", "total landings", "qty")
+        loosely = (
+            "total",
+            "total catch",
+            "total catches",
+            "removals",
+            "total landings",
+            "qty",
+            "ct",
+        )
         catch = Column("catch", aliases=("catches", "landings"), units=TONNES, low=0)
         catch = replace(catch, main=True, series="catch", loosely=loosely)
         return [year, ANY_QUARTER, *_fishery(names["region"], names["gear"]), catch]
     value = Column("value", aliases=("cpue",), positive=True, gaps=True, main=True, series="index")
-    value = replace(value, loosely=("abundance index", "abundance", "lpue", "index value"))
+    value = replace(value, loosely=("abundance index", "abundance", "lpue", "index value", "bt"))
     sd = Column("sd", "error", positive=True, required=False, gaps=True)
     return [_names("index", names["index"], "series", "index name"), year, ANY_QUARTER, value, sd]
 

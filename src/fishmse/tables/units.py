@@ -22,8 +22,9 @@ _MULTIPLES = {
     r"thousands?|milliers|miles|mil|10\^?3|1e3|1?[, ]?000'?s?": 1e3,
     r"hundreds?|100s?|00s?": 1e2,
 }
-_MULTIPLE = rf"(?<![\w.,])x?(?:{'|'.join(_MULTIPLES)})"
+_MULTIPLE = rf"(?<![\w.,])(?:x ?)?(?:{'|'.join(_MULTIPLES)})"
 _BETWEEN = r"\s*(?:(?:of|de|metric)\s+)*"
+_SUBJECT = r"catch|landing|remov|yield|captur|prise|unit|length|value|figure|^\W*(?:[ie]n)?\W*$"
 _COUNTS = re.compile(r"\b(?:numbers?|nos?|num|n|individuals?|ind|pieces|pcs|counts?)\b")
 
 
@@ -40,7 +41,7 @@ def _pattern(base: str) -> str:
 
 
 def _size(match: re.Match[str], base: str) -> float:
-    multiple = (match["before"] or match["after"] or "").lstrip("x")
+    multiple = (match["before"] or match["after"] or "").lstrip("x ")
     size = next(size for form, size in SIZES[base].items() if re.fullmatch(form, match["unit"]))
     return size * next((n for form, n in _MULTIPLES.items() if re.fullmatch(form, multiple)), 1)
 
@@ -83,9 +84,10 @@ def in_title(title: str, base: str) -> list[tuple[str, float | None]]:
             continue
         said = re.search(r"(?:^|\b(?:in|en)|[(\[,:=])[\s'\u2018\u2019x]*(?:metric )?$", before)
         about_fish = re.search(r"\b(?:mean|average|at age|size|cpue|price)\b", before)
+        is_plain = said and not about_fish and re.search(_SUBJECT, before)
         size = _size(match, base)
-        if (said and not about_fish) or len(match[0]) > 1:
-            found.append((match[0], size if size == 1 or (said and not about_fish) else None))
+        if is_plain or len(match[0]) > 1:
+            found.append((match[0], size if size == 1 or is_plain else None))
     if base == "tonnes" and not found:
         bare = rf"(?:\bin |[(\[]|^units?\W+)['\u2018\u2019]?(?:{_MULTIPLE}|numbers?)(?: of fish)?"
         found = [(m[0].strip("(["), None) for m in re.finditer(rf"{bare}(?=$|[)\],;])", text)]

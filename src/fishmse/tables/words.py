@@ -38,7 +38,7 @@ BOUNDS = _set("low high lower upper lo hi lwr upr lcl ucl lci uci ci min max var
 NEITHER = BOUNDS | _set(
     "tac quota advice advised allowable limit effort hooks days sets trips vessels boats price "
     "revenue usd eur f fbar mortality share percent proportion id code cumulative decade month "
-    "year quarter age length latitude longitude lat lon n samples"
+    "year quarter age length latitude longitude lat lon n samples iter"
 )
 # What a catch is divided by, in rows that can be added up; and what it must not be added over.
 PARTS = _set(

@@ -129,7 +129,7 @@ def _score(cells: list[Cell], below: list[list[Cell]], vocabulary: Vocabulary) -
     followed = [
         any(words.year_of(c) is not None for i in years for c in line[i : i + 2])
         if years
-        else len(line) >= min(2, len(cells)) and any(map(is_number, line))
+        else any(map(is_number, line))
         for line in below
     ]
     at_once = bool(followed) and followed[0]
@@ -196,9 +196,11 @@ def _join_header_rows(grid: Grid) -> None:
         upper = [_text(cell) for cell in grid.titles[-1][1]]
         named = [key(heading) for heading in grid.headings if heading]
         repeats = len(set(named)) < len(named)
-        if (repeats and any(upper[1:])) or (
-            not upper[0] and any(map(grid.vocabulary.spread, upper))
-        ):
+        over_columns = not upper[0] and (
+            any(map(grid.vocabulary.spread, upper))
+            or (len(set(upper)) > 2 and any(map(words.error_kind, grid.headings)))
+        )
+        if over_columns or (repeats and any(upper[1:])):
             grid.titles.pop()
             grid.headings = _joined(upper, grid.headings, grid)
 

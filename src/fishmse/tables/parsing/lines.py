@@ -10,6 +10,8 @@ from fishmse.tables.columns import Request, cell_error
 from fishmse.tables.parsing.header import Grid, cell_at, find_grid
 from fishmse.tables.words import Cell, Line, fold, is_number, key, shown, year_of
 
+_SPAN = r"\d{4}\s*(?:[\u2013-]|to)\s*\d{2,4}|\d{3}0'?s"
+
 
 def open_grid(request: Request) -> Grid:
     """With only the lines of data, and their labels filled in."""
@@ -87,6 +89,9 @@ def _is_summary(line: Line) -> bool:
 def _notes_among_years(grid: Grid, position: int) -> list[Line]:
     """A mistyped year is left in, to be refused, and so is a heading with more data below it."""
     years = [year_of(cell_at(line, position)) for line in grid.lines]
+    spanning = [bool(re.fullmatch(_SPAN, fold(cell_at(line, position)))) for line in grid.lines]
+    if sum(spanning) < len(years) / 2:  # among plain years, 2011-2012 is an average, not a season
+        years = [None if span else year for year, span in zip(years, spanning, strict=True)]
     calendar = any(year is not None and year > 1000 for year in years)
 
     def is_data(line: Line, year: int | None) -> bool:
@@ -101,7 +106,7 @@ def _notes_among_years(grid: Grid, position: int) -> list[Line]:
         if cell == "":  # it may belong to the year above
             labels = [c for c in others if not is_number(c)]
             return not _is_summary(line) and not any(_is_prose(c, 2, ":") for c in labels)
-        a_span = re.fullmatch(r"\d{4}\s*(?:[\u2013-]|to)\s*\d{2,4}|\d{3}0'?s", fold(cell))
+        a_span = re.fullmatch(_SPAN, fold(cell))
         is_label = _is_prose(cell) and not re.match(r"\d{4}", fold(cell))
         return not (a_span or is_label or _is_summary((0, [cell])))
 

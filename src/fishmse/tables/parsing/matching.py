@@ -1,5 +1,6 @@
 """Which of a grid's columns is which of those that were asked for."""
 
+import re
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -72,6 +73,7 @@ def match_columns(grid: Grid) -> Match:
     if (sd := request.column("sd")) and sd.kind == "error" and not sd.main:
         _find_errors(grid, match)
     _require(grid, match)
+    _require_whole_run(grid, match)
     return match
 
 
@@ -201,7 +203,7 @@ def _find_classes(grid: Grid, match: Match) -> bool:
 
 def _error_columns(grid: Grid, positions: list[int]) -> list[int]:
     """The best first."""
-    kinds = {i: kind for i in positions if (kind := error_kind(grid, i)) and grid.filled(i)}
+    kinds = {i: kind for i in positions if (kind := error_kind(grid, i)) and grid.is_numeric(i)}
     return sorted(kinds, key=lambda i: ERRORS.index(kinds[i]))
 
 
@@ -240,6 +242,17 @@ def _find_errors(grid: Grid, match: Match) -> None:
             if is_its and values.errors is None:
                 values.errors = position
                 match.release(position)
+
+
+def _require_whole_run(grid: Grid, match: Match) -> None:
+    """Among years, ages or lengths across the top, a heading that was not understood is not lost."""
+    spread = next((n for v in match.values for n in v.keys if n in ("year", "age", "length")), None)
+    for position in match.free if spread else ():
+        heading = grid.headings[position]
+        alike = r"^\D*\d{4}\D*$" if spread == "year" else r"(?i)\d|\+|plus|inf"
+        is_summary = words.words(heading) & words.SUMMARY or "%" in heading
+        if re.search(alike, heading) and not is_summary and grid.is_numeric(position):
+            raise InputError(f"{grid.where}: the heading '{heading}' cannot be read as a {spread}")
 
 
 def _require(grid: Grid, match: Match) -> None:

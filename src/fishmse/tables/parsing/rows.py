@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from fishmse.common.errors import InputError, suggest
-from fishmse.common.notes import spans
+from fishmse.common.notes import listed, spans
 from fishmse.tables import words
 from fishmse.tables.columns import Column, Row, cell_error
 from fishmse.tables.numbers import Notation
@@ -74,9 +74,11 @@ class Rows:
     def _find_scales(self) -> dict[int, Callable[[Line], float]]:
         grid, match = self.grid, self.match
         measured = {i: column for i, column in self._columns.items() if column.units}
-        by_row = {c.name: scale.unit_column(grid, match, c) for c in measured.values()}
-        for position in filter(lambda i: i is not None, by_row.values()):
-            match.release(position or 0)
+        by_row = {
+            name: scale.unit_column(grid, match, column)
+            for name, column in {c.name: c for c in measured.values()}.items()
+        }
+        match.free = [position for position in match.free if position not in by_row.values()]
         classes = [v for v in match.values if "length" in v.keys]
         if classes and (length := grid.request.column("length")):
             for values in classes:
@@ -96,7 +98,7 @@ class Rows:
             totals = {
                 i
                 for i in (labels if grid.request.series == "catch" else ())
-                if words.is_total(cell := cell_at(line, i)) and not grid.vocabulary.is_name(cell)
+                if self._is_total(cell_at(line, i), i)
             }
             row: Row = {**absent, "line": line[0]}
             for position, column in self.match.plain.items():
@@ -108,9 +110,19 @@ class Rows:
             for values in self.match.values:
                 if (own := self._with_value(row, line, values)) is not None:
                     records.append(Record(own, line, values, bool(totals)))
-        for code, numbers in self._coded.items():
-            grid.table.note(f"'{code}' is read as a gap", spans(numbers, "line"))
+        if self._coded:
+            codes = listed(f"'{code}'" for code in self._coded)
+            read = "are read as gaps" if len(self._coded) > 1 else "is read as a gap"
+            numbers = [number for own in self._coded.values() for number in own]
+            grid.table.note(f"{codes} {read}", spans(numbers, "line"))
         return records
+
+    def _is_total(self, cell: Cell, position: int) -> bool:
+        """Unless a gear or a region is itself called so."""
+        column = self.match.plain.get(position)
+        return words.is_total(cell) and not (
+            column and column.kind == "name" and self.grid.vocabulary.name(cell, column)
+        )
 
     def _of_named_indices(self) -> list[Line]:
         """A series that the study does not name is left out, unless it looks misspelt."""
@@ -211,7 +223,7 @@ class Rows:
         # This comes first, since a region may be called NA.
         if column.kind == "name" and (name := self.grid.vocabulary.name(cell, column)):
             return name
-        if text in words.MISSING:
+        if text in words.MISSING or (column.kind == "quarter" and text in ("all", "annual")):
             if column.gaps:
                 return None
             raise ValueError(_NEEDED)
@@ -251,14 +263,17 @@ def _within(value: float, column: Column, is_scaled: bool) -> float:
     return int(value) if column.kind == "whole" else value
 
 
+def asked_parts(grid: Grid) -> set[int]:
+    """The columns that the study says to sum over, or of which it lists the values to take."""
+    options = grid.request.options
+    named = {"rows": options.rows, "sum_over": getattr(options, "sum_over", ())}
+    return {grid.find(heading, key) for key, headings in named.items() for heading in headings}
+
+
 def is_part(grid: Grid, position: int) -> bool:
     """Does the column divide a catch into parts that can be added up, as flags and months do?"""
-    options = grid.request.options
-    if not isinstance(options, CatchFile):
-        return False
-    if position in grid.selectors or any(
-        grid.find(h, "sum_over") == position for h in options.sum_over
-    ):
-        return True
     found = words.words(grid.headings[position])
-    return bool(found & words.PARTS or (found & words.CATCH and found & {"type", "category"}))
+    is_category = found & words.CATCH and found & {"type", "category"}
+    return grid.request.series == "catch" and bool(
+        found & words.PARTS or is_category or position in asked_parts(grid)
+    )

@@ -22,8 +22,20 @@ def unit_column(grid: Grid, match: Match, column: Column) -> int | None:
     for position in match.free:
         found = words.words(grid.headings[position])
         if found & _UNIT and found <= about and not grid.is_numeric(position):
-            return position if grid.filled(position) else None
+            cells = list(dict.fromkeys(map(fold, grid.filled(position))))
+            if not column.units or any(_could_be_unit(cell, column) for cell in cells):
+                return position
+            if set(cells) - {"unique"}:  # which is how FLR says that a stock has no parts
+                grid.table.note(
+                    f"'{grid.headings[position]}' holds {listed(cells)}, which is no known unit, so "
+                    f"{column.name} is taken to be in {column.units[0]}"
+                )
     return None
+
+
+def _could_be_unit(text: str, column: Column) -> bool:
+    base = column.units[0]
+    return base in units.SIZES and bool(units.factor(text, base) or units.is_doubtful(text))
 
 
 def scale_of(

@@ -61,12 +61,35 @@ def read_sheet(request: Request, score: Score) -> Sheet:
     }
     best = {delimiter: _best(lines, score) for delimiter, lines in tops.items()}
     delimiter = max(best, key=best.__getitem__)
+    if delimiter == " ":
+        # Spaces also part the words of a heading, so they lose to any mark that parts its line.
+        at = -best[" "][1]
+        marks = [d for d in DELIMITERS[:-1] if best[d][1] == -at and _parts_alike(tops[d], at)]
+        delimiter = next(iter(marks), " ")
     number, raw = -best[delimiter][1], text.split("\n")
     header, *lines = _collect(_parse(raw, number - 1, delimiter, path), path) or [(1, [])]
-    if delimiter == " " and header[1][:1] == ["#"]:
-        header = (header[0], header[1][1:])
+    if delimiter == " ":
+        header = (header[0], _with_units_joined(header[1]))
     above = [line for line in tops[delimiter] if line[0] < number]
     return Sheet(above, header, _without_row_names(header, lines, raw), delimiter)
+
+
+def _parts_alike(lines: Sequence[Line], number: int) -> bool:
+    """Do that line and those after it have several cells, and about as many?"""
+    widths = [len(cells) for n, cells in lines if n >= number][:FOLLOWING]
+    return len(widths) > 1 and widths[0] > 1 and 1 < max(widths[1:]) <= widths[0] + 1
+
+
+def _with_units_joined(header: list[Cell]) -> list[Cell]:
+    """Of a header that was split at its spaces: `Catch (1000 t)` is one heading."""
+    joined: list[str] = []
+    for word in map(str, header[header[:1] == ["#"] :]):
+        is_open = joined and joined[-1].count("(") > joined[-1].count(")")
+        if joined and (is_open or re.match(r"[(\[]|(?i:kg|kt|lbs?|tonnes|mm|cm)$", word)):
+            joined[-1] += f" {word}"
+        else:
+            joined.append(word)
+    return [*joined]
 
 
 def _refuse(path: Path, what: str | None) -> None:

@@ -11,7 +11,7 @@ from fishmse.tables.columns import Row
 from fishmse.tables.parsing.header import Grid, cell_at
 from fishmse.tables.parsing.matching import Match
 from fishmse.tables.parsing.rivals import agree, quoted
-from fishmse.tables.parsing.rows import Record, is_part
+from fishmse.tables.parsing.rows import Record, asked_parts, is_part
 from fishmse.tables.words import fold, shown
 
 
@@ -134,13 +134,14 @@ def _require_no_hidden_total(grid: Grid, groups: list[list[Record]]) -> None:
 
 def _say_summed(grid: Grid, match: Match, over: list[int]) -> None:
     """What the study asked for needs no note, and nor do months."""
-    options = grid.request.options
-    asked = {grid.find(h, "sum_over") for h in getattr(options, "sum_over", ())} | grid.selectors
+    asked = asked_parts(grid)
     grid.table.reading.append(f"rows summed over {quoted(grid, over)}")
     if unasked := [i for i in over if i not in asked and i not in match.plain]:
-        described = listed(
-            f"'{grid.headings[i]}' ({listed(map(shown, grid.filled(i)), 3)})" for i in unasked
-        )
+        described = listed(f"'{grid.headings[i]}' ({listed(_labels(grid, i), 3)})" for i in unasked)
         grid.table.note(f"rows were summed over {described}")
     for position in over:
         match.release(position)
+
+
+def _labels(grid: Grid, position: int) -> list[str]:
+    return [shown(cell) for cell in grid.filled(position) if not words.is_total(cell)]
