@@ -51,8 +51,9 @@ def test_keys_for_a_real_index_and_for_a_simulated_one(tmp_path):
     (tmp_path / "index.csv").write_text("year,value\n3,1\n4,0.9\n6,0.8\n")
     indices = {"cpue": CPUE | {"continuation": "residuals", "first_year": 3}}
     (simulated,) = notes(tmp_path, observation__indices=indices)
-    (real,) = notes(tmp_path, observation__indices=indices, data__indices="index.csv")
+    unfitted, real = notes(tmp_path, observation__indices=indices, data__indices="index.csv")
     assert "cpue.continuation has no" in simulated and "cpue.first_year has no" in real
+    assert "does not fit the index cpue" in unfitted
 
 
 def test_catches_in_tonnes_need_a_stock_of_a_known_size(tmp_path):

@@ -450,7 +450,7 @@ def issued_indices(draw):
         [["", INDICES[0], "", INDICES[1]], ["Year", *["Index", "CV"] * 2], *pairs],
         [list(line) for line in zip(named, *pairs, strict=True)],
     ]
-    return observed, draw(st.sampled_from(layouts)) + [["Source: the working group"]]
+    return observed, [*draw(st.sampled_from(layouts)), ["Source: the working group"]]
 
 
 @settings(derandomize=True, max_examples=80, deadline=None)

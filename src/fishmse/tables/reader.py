@@ -76,7 +76,8 @@ def _describe(grid: Grid, match: Match) -> None:
 
 def _name_other_series(grid: Grid, match: Match) -> None:
     """Beside a column for each of the study's indices, another column of numbers is one more."""
-    if any("index" in values.keys for values in match.values):
+    named = [grid.headings[values.position] for values in match.values if "index" in values.keys]
+    if any(words.words(heading) - words.INDEX for heading in named):
         others = [grid.headings[i] for i in rivals.could_be_values(grid, match.free)]
         others = [heading for heading in others if not grid.vocabulary.names_in(heading)[0]]
         if others:
