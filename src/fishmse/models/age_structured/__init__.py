@@ -1,0 +1,1 @@
+"""The general age-structured model, which is driven by tables alone."""

@@ -1,0 +1,71 @@
+"""Mean recruitment, as a function of spawning output."""
+
+from dataclasses import dataclass
+from typing import Literal, get_args
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fishmse.common.arrays import Array
+
+Form = Literal[
+    "beverton_holt",
+    "flat_beverton_holt",
+    "constant",
+    "ricker",
+    "hockey_stick",
+    "survival",
+    "shepherd",
+    "ricker_power",
+]
+FORMS: tuple[Form, ...] = get_args(Form)
+
+
+@dataclass(frozen=True)
+class Curve:
+    """It gives `r0` recruits at a spawning output of `b0`. Each number may be a batch.
+
+    `h` is steepness, save in three forms. In `ricker` it is the exponent, 1.25 ln(5 × steepness).
+    In `hockey_stick` it is the break, as a share of b0, and `c` the share of r0 at no spawners. In
+    `survival` it is the share of pre-recruit mortality that depends on density.
+    """
+
+    form: Form
+    r0: ArrayLike
+    b0: ArrayLike
+    h: ArrayLike = 1.0
+    c: ArrayLike = 0.0
+
+    @classmethod
+    def from_alpha_beta(cls, alpha: float, beta: float, b0: float) -> "Curve":
+        """Beverton and Holt's αB / (1 + βB). Any `b0` gives the same curve."""
+        r0 = alpha * b0 / (1 + beta * b0)
+        return cls("beverton_holt", r0, b0, 0.2 * (1 + beta * b0) / (1 + 0.2 * beta * b0))
+
+    def __call__(self, spawners: ArrayLike, axes: int = 0) -> Array:
+        """`spawners` has that many `axes` after those of the batch."""
+        r0, b0, h, c = (np.asarray(value)[(..., *[None] * axes)] for value in self.values)
+        x = np.maximum(np.asarray(spawners) / b0, 1e-300)
+        match self.form:
+            case "beverton_holt" | "flat_beverton_holt":
+                x = x if self.form == "beverton_holt" else np.minimum(x, 1)
+                share = 4 * h * x / (1 - h + (5 * h - 1) * x)
+            case "constant":
+                share = np.ones_like(x)
+            case "ricker":
+                share = x * np.exp(h * (1 - x))
+            case "hockey_stick":
+                share = c + (1 - c) * np.minimum(x / h, 1)
+            case "survival":
+                share = x * np.exp(h * np.log(b0 / r0) * (1 - x**c))
+            case "shepherd":
+                p = 0.2**c
+                k = 0.2 + (h - 0.2) * (0.2 / p - 0.2) / 0.8
+                share = 5 * k * (1 - p) * x / (1 - 5 * k * p + (5 * k - 1) * x**c)
+            case "ricker_power":
+                share = x * np.exp(np.log(5 * h) * ((1 - np.minimum(x, 1)) / 0.8) ** c)
+        return np.asarray(r0 * share)
+
+    @property
+    def values(self) -> tuple[ArrayLike, ...]:
+        return self.r0, self.b0, self.h, self.c
