@@ -1,7 +1,7 @@
 """Mean recruitment, as a function of spawning output."""
 
 from dataclasses import dataclass
-from typing import Literal, get_args
+from typing import Any, Literal, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,6 +19,28 @@ Form = Literal[
     "ricker_power",
 ]
 FORMS: tuple[Form, ...] = get_args(Form)
+
+
+def mean_recruits(form: int, spawners: Any, r0: Any, b0: Any, h: Any, c: Any) -> Any:
+    """For arrays, and for the kernel's numbers. `form` counts in FORMS."""
+    x = np.maximum(spawners / b0, 1e-300)
+    if form <= 1:
+        x = np.minimum(x, 1.0) if form else x
+        return r0 * 4 * h * x / (1 - h + (5 * h - 1) * x)
+    if form == 2:
+        return r0 + 0 * x
+    if form == 3:
+        return r0 * x * np.exp(h * (1 - x))
+    if form == 4:
+        return r0 * (c + (1 - c) * np.minimum(x / h, 1.0))
+    if form == 5:
+        return r0 * x * np.exp(h * np.log(b0 / r0) * (1 - x**c))
+    if form == 6:
+        p = 0.2**c
+        k = 0.2 + (h - 0.2) * (0.2 / p - 0.2) / 0.8
+        return r0 * 5 * k * (1 - p) * x / (1 - 5 * k * p + (5 * k - 1) * x**c)
+    x = np.minimum(x, 1.0)
+    return r0 * x * np.exp(np.log(5 * h) * ((1 - x) / 0.8) ** c)
 
 
 @dataclass(frozen=True)
@@ -45,26 +67,7 @@ class Curve:
     def __call__(self, spawners: ArrayLike, axes: int = 0) -> Array:
         """`spawners` has that many `axes` after those of the batch."""
         r0, b0, h, c = (np.asarray(value)[(..., *[None] * axes)] for value in self.values)
-        x = np.maximum(np.asarray(spawners) / b0, 1e-300)
-        match self.form:
-            case "beverton_holt" | "flat_beverton_holt":
-                x = x if self.form == "beverton_holt" else np.minimum(x, 1)
-                share = 4 * h * x / (1 - h + (5 * h - 1) * x)
-            case "constant":
-                share = np.ones_like(x)
-            case "ricker":
-                share = x * np.exp(h * (1 - x))
-            case "hockey_stick":
-                share = c + (1 - c) * np.minimum(x / h, 1)
-            case "survival":
-                share = x * np.exp(h * np.log(b0 / r0) * (1 - x**c))
-            case "shepherd":
-                p = 0.2**c
-                k = 0.2 + (h - 0.2) * (0.2 / p - 0.2) / 0.8
-                share = 5 * k * (1 - p) * x / (1 - 5 * k * p + (5 * k - 1) * x**c)
-            case "ricker_power":
-                share = x * np.exp(np.log(5 * h) * ((1 - np.minimum(x, 1)) / 0.8) ** c)
-        return np.asarray(r0 * share)
+        return np.asarray(mean_recruits(FORMS.index(self.form), spawners, r0, b0, h, c))
 
     @property
     def values(self) -> tuple[ArrayLike, ...]:

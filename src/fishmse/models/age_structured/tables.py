@@ -147,6 +147,12 @@ class Tables:
         year, place = self.start
         return year + (place > 0), year + (place + self.years - 1) // self.structure.per_year
 
+    def between(self, start: int, stop: int) -> "Tables":
+        """Just these years' tables, as history. All that does not go by year stays as it is."""
+        part = (*[slice(None)] * len(self.batch), slice(start, stop))
+        changes: dict[str, Any] = {name: values[part] for name, values in self.by_year().items()}
+        return replace(self, years=stop - start, forecast_years=0, **changes)
+
     def averaged(self, years: ArrayLike) -> "Tables":
         """Tables with a year for each row of `years` (row, n): the mean of those that it lists."""
         years, axis = np.atleast_2d(years), len(self.batch)
@@ -170,7 +176,9 @@ class Tables:
                 return asdict(value)
             if isinstance(value, Tables | Curve | Index | Growth):
                 below = f"{name}." if name else ""
-                return {f.name: about(getattr(value, f.name), below + f.name) for f in fields(value)}
+                return {
+                    f.name: about(getattr(value, f.name), below + f.name) for f in fields(value)
+                }
             if isinstance(value, tuple):
                 return [about(item, f"{name}.{number}") for number, item in enumerate(value)]
             return value
@@ -222,7 +230,10 @@ def compact(values: Array, keep: int | None = None) -> Array:
 
 
 def schedules(
-    selectivity: Array, weight: Array, retention: ArrayLike = 1.0, discard_mortality: ArrayLike = 1.0
+    selectivity: Array,
+    weight: Array,
+    retention: ArrayLike = 1.0,
+    discard_mortality: ArrayLike = 1.0,
 ) -> dict[str, Any]:
     """All six, where the fish that are kept and those that are not weigh the same."""
     kept = np.asarray(retention)
