@@ -61,11 +61,25 @@ def test_a_long_run_settles_at_the_equilibrium(name):
     assert_allclose(equilibria.where_spawners(best.spawners).multiple, best.multiple, 1e-9)
 
 
-@pytest.mark.parametrize(
-    "form", ["beverton_holt", "flat_beverton_holt", "shepherd", "ricker_power"]
-)
+@pytest.mark.parametrize("form", ["beverton_holt", "flat_beverton_holt", "ricker_power"])
 def test_steepness_is_the_share_of_r0_at_a_fifth_of_b0(form):
     assert_allclose(Curve(form, 7.0, 50.0, 0.6, 1.4)([10, 50], 1), [4.2, 7])
+
+
+@pytest.mark.parametrize(
+    ("form", "h", "c", "shares"),
+    [
+        ("flat_beverton_holt", 0.6, 0, [0.6, 1]),
+        ("constant", 1, 0, [1, 1]),
+        ("ricker", 1.25 * np.log(5 * 0.6), 0, [0.6, 2 / 3**1.25]),
+        ("hockey_stick", 0.4, 0.1, [0.55, 1]),
+        ("survival", 1, 1, [0.2 * 10**0.8, 0.2]),
+        ("shepherd", 0.6, 1, [0.6, 1.2 / 1.1]),  # which is Beverton and Holt's
+        ("shepherd", 1, 2, [5, 0.5]),  # the steepest: 1 / x
+    ],
+)
+def test_curves_at_a_fifth_of_b0_and_at_twice_it(form, h, c, shares):
+    assert_allclose(Curve(form, 5.0, 50.0, h, c)([10, 100], 1) / 5, shares)
 
 
 def test_alpha_and_beta_make_the_same_curve_at_any_anchor():

@@ -119,12 +119,8 @@ class Equilibria:
         crossed = values <= 0
         after = np.where(crossed.any(axis=0), crossed.argmax(axis=0), len(values) - 1)
         ends = np.stack([np.where(crossed.any(axis=0), np.maximum(after - 1, 0), after), after])
-        root = _false_position(
-            lambda multiple: falling(self.at(multiple[None]))[0],
-            *np.take_along_axis(trials, ends, 0),
-            *np.take_along_axis(values, ends, 0),
-            rounds=9,
-        )
+        (low, high), (above, below) = (np.take_along_axis(x, ends, 0) for x in (trials, values))
+        root = _false_position(lambda x: falling(self.at(x[None]))[0], low, high, above, below, 9)
         return self.at(root[None]).only()
 
     def on_bound(self, state: State) -> Array:
@@ -219,7 +215,7 @@ class Equilibria:
             return np.roll(fish, 1, axis=-4) if years > 1 else fish
 
         numbers = np.zeros((years, *z.shape))
-        fish = np.zeros((years, *z.shape[:-4], s.areas, len(s.morphs), 1))
+        fish: Array = np.zeros((years, *z.shape[:-4], s.areas, len(s.morphs), 1))
         last = 3 * oldest if self.ss3 and s.plus_group else oldest
         for age in range(last):
             fish = through_year(fish, age, numbers)
@@ -245,7 +241,8 @@ def _first_highest(values: Array) -> Array:
 
 def _root(falling: Callable[[Array], Array], low: Array, high: float) -> tuple[Array, Array]:
     """Where a function crosses 0, and its value at `low`."""
-    first, width = falling(low), np.asarray(high - low)
+    first = falling(low)
+    width: Array = high - low
     for _ in range(10):
         width = width / 2
         low = np.where(falling(low + width) > 0, low + width, low)

@@ -47,9 +47,10 @@ def mean_recruits(form: int, spawners: Any, r0: Any, b0: Any, h: Any, c: Any) ->
 class Curve:
     """It gives `r0` recruits at a spawning output of `b0`. Each number may be a batch.
 
-    `h` is steepness, save in three forms. In `ricker` it is the exponent, 1.25 ln(5 × steepness).
+    `h` is steepness, save in four forms. In `ricker` it is the exponent, 1.25 ln(5 × steepness).
     In `hockey_stick` it is the break, as a share of b0, and `c` the share of r0 at no spawners. In
-    `survival` it is the share of pre-recruit mortality that depends on density.
+    `survival` it is the share of pre-recruit mortality that depends on density. In `shepherd` it
+    runs from 0.2 to 1 as steepness runs from 0.2 to the most that `c` allows.
     """
 
     form: Form

@@ -204,10 +204,10 @@ class Tables:
         return cls(**given)
 
     @property
-    def size(self) -> tuple[int, int, int, int]:
-        """Areas, morphs, ages and years of forecast: what may differ among the runs of a grid."""
+    def size(self) -> tuple[int, ...]:
+        """Areas, morphs, ages, years of forecast and seasons: what may differ among a grid's runs."""
         s = self.structure
-        return s.areas, len(s.morphs), s.ages, self.forecast_years
+        return s.areas, len(s.morphs), s.ages, self.forecast_years, s.seasons
 
 
 class Runs(Protocol):
