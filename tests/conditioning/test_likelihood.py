@@ -145,6 +145,7 @@ def test_the_likelihood_against_a_slow_reading_of_the_files(name):
         p, observed = p / p.sum() + 1e-4, sample[:, 5] / sample[:, 5].sum() + 1e-4
         total += min(n, 30) * observed @ np.log(p / observed)
     assert parts["lengths"][1] == pytest.approx(total)
-    untaken = 1 - history.catch[1].sum() / rig.inputs.catches.sum()
+    years = zip(history.catch[1], rig.inputs.catches, strict=True)
+    untaken = sum(max(0, 0.9999 - taken.sum() / given.sum()) for taken, given in years)
     assert parts["catches"][1] == pytest.approx(-0.5 * (untaken / 0.001) ** 2, abs=1e-9)
     assert parts["harvest rates"][1] == -(history.rate[1] > 0.9).sum()

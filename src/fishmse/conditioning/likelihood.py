@@ -16,7 +16,8 @@ from fishmse.observation.settings import Index
 from fishmse.tables.tidy import Compositions, Inputs
 
 BATCH = 128  # samples run at once: few enough for their records to stay in the CPU's cache
-UNTAKEN_SD = 0.001  # as a share of all the catch
+UNTAKEN_SD = 0.001  # of the shares of each year's catch that are left untaken, summed over years
+ROUNDING = 1e-4  # a smaller share is taken to be the error of solving for F
 # An index's sd, where it is estimated, has a prior that counts as this many observations.
 PRIOR_OBSERVATIONS = 2
 FLOOR = 1e-4  # added to every share of a composition, so that a stray fish cannot rule a fit
@@ -111,9 +112,14 @@ class Likelihood:
         over = {"status": "b0", "msy_status": "b_msy", "f_over_f_msy": "f_msy"}.get(estimate.of)
         return np.asarray(series[:, year] / (run.reference(over) if over else 1))
 
+    def _untaken(self, run: Predictions) -> Array:
+        given = self.inputs.catches.sum(axis=(1, 2, 3))
+        short = 1 - ROUNDING - run.catch()[:, given > 0] / given[given > 0]
+        return total(np.maximum(short, 0), 1)
+
     def parts(self, run: Predictions) -> dict[str, Fit]:
         """For each source."""
-        parts = {"catches": Fit.wall(-((run.untaken() / UNTAKEN_SD) ** 2) / 2)}
+        parts = {"catches": Fit.wall(-((self._untaken(run) / UNTAKEN_SD) ** 2) / 2)}
         if self.settings.method == "mcmc":
             above = run.harvest_rates() > self.settings.mcmc.rate_limit
             parts["harvest rates"] = Fit.wall(-1.0 * above.reshape(len(above), -1).sum(axis=1))

@@ -34,8 +34,8 @@ class Predictions(ABC):
         """(sample, observation): what an index of the group follows."""
 
     @abstractmethod
-    def untaken(self) -> Array:
-        """(sample,): the share of all history's catch that the stock could not yield."""
+    def catch(self) -> Array:
+        """(sample, year): as much of the reported catch as the stock could yield."""
 
     @abstractmethod
     def harvest_rates(self) -> Array:

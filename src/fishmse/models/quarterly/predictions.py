@@ -34,9 +34,8 @@ class Predicted(Predictions):
         values[:, quarter < 0] = geometric_mean(biomass[:, quarter < 0], 2)
         return values
 
-    def untaken(self) -> Array:
-        taken = total(self._history.batch.outcome(slice(None)).catch[..., 0])
-        return np.maximum(0, 1 - taken / self._model.catches.sum())
+    def catch(self) -> Array:
+        return self._history.batch.outcome(slice(None)).catch[..., 0].T
 
     def harvest_rates(self) -> Array:
         return self._history.rate

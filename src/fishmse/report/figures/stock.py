@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from fishmse.report.figures import fitting
 from fishmse.report.figures.series import RIBBONS, catches_in_history, ribbon
 from fishmse.report.source import View
 from fishmse.report.specs import GREY, INK, PALETTE, Figure, Panel, Trace, colour, f_unit
@@ -18,20 +19,23 @@ def history(view: View) -> Figure:
     years = stock.year.values
     catch = np.percentile(catches_in_history(stock), RIBBONS, axis=0)
     panels = [Panel("Year", "Catch (1,000 t)", ribbon(years, catch, PALETTE[0]))]
-    for name, label in (("history_status", "B/B0"), ("history_f", f"F {f_unit(stock)}")):
-        panels.append(
-            Panel(
-                "Year",
-                label,
-                ribbon(years, np.percentile(stock[name].values, RIBBONS, axis=0), PALETTE[0]),
-            )
-        )
+    status, f = stock.history_status, stock.history_f
+    for values, label, lines in (
+        (status, "B/B0", []),
+        (f, f"F {f_unit(stock)}", []),
+        (status * stock.b0 / stock.b_msy, "B/Bmsy", [1.0]),
+        (f / stock.f_msy, "F/Fmsy", [1.0]),
+    ):
+        traces = ribbon(years, np.percentile(values.values, RIBBONS, axis=0), PALETTE[0])
+        panels.append(Panel("Year", label, traces, y_lines=lines))
     caption = f"Of {view.scenario}: the median, and ribbons holding 50%, 80% and 90% of replicates."
     return Figure("history", "History", caption, panels, 3, 0.85)
 
 
 def conditioning(view: View) -> Figure:
     stock = view.diagnostics
+    if "power" in stock:
+        return fitting.populations(view)
     if "r_hat" in stock:
         later = stock.log_posterior.isel(generation=slice(stock.sizes["generation"] // 10, None))
         later = later.isel(generation=slice(None, None, max(1, later.sizes["generation"] // 150)))
@@ -77,15 +81,16 @@ def priors(view: View) -> Figure:
         np.abs(np.searchsorted(a, p) / len(a) - stock.probability.values).max() if np.ptp(p) else -1
         for p, a in zip(prior, accepted, strict=True)
     ]
-    shown = [
-        n for n in np.argsort(shift)[::-1] if shift[n] >= 0 and stock.parameter[n] != "history_seed"
-    ]
+    # Deviations are many, and would crowd out the parameters that a reader knows.
+    names = [str(name) for name in stock.parameter.values]
+    shown = [n for n in np.argsort(shift)[::-1] if shift[n] >= 0 and names[n] != "history_seed"]
+    shown.sort(key=lambda n: names[n].startswith(("recruit_deviations", "recruit_draws")))
     for number in shown[:PARAMETERS_SHOWN]:
         edges = np.histogram_bin_edges(np.concatenate([prior[number], accepted[number]]), 16)
         x = edges.repeat(2)[1:-1]
         before = np.diff(np.interp(edges, prior[number], stock.probability.values)).repeat(2)
         after = np.histogram(accepted[number], edges)[0].repeat(2) / len(accepted[number])
-        name = str(stock.parameter.values[number])
+        name = names[number]
         traces = [
             Trace("band", x, 0 * after, after, opacity=0.6),
             Trace("line", x, before, colour=INK, size=1.5),
@@ -93,42 +98,6 @@ def priors(view: View) -> Figure:
         panels.append(Panel(f"{name} {UNITS.get(name, '')}".strip(), "Share", traces))
     caption = "Priors (lines) and accepted values (shaded), for the parameters that conditioning moved most."
     return Figure("priors", "Priors against accepted values", caption, panels, 4, 0.65)
-
-
-def fits(view: View) -> Figure:
-    stock, panels = view.diagnostics, []
-    for kind, label in (("index", "Index"), ("mortality", "Z per quarter")):
-        names = stock[f"{kind}_name"].values if f"{kind}_name" in stock else np.array([])
-        for name in list(dict.fromkeys(names))[:12]:
-            time, observed, predicted = (
-                stock[f"{kind}_{c}"].values[names == name]
-                for c in ("time", "observed", "predicted")
-            )
-            panels.append(Panel("Year", label, _fit(time, observed, predicted), name))
-    for fishery in stock.fishery.values[:24] if "composition_observed" in stock else ():
-        one = stock.sel(fishery=fishery)
-        traces = _fit(
-            stock.length.values, one.composition_observed.values, one.composition_predicted.values
-        )
-        panels.append(Panel("Length (cm)", "Share", traces, fishery))
-    caption = (
-        "Observations (points), against the median and 90% range of their predictions in the first 50 "
-        "replicates. Compositions are averaged over their samples."
-        + (
-            ""
-            if stock.attrs["method"] == "mcmc"
-            else " This conditioning method does not fit to them."
-        )
-    )
-    return Figure("fits", "Fits to the data", caption, panels, 3, 0.75)
-
-
-def _fit(x: np.ndarray, observed: np.ndarray, predicted: np.ndarray) -> list[Trace]:
-    return [
-        Trace("band", x, predicted[:, 0], predicted[:, -1], opacity=0.25),
-        Trace("line", x, predicted[:, 2]),
-        Trace("points", x, observed, colour=INK, size=5),
-    ]
 
 
 def yield_curves(view: View) -> Figure:
@@ -163,4 +132,4 @@ def yield_curves(view: View) -> Figure:
     return Figure("yield_curves", "Yield curves", caption, panels, 3, 0.9)
 
 
-FIGURES = [history, conditioning, priors, fits, yield_curves]
+FIGURES = [history, conditioning, priors, fitting.fits, fitting.residuals, yield_curves]
