@@ -119,14 +119,9 @@ class Study(Settings):
         self._check_data()
         if self.conditioning.method == "grid" and not (self.data.grid or self.data.source):
             raise SettingError("is required by the conditioning method `grid`", "data", "grid")
-        if self.conditioning.method == "mcmc":
-            data = self.data
-            if not (data.source or data.indices or data.compositions or data.mortality):
-                raise SettingError("mcmc needs indices, compositions or mortality to fit", "data")
-            if all(prior.fixed is not None for prior in model.history_parameters().values()):
-                raise SettingError(
-                    "are all fixed, so mcmc has nothing to estimate", "model", "priors"
-                )
+        data = self.data
+        observed = data.source or data.indices or data.compositions or data.mortality
+        self.conditioning.check(model, has_data=bool(observed))
         with below("observation"):
             require_distinct(self.observation.indices, "indices")
             for name, index in self.observation.indices.items():
