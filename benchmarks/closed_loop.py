@@ -113,7 +113,7 @@ def _baseline(loop, block, quarters):
 
     def work():
         for _ in range(quarters):
-            baseline.quarter(numbers, rates, 1.0, baseline.EFFORT, 1.0, block["recent_rate"][0])
+            baseline.quarter(numbers, rates, 1.0, baseline.EFFORT, 1.0, block["recent_rate"][0, 0])
         return quarters
 
     return work

@@ -19,6 +19,7 @@ model:
   movement_pairs: [SW-NW, NW-MA, NW-EA, MA-EA]
   main_fisheries: [SW-PS, NW-PS, MA-PL, EA-GN]
   deviation_years: [1985, 2012]
+  recruitment_join: restart  # as the original; leave this out for a stock of your own
   priors:
     b0: {uniform: [1e6, 6e6]}
     steepness: {beta: [10, 2], scale: [0.2, 1], within: [0.6, 1]}
@@ -65,6 +66,7 @@ model:
     growth_cv: [0.2, 0.788]
     movement: [0, 1]
   future:
+    recent_rates: geometric  # as the original; leave this out for a stock of your own
     f_pattern: recent
     catch_shares:
       {SW-PS: 0.038, NW-PS: 0.316, NW-PL: 0.018, NW-GN: 0.117, NW-OT: 0.024, MA-PL: 0.198,
@@ -87,8 +89,8 @@ conditioning:
 observation:
   reference_years: [1994, 2012]
   indices:
-    western_ps: {fisheries: [SW-PS, NW-PS], sd: 0.2, beta: 1}
-    maldives_pl: {fisheries: [MA-PL], sd: 0.2, beta: 1, quarter_effects: [0.97, 0.87, 0.97, 1.19]}
+    western_ps: {fisheries: [SW-PS, NW-PS], sd: 0.2, beta: 1, units: as_given, centre: mean}
+    maldives_pl: {fisheries: [MA-PL], sd: 0.2, beta: 1, quarter_effects: [0.97, 0.87, 0.97, 1.19], units: as_given, centre: mean}
 
 statistics:
   baseline_catch: 425000

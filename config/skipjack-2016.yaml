@@ -20,6 +20,8 @@ model:
   movement_pairs: [WE-MA, WE-EA, MA-EA]
   main_fisheries: [WE-PS, MA-PL, EA-GN]
   deviation_years: [1985, 2012]
+  recruitment_join: restart  # as the original; leave this out for a stock of your own
+  unfished: published  # likewise
   priors:
     b0: {uniform: [1e6, 6e6]}
     spawner_share: {WE: 1, MA: {uniform: [0.01, 0.9]}, EA: {uniform: [0.01, 0.9]}}
@@ -56,6 +58,7 @@ model:
       - {uniform: [0, 1]}
       - {uniform: [0, 1]}
   future:
+    recent_rates: geometric  # as the original; leave this out for a stock of your own
     f_pattern: main
     catch_shares:
       {WE-PS: 0.354, WE-PL: 0.018, WE-GN: 0.117, WE-OT: 0.024, MA-PL: 0.198, MA-OT: 0.005,
@@ -79,8 +82,8 @@ conditioning:
 observation:
   reference_years: [1994, 2014]
   indices:
-    western_ps: {fisheries: [WE-PS], sd: 0.2, beta: 1}
-    maldives_pl: {fisheries: [MA-PL], sd: 0.2, beta: 1, quarter_effects: [0.97, 0.87, 0.97, 1.19]}
+    western_ps: {fisheries: [WE-PS], sd: 0.2, beta: 1, units: as_given, centre: mean}
+    maldives_pl: {fisheries: [MA-PL], sd: 0.2, beta: 1, quarter_effects: [0.97, 0.87, 0.97, 1.19], units: as_given, centre: mean}
 
 statistics:
   window: [2015, 2025]

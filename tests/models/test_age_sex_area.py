@@ -317,6 +317,7 @@ def test_criteria_judge_a_history_of_catches(step):
     rig = generic_rig(
         replicates=150,
         model__step=step,
+        model__fleet__rate="summed",
         model__sampling=None,
         conditioning={"method": "feasible", "criteria": criteria},
         **ON_CATCHES,

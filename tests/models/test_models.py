@@ -7,15 +7,18 @@ from scipy import optimize
 from support import Rig, age_rig
 
 import fishmse
+from fishmse.conditioning.draws import draw
 from fishmse.models.quarterly import recruitment
 
+ORIGINAL = {"model__recruitment_join": "restart", "model__future__recent_rates": "geometric"}
 QUIET = {"model__priors__recruit_sd": 0}
 both = pytest.mark.parametrize("make", [Rig, age_rig], ids=["size", "age"])
 
 
 @pytest.fixture(scope="module")
 def rig():
-    return Rig(years=5)
+    """With the original's conventions, which the plain model has."""
+    return Rig(years=5, **ORIGINAL)
 
 
 def plain_history(rig, replicate):
@@ -37,7 +40,7 @@ def test_size_model_matches_the_plain_one_on_random_draws(rig, replicate):
     )
     given = rig.study.model.future.catch_shares
     shares = np.reshape([given.get(f, 0) for f in rig.study.model.fisheries], (4, 4)) / 0.999 / 4
-    recent = rig.block["recent_rate"][replicate]
+    recent = rig.block["recent_rate"][replicate, 0]
     # The larger levels make rates reach their cap, and gears compete for whole classes.
     for kind, name, control, pattern, levels in [
         ("constant_catch", "catch", baseline.CATCH, shares, [3e5, 3e7]),
@@ -119,7 +122,7 @@ def test_yield_curve_and_level_match_a_long_plain_run(rig):
     def settle(rate):
         for _ in range(300):
             spawners, _, catch = baseline.quarter(
-                numbers, rates, 1.0, baseline.F, -np.log(1 - rate), rig.block["recent_rate"][0]
+                numbers, rates, 1.0, baseline.F, -np.log(1 - rate), rig.block["recent_rate"][0, 0]
             )
         return spawners / rates.b0, catch.sum()
 
@@ -186,25 +189,66 @@ def test_an_evaluation_does_not_depend_on_its_batch(make):
 
 @pytest.mark.parametrize("draws", ["yearly", "quarterly"])
 def test_recruitment_has_its_mean_spread_and_autocorrelation(draws):
-    settings = Rig(replicates=1, model__recruitment_draws=draws).study.model
+    settings = Rig(
+        replicates=1,
+        model__recruitment_draws=draws,
+        model__deviation_years=None,
+        model__priors__recruit_deviations=0,
+    ).study.model
     samples = {
-        "b0": np.ones(4000),
-        "recruit_sd": np.full(4000, 0.6),
-        "recruit_autocorrelation": np.full(4000, 0.5),
+        "b0": np.ones(40_000),
+        "recruit_sd": np.full(40_000, 0.6),
+        "recruit_autocorrelation": np.full(40_000, 0.8),
     }
-    multiplier = recruitment.in_future(
-        settings, samples, np.random.default_rng(1).normal(size=(4000, 80))
-    )
-    logs = np.log(multiplier[:, :: 4 if draws == "yearly" else 1][:, 20:])
-    assert np.exp(logs).mean() == pytest.approx(1, abs=0.01)
-    assert logs.std() == pytest.approx(0.6, abs=0.005)
-    assert np.corrcoef(logs[:, 1:].ravel(), logs[:, :-1].ravel())[0, 1] == pytest.approx(
-        0.5, abs=0.01
-    )
+    normals = np.random.default_rng(1).normal(size=(40_000, 8))
+    logs = np.log(recruitment.in_future(settings, samples, normals))
+    logs = logs[:, :: 4 if draws == "yearly" else 1]
+    np.testing.assert_allclose(np.exp(logs).mean(axis=0), 1, atol=0.01)  # in every draw
+    np.testing.assert_allclose(logs.std(axis=0), 0.6, atol=0.007)
+    np.testing.assert_allclose(np.diag(np.corrcoef(logs.T), 1), 0.8, atol=0.007)
+
+
+@pytest.mark.parametrize(
+    ("join", "expected"),
+    [("continuous", np.exp(-0.8)), ("restart", 1)],
+    ids=["goes on", "restarts"],
+)
+def test_recruitment_goes_on_from_the_last_deviation(join, expected):
+    priors = {"recruit_deviations": -1, "recruit_autocorrelation": 0.8, "recruit_sd": 0}
+    given = {f"model.priors.{name}": value for name, value in priors.items()}
+    rig = Rig(replicates=1, years=1, model__recruitment_join=join, **given)
+    assert rig.block["recruitment"][0, 0] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("prior", [{"normal": [0, 0.6]}, {"uniform": [-1, 1]}])
+def test_history_and_the_future_have_the_same_mean_recruitment(prior):
+    given = {"recruit_deviations": prior, "recruit_sd": 0.6, "recruit_autocorrelation": 0.8}
+    rig = Rig(replicates=1, **{f"model.priors.{name}": value for name, value in given.items()})
+    settings, numbers = rig.study.model, np.arange(20_000)
+    samples = draw(settings, rig.inputs, rig.streams, numbers)
+    samples |= {name: np.full(len(numbers), given[name]) for name in list(given)[1:]}
+    assert recruitment.in_history(settings, samples)[:, -100:].mean() == pytest.approx(1, abs=0.005)
+    if "normal" in prior:  # and so has the future's spread
+        normals = np.random.default_rng(1).normal(size=(len(numbers), 1))
+        first = recruitment.in_future(settings, samples, normals)[:, 0]
+        assert (first.mean(), np.log(first).std()) == pytest.approx((1, 0.6), abs=0.015)
+
+
+def test_msy_is_sought_beyond_the_rate_that_empties_a_class():
+    rig = Rig(replicates=24, **QUIET, years=60)
+    capped = rig.block["f_msy_set"] > 1.01 * rig.block["f_msy"]
+    assert (capped & ~rig.block["msy_on_bound"]).any()
+    catch = rig.run("constant_f", f=[0.3, 0.5, 0.7, 1, 1.4, 2, 3, 4.6])["catch"][-1]
+    assert (catch.max(axis=1) <= rig.block["msy"] * (1 + 1e-5)).all()
+    at_msy = rig.run("constant_f", f=1, basis="msy")
+    np.testing.assert_allclose(at_msy["catch"][-1, capped, 0], rig.block["msy"][capped], 1e-5)
+    np.testing.assert_allclose(at_msy["f"][-1, capped, 0], rig.block["f_msy"][capped], 1e-5)
 
 
 def test_a_regime_scales_only_its_years(rig):
-    poor = Rig(years=5, model__future__recruitment=[{"years": [2014, 2015], "multiplier": 0.5}])
+    poor = Rig(
+        years=5, model__future__recruitment=[{"years": [2014, 2015], "multiplier": 0.5}], **ORIGINAL
+    )
     ratio = poor.block["recruitment"] / rig.block["recruitment"]
     np.testing.assert_array_equal(ratio[0], np.repeat([1, 0.5, 0.5, 1, 1], 4))
 

@@ -24,7 +24,8 @@ Samples = Mapping[str, Array]
 # A block of replicates at the end of history: named arrays whose first axis is the replicate.
 # Every model's has `replicate` (their numbers), `b0`, `b_msy`, `f_msy`, `b_target`, `f_target`,
 # `parameters` (replicate, parameter), `recruitment` (replicate, future step), and the series
-# `history_biomass`, `history_f` and `history_catch` (replicate, year).
+# `history_biomass`, `history_f` and `history_catch` (replicate, year). Where a control must order
+# more than `f_msy` to realise it, `f_msy_set` says how much.
 Block = Mapping[str, Array]
 
 
@@ -49,6 +50,7 @@ class Outcome:
     catch_by_gear: Array  # (gear, ...)
     abundance: Array  # (group, ...)
     reported_catch: Array | None = None  # if it is not the true one
+    limited_catch: Array | None = None  # of the fleets under a catch limit, if those are not all
     fishable: Array | None = None  # (..., sex, age), for a MeasuredModel: numbers × selectivity
     # For "ages", each (..., age): numbers, f, m, spawning_weight and catch_weight, as in `AtAge`.
     at_age: Mapping[str, Array] | None = None
@@ -61,12 +63,18 @@ class Projection(Protocol):
     def advance(self, level: Array, in_force: Array) -> Outcome:
         """Runs one year: under the control at `level` where `in_force`, at effort 1 elsewhere."""
 
+    def take(self, total: float, split: Array | None) -> Outcome:
+        """Runs one year in which all fleets together seek `total` tonnes, whatever the control.
+
+        `split` has those tonnes by (quarter, region, gear). Without it, they are shared as a limit is.
+        """
+
 
 class OperatingModel(ABC):
     steps_per_year = 1  # F and harvest rates are per step
 
     def __init__(self, settings: ModelSettings, inputs: "Inputs", years: int) -> None:
-        """It is projected for `years`."""
+        """It is projected for `years`, which include any before the first decision."""
         self.settings, self.catches, self.years = settings, inputs.catches, years
         self.gears, self.parameter_names = settings.gears, list(settings.parameters())
         self.reported_catch = total(self.catches.reshape(len(self.catches), -1), 1)
@@ -90,6 +98,7 @@ class OperatingModel(ABC):
             **{
                 f"history_{name}": ("year",) for name in ("biomass", "latest_biomass", "f", "catch")
             },
+            **{f"interim_{name}": ("interim_year",) for name in ("status", "f", "catch")},
             "parameters": ("parameter",),
             "recruitment": ("future_year",),
         }

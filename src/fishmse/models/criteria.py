@@ -74,7 +74,7 @@ class MsyStatus(Bounded):
 
 
 class CatchTaken(Bounded):
-    """The share of the reported catch that the cap on F lets the fleet take, in every year."""
+    """The share of the reported catch that the stock can yield, in every year."""
 
     kind: Literal["catch_taken"]
 

@@ -1,5 +1,6 @@
 """What the settings of every operating model share."""
 
+import importlib
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -24,12 +25,32 @@ from fishmse.common.settings import (
     require_known,
 )
 from fishmse.models.criteria import Criterion
+from fishmse.models.outline import StockOutline
 from fishmse.tables.files import Source
 from fishmse.tables.reader import Table
 from fishmse.tables.tidy import Inputs
 
 if TYPE_CHECKING:
     import xarray as xr
+
+
+TAKEN = 0.999  # of a year's catch; less is reported
+# The years, the diagnostics of their catch as taken and as given, and what to do about a gap.
+UNTAKEN = (
+    (
+        "history",
+        "history_catch",
+        "reported_catch",
+        "The catches happened, so such stocks are impossible: reject them with the conditioning "
+        f"method `feasible` and the criterion {{kind: catch_taken, min: {TAKEN}}}",
+    ),
+    (
+        "the years before the first decision",
+        "interim_catch",
+        "interim_given",
+        "Check those catches, or extend model.history over them",
+    ),
+)
 
 
 @dataclass(frozen=True)
@@ -40,6 +61,7 @@ class Domain:
     high: float = math.inf
     open_low: bool = False
     per: str | None = None
+    tonnes: bool = False  # whether it changes with the unit of the catches
 
     def holds(self, value: float) -> bool:
         return (value > self.low if self.open_low else value >= self.low) and value <= self.high
@@ -51,6 +73,7 @@ class Domain:
 
 AnyPrior = Annotated[Prior, Domain()]
 PositivePrior = Annotated[Prior, Domain(0, open_low=True)]
+TonnesPrior = Annotated[Prior, Domain(0, open_low=True, tonnes=True)]
 NonNegativePrior = Annotated[Prior, Domain(0)]
 
 
@@ -102,6 +125,9 @@ class ModelSettings(Settings):
     """What a model declares. A subclass adds `kind`, and narrows the fields with no description."""
 
     implementation: ClassVar[str]  # the module whose `Model` is an OperatingModel
+    outlined_in: ClassVar[str] = (
+        ""  # the module whose `outline(settings, draws)` describes its stock
+    )
     f_unit: ClassVar[str] = "per year"
     supplies: ClassVar[tuple[str, ...]] = ("assessment", "depletion", "abundance")  # see NEEDS
     quantities: ClassVar[tuple[str, ...]] = ("vulnerable",)  # what an index can follow
@@ -173,6 +199,13 @@ class ModelSettings(Settings):
     def read(self, tables: Mapping[str, Table], inputs: Inputs) -> None:
         """Adds its own `tables` to the inputs, whose catches it may check."""
 
+    def outline(self, draws: Mapping[str, Array]) -> StockOutline | None:
+        """The life of a stock with each of these sets of parameters, which `check` describes."""
+        if not self.outlined_in:
+            return None
+        found: StockOutline = importlib.import_module(self.outlined_in).outline(self, draws)
+        return found
+
     def uses(self) -> Iterator[Use]:
         return iter(())
 
@@ -182,8 +215,16 @@ class ModelSettings(Settings):
 
     @classmethod
     def concerns(cls, diagnostics: "xr.Dataset") -> Iterator[str]:
-        """From the variables that its `diagnose` adds. It is shown every model's diagnostics."""
-        return iter(())
+        """A model adds its own to these. It is shown every model's diagnostics."""
+        for years, taken, given, remedy in UNTAKEN:
+            if taken in diagnostics:
+                share = diagnostics[taken] / diagnostics[given].where(diagnostics[given] > 0)
+                if short := int((share < TAKEN).values.any(axis=1).sum()):
+                    yield (
+                        f"in {short:,} of {len(share):,} replicates the stock could not yield the "
+                        f"catches of {years}: one year has only {float(share.min()):.0%} of its "
+                        f"catch taken. Those replicates are in every statistic. {remedy}"
+                    )
 
     def labels(self) -> dict[str, Sequence[Any]]:
         """Along the axes of a replicate's arrays."""

@@ -5,18 +5,21 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fishmse.common.arrays import Array, total
+from fishmse.common.arrays import Array, mean, total
 from fishmse.common.streams import lognormal_factor
 from fishmse.models.age_sex_area import kernel as k
 from fishmse.models.age_sex_area.equilibrium import Equilibria
-from fishmse.models.age_sex_area.run import Noise, Population, Run
+from fishmse.models.age_sex_area.run import Noise, Population, Run, recruitment_from
 
 if TYPE_CHECKING:
     from fishmse.models.age_sex_area.settings import AnyCriterion
 
 
 class History:
-    """`series` and `measures` begin with (set, year). Only a `measured` history samples its catch."""
+    """`series` and `measures` begin with (set, year). Only a `measured` history samples its catch.
+
+    `catches` are (year, step, region).
+    """
 
     def __init__(
         self,
@@ -29,19 +32,18 @@ class History:
         self.population, self.equilibria = population, equilibria
         settings, biology = population.settings, population.biology
         noise = Noise(biology.samples["history_seed"], len(settings.years))
-        recruitment, self.last_deviate = noise.recruitment(biology)
+        drawn = [biology.samples[name] for name in settings.recruit_draws]
+        shocks = np.array(drawn) if drawn else noise.shocks(settings.steps)
+        recruitment, self.last_deviate = recruitment_from(shocks, biology)
         run = Run(population, population.unfished, 1, recruitment, noise, 0)
         rates = self._prescribed(nominal, noise)
-        # (year, step, region)
-        self._catches = (
-            catches[..., 0] if settings.steps == 4 else total(catches[..., 0], 1)[:, None]
-        )
+        self._catches, self._catchability = catches, run.catchability
         series, measures, self._records = [], [], []
         for year, by_step in enumerate(self._catches):
             if settings.fishing:
                 record = run.advance(k.RATE, rates[year][:, None])
             else:
-                record = run.advance(k.CATCHES, 0.0, by_step)
+                record = run.advance(k.CATCHES, 1.0, by_step)
             self._records.append(record)
             if measured:
                 catch = record.summed(k.CATCH)
@@ -63,6 +65,21 @@ class History:
             name: _join([m[name] for m in measures]) for name in settings.measures() if measured
         }
         self.numbers = run.numbers[:, 0].reshape(*population.unfished.shape[:2], settings.sexes, -1)
+
+    def recent(self) -> dict[str, Array]:
+        """The means by step, without creep, of each region's rate and of the fleet's F."""
+        years = range(len(self._records))[-self.population.settings.recent_years :]
+        lately = [(self._records[year], self._catchability(year)) for year in years]
+        return {
+            "recent_rate": mean(np.array([r[k.RATE_FELT][:, 0] / q[..., None] for r, q in lately])),
+            "recent_f": mean(np.array([record.fleet_f[:, 0] / q for record, q in lately])),
+        }
+
+    def capped(self) -> Array:
+        """Flags the sets in which some rate has met the cap."""
+        fleet, rates = self.population.fleet, _join([r[k.RATE_FELT] for r in self._records])
+        limited = total(rates, 3) if fleet.summed else rates.max(axis=3)
+        return np.asarray(limited.max(axis=(1, 2)) > fleet.max_f * (1 - 1e-9))
 
     def _prescribed(self, nominal: Equilibria, noise: Noise) -> Array:
         """(year, set)"""

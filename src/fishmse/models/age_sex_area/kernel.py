@@ -8,7 +8,7 @@ import numpy as np
 from fishmse.common.arrays import Array
 from fishmse.compute.compiled import inner, kernel
 
-RATE, QUOTA, CATCHES = range(3)  # what an order gives
+RATE, QUOTA, CATCHES, EFFORT = range(4)  # what an order gives
 FIXED, PROPORTIONAL, MOVE_ON = range(3)  # how the fleet is shared among regions
 # Rows of the record. Those before RATE_FELT describe the start of a step.
 (
@@ -46,6 +46,7 @@ class Stock(NamedTuple):
 class Fleet(NamedTuple):
     regions: int
     allocation: int
+    summed: bool  # an F is the sum of the regions' rates, and not the one that the stock feels
     move: float
     share: float
     cease: float
@@ -54,10 +55,13 @@ class Fleet(NamedTuple):
 
 
 class Year(NamedTuple):
-    kind: Array  # (replicate, mp): RATE, QUOTA or CATCHES
+    kind: Array  # (replicate, mp): RATE, QUOTA, CATCHES or EFFORT
     level: Array  # (replicate, mp)
-    catches: Array  # (step, region), for CATCHES
+    catches: Array  # (step, region), for CATCHES at level 1
     shares: Array  # (replicate, step, region), for FIXED
+    season: Array  # (replicate, step): multiplies a RATE, and has a mean of 1
+    effort: Array  # (replicate, step): the sum of the regions' rates, for EFFORT at level 1
+    due: Array  # (step,): the share of a QUOTA to be taken by its end; -1 holds the first's rate
     recruitment: Array  # (replicate, step): multipliers, 0 where there is no pulse
     seeds: Array  # (replicate,)
 
@@ -99,6 +103,19 @@ def _allocate(fleet: Fleet, given: Array, unfished: Array, record: Array) -> Non
                 leaving = 1.0 if relative < fleet.cease else fleet.share
             record[SHARE, area] = left * (1 - leaving)
             left *= leaving
+
+
+@inner
+def _reach(fleet: Fleet, record: Array) -> tuple[float, float]:
+    """The F that a rate of 1 amounts to when it is shared like this, and the highest such rate."""
+    if fleet.summed:
+        return 1.0, fleet.max_f
+    fishable = felt = largest = 0.0
+    for area in range(fleet.regions):
+        fishable += record[FISHABLE, area]
+        felt += record[FISHABLE, area] * record[SHARE, area]
+        largest = max(largest, record[SHARE, area])
+    return felt / fishable if felt > 0 else largest, fleet.max_f / largest
 
 
 @inner
@@ -156,19 +173,22 @@ def _fish(numbers: Array, stock: Stock, r: int, f: float, dt: float, caught: Arr
 
 
 @inner
-def _perturb(numbers: Array, stock: Stock, r: int, dt: float, caught: Array, drawn: Array) -> None:
-    """Redraws the catch's composition, keeping its number, and settles the difference."""
-    fish = weight = 0.0
+def _perturb(
+    numbers: Array, stock: Stock, r: int, dt: float, caught: Array, drawn: Array, by_weight: bool
+) -> None:
+    """Redraws the catch's composition, keeping its number or weight, and settles the difference."""
+    fish = kept = weight = 0.0
     for c in range(len(caught)):
         fish += caught[c]
+        kept += caught[c] * (stock.weight[r, c] if by_weight else 1.0)
     for c in range(len(caught)):
         shape = stock.precision[r] * caught[c] / fish
         drawn[c] = np.random.standard_gamma(shape) if shape > 1e-9 else 0.0  # noqa: NPY002
-        weight += drawn[c]
+        weight += drawn[c] * (stock.weight[r, c] if by_weight else 1.0)
     for c in range(len(caught) if weight > 0 else 0):
-        extra = fish * drawn[c] / weight - caught[c]
+        extra = kept * drawn[c] / weight - caught[c]
         numbers[c] = max(0.0, numbers[c] - extra * math.exp(-stock.mortality[r, c] * dt / 2))
-        caught[c] = fish * drawn[c] / weight
+        caught[c] = kept * drawn[c] / weight
 
 
 @inner
@@ -215,7 +235,7 @@ def _set_rates(
         for area in range(regions):
             now[SHARE, area] = 1.0
             now[RATE_FELT, area], now[SHORTFALL, area] = _rate_for(
-                year.catches[step, area],
+                year.catches[step, area] * year.level[r, m],
                 numbers[area : area + 1],
                 now[SHARE],
                 stock,
@@ -229,15 +249,19 @@ def _set_rates(
                 now[SHARE, area] = now[RATE_FELT, area] / f
             return f
     _allocate(fleet, year.shares[r, step], stock.unfished[r, step], now)
+    felt, highest = _reach(fleet, now)
     if kind == RATE:
-        f = min(year.level[r, m], fleet.max_f)
-    elif kind == QUOTA and step in (0, steps - 1):
-        # The first step's rate is held, and the last takes whatever is left.
-        target = year.level[r, m] * (dt if step == 0 else 1.0)
+        f = min(year.level[r, m] * year.season[r, step] / felt, highest)
+    elif kind == EFFORT:
+        f = min(year.level[r, m] * year.effort[r, step], highest)
+    elif kind == QUOTA:
+        holding = year.due[step] < 0  # but no step takes more than is left
+        target = year.level[r, m] * (1.0 if holding else year.due[step])
         for earlier in range(step):
             for area in range(regions):
                 target -= record[earlier, CATCH, area]
-        f, shortfall = _rate_for(target, numbers[:regions], now[SHARE], stock, r, dt, fleet.max_f)
+        cap = min(held, highest) if holding else highest
+        f, shortfall = _rate_for(target, numbers[:regions], now[SHARE], stock, r, dt, cap)
         now[SHORTFALL, 0] = shortfall if step == steps - 1 else 0.0
     for area in range(regions):
         now[RATE_FELT, area] = now[SHARE, area] * f
@@ -266,6 +290,7 @@ def run_year(
         h = stock.steepness[r]
         for m in range(mps):
             state, f = numbers[r, m], 0.0
+            weighed = year.kind[r, m] == QUOTA or year.kind[r, m] == CATCHES
             if stock.precision[r] > 0:
                 np.random.seed(year.seeds[r])  # noqa: NPY002
             for area in range(fleet.regions):
@@ -283,7 +308,7 @@ def run_year(
                     now[CATCH_PER_F, area] = _fish(state[area], stock, r, rate, 1 / steps, caught)
                     if area < fleet.regions and rate * now[CATCH_PER_F, area] > 0:
                         if stock.precision[r] > 0:
-                            _perturb(state[area], stock, r, 1 / steps, caught, scratch[1])
+                            _perturb(state[area], stock, r, 1 / steps, caught, scratch[1], weighed)
                         tonnes = 0.0
                         for c in range(classes):
                             tonnes += caught[c] * stock.weight[r, c]

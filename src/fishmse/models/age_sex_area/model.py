@@ -11,12 +11,21 @@ from fishmse.common.arrays import Array, mean, text, total
 from fishmse.common.errors import InputError
 from fishmse.common.streams import Streams
 from fishmse.common.summary import BANDS, quantiles
+from fishmse.models.age_sex_area import habits
 from fishmse.models.age_sex_area import kernel as k
 from fishmse.models.age_sex_area.biology import JITTER_DRAWS, Biology, jittered, medians
 from fishmse.models.age_sex_area.equilibrium import Equilibria, pulses
 from fishmse.models.age_sex_area.history import History
 from fishmse.models.age_sex_area.indicators import Triggers
-from fishmse.models.age_sex_area.run import QUANTITIES, Noise, Population, Run
+from fishmse.models.age_sex_area.run import (
+    QUANTITIES,
+    Habits,
+    Noise,
+    Population,
+    Record,
+    Run,
+    recruitment_from,
+)
 from fishmse.models.base import (
     Block,
     Control,
@@ -34,6 +43,9 @@ if TYPE_CHECKING:
     from fishmse.tables.tidy import Inputs
 
 
+_Order = tuple[int, Array | float, Array | None]
+
+
 class Model(OperatingModel):
     """Its F is a yearly rate, whatever the step."""
 
@@ -41,6 +53,8 @@ class Model(OperatingModel):
 
     def __init__(self, settings: "AgeSexAreaModel", inputs: "Inputs", years: int) -> None:
         super().__init__(settings, inputs, years)
+        self.by_step = _by_step(self.catches, settings.steps)
+        self.recent_catches = total(self.by_step[-settings.recent_years :])  # (step, region)
         # Every entry of a study is projected from the same block in turn.
         self._worked_up = functools.lru_cache(maxsize=2)(self._work_up)
 
@@ -61,13 +75,40 @@ class Model(OperatingModel):
 
     def _population(self, biology: Biology, r0: Array) -> Population:
         foreign = self.settings.fleet.foreign
-        return Population(biology, r0, foreign.f * self.nominal.f_msy[0] if foreign else 0.0)
+        foreign_f = foreign.f * self.nominal.f_msy[0] if foreign else 0.0
+        return Population(biology, r0, foreign_f, total(self.recent_catches))
+
+    def habits(self, population: Population, block: Block) -> Habits:
+        if self.settings.fishing:
+            return population.habits
+        recent = (block["recent_rate"], block["recent_f"], self.recent_catches)
+        return habits.habits_of(population, *recent)
+
+    def _fishes_unevenly(self) -> bool:
+        """Whether the fleet has lasting habits that a stock in one area, with no seasons, lacks."""
+        settings, fleet, recent = self.settings, self.settings.fleet, self.recent_catches
+        if fleet.foreign or fleet.rate == "summed":
+            return False
+        if len(settings.regions) == 1:
+            return bool((recent != recent[:1]).any())
+        if fleet.allocation == "recent":
+            return not settings.fishing
+        return fleet.allocation in ("fixed", "proportional")
+
+    def _reference_points(self, history: History) -> dict[str, Array]:
+        stock, level = history.equilibria, self.settings.reference_points.level
+        found = {"b0": stock.b0, "r0": stock.r0, "f_spr40": stock.f_spr(0.4), **history.recent()}
+        found["spr40_on_bound"] = stock.on_bound(found["f_spr40"])
+        if not self._fishes_unevenly() or not np.isfinite(history.numbers).all():
+            return found | stock.reference_points(level)
+        usual = self.habits(history.population, found)
+        return found | habits.reference_points(history.population, usual, level, stock.f_msy)
 
     def history(self, samples: Samples, measured: bool = False) -> History:
         equilibria = Equilibria(self.biology(samples))
         with np.errstate(divide="ignore", invalid="ignore"):  # `replicates` reports the cause
             population = self._population(equilibria.biology, equilibria.r0)
-            return History(population, equilibria, self.nominal, self.catches, measured)
+            return History(population, equilibria, self.nominal, self.by_step, measured)
 
     def judge(self, criteria: Sequence["AnyCriterion"], samples: Samples) -> Array:
         return self.history(samples).judge(criteria)
@@ -77,8 +118,9 @@ class Model(OperatingModel):
         history = self.history(samples, measured=True)
         biology, seed = history.equilibria.biology, streams.uniform("future", numbers)
         with np.errstate(divide="ignore", invalid="ignore"):
-            block = history.equilibria.reference_points(points.level)
-        recruitment, _ = Noise(seed, self.years).recruitment(biology, history.last_deviate)
+            block = self._reference_points(history)
+        shocks = Noise(seed, self.years).shocks(settings.steps)
+        recruitment, _ = recruitment_from(shocks, biology, history.last_deviate)
         year = settings.history[1] + 1 + np.arange(self.years).repeat(pulses(settings.steps).sum())
         for regime in settings.future.recruitment:
             recruitment[:, (year >= regime.years[0]) & (year <= regime.years[1])] *= (
@@ -90,6 +132,7 @@ class Model(OperatingModel):
             "b_target": block[f"b_{points.target}"],
             "f_target": block[f"f_{points.target}"],
             "numbers": history.numbers,
+            "history_capped": history.capped(),
             "recruitment": recruitment,
             "future_seed": seed,
             **{f"history_{name}": values for name, values in history.series.items()},
@@ -118,6 +161,8 @@ class Model(OperatingModel):
             "history_measures": ("year", "measure"),
             "unfished_measures": ("measure",),
             "numbers": ("area", "sex", "age"),
+            "recent_rate": ("step", "region"),
+            "recent_f": ("step",),
             "recruitment": ("future_pulse",),
         }
 
@@ -135,8 +180,8 @@ class Model(OperatingModel):
             ]
             found["trigger_on_bound"] = (("replicate", "basis"), np.concatenate(flags))
         if settings.fishing:
-            capped = values[..., names.index("f_fleet")] > settings.fleet.max_f * (1 - 1e-9)
-            found["history_on_bound"] = ("replicate", capped.any(axis=1) | self.fishing_on_bound())
+            capped = read("history_capped")["history_capped"]
+            found["history_on_bound"] = ("replicate", capped | self.fishing_on_bound())
         return found | {
             "measure": ("measure", text(names)),
             "history_measure": (("measure", "year", "percent"), quantiles(values.T, BANDS)),
@@ -250,6 +295,11 @@ class Model(OperatingModel):
         )
 
 
+def _by_step(catches: Array, steps: int) -> Array:
+    """From (..., quarter, region, gear) to (..., step, region)."""
+    return catches[..., 0] if steps == 4 else total(catches[..., 0], -2)[..., None, :]
+
+
 class Future:
     """An `ideal` one has no creep and no overcatch, and measures nothing."""
 
@@ -259,20 +309,43 @@ class Future:
         settings, (population, noise) = model.settings, model.population(block)
         self._model, self._groups, self._ideal = model, groups, ideal
         numbers = block["numbers"].reshape(*block["numbers"].shape[:2], -1)
-        self.run = Run(population, numbers, mps, block["recruitment"], noise, len(settings.years))
-        recent = model.past(block, [], slice(-settings.recent_years, None))
-        self._effort = mean(recent.extra["f_set"])[:, None]
-        self._by_rate = control in (Control.EFFORT, Control.F)
-        units = {Control.EFFORT: self._effort, Control.LAST_CATCH: recent.catch[-1, :, None]}
-        self._unit = units.get(control, 1.0) * (1 if ideal else settings.future.overcatch)
+        start, usual = len(settings.years), model.habits(population, block)
+        self.run = Run(population, numbers, mps, block["recruitment"], noise, start, usual)
+        self._overcatch = 1 if ideal else settings.future.overcatch
+
+        # Each order is the kernel's kind, what a level of 1 stands for, and any catches to take.
+        as_lately = settings.fleet.allocation == "recent" and not settings.fishing
+        recent = model.recent_catches
+        self._effort: _Order = (k.RATE, mean(block["recent_f"], 1)[:, None], None)
+        self._limit: _Order = (k.QUOTA, 1.0, None)
+        if as_lately:
+            self._effort, self._limit = (k.EFFORT, 1.0, None), (k.CATCHES, 1 / recent.sum(), recent)
+        last: _Order = (k.CATCHES, 1.0, model.by_step[-1])
+        if settings.fishing:
+            last = (k.QUOTA, block["history_catch"][:, -1:], None)
+        self._order = {
+            Control.EFFORT: self._effort,
+            Control.F: (k.RATE, 1.0, None),
+            Control.CATCH: self._limit,
+            Control.LAST_CATCH: last,
+        }[control]
 
     def advance(self, level: Array, in_force: Array) -> Outcome:
-        run, level = self.run, level * self._unit
-        q = 1.0 if self._ideal else run.catchability(run.year)
-        kind = np.where(in_force & (not self._by_rate), k.QUOTA, k.RATE)
-        record = run.advance(
-            kind, np.where(in_force, level * q if self._by_rate else level, self._effort * q)
-        )
+        (kind, unit, catches), (usual_kind, usual, _) = self._order, self._effort
+        q = 1.0 if self._ideal else self.run.catchability(self.run.year)
+        level = level * (unit * self._overcatch) * (q if kind in (k.RATE, k.EFFORT) else 1.0)
+        kinds, levels = np.where(in_force, kind, usual_kind), np.where(in_force, level, usual * q)
+        return self._outcome(self.run.advance(kinds, levels, catches))
+
+    def take(self, total: float, split: Array | None) -> Outcome:
+        kind, unit, catches = self._limit
+        if split is None:
+            return self._outcome(self.run.advance(kind, total * unit, catches))
+        by_step = _by_step(split, self._model.settings.steps)
+        return self._outcome(self.run.advance(k.CATCHES, 1.0, by_step))
+
+    def _outcome(self, record: Record) -> Outcome:
+        run = self.run
         catch = record.summed(k.CATCH)
         return Outcome(
             biomass=record.biomass,

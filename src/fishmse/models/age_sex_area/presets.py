@@ -96,7 +96,7 @@ PRESETS: dict[str, dict[str, Any]] = {
             "ramp_end": 6,
         }
         | {"habitat": [0.6, 0.2, 0.15, 0.05], "resident_share": 0.9, "sample_fraction": 0.7},
-        "fleet": {"allocation": "move_on"},
+        "fleet": {"allocation": "move_on", "rate": "summed"},
         "sampling": {"cpue": "fished_regions"},
     },
     "gradual": {"fleet": {"allocation": "move_on", "move": 0.7, "share": 0.25, "cease": 0.5}},

@@ -1,6 +1,7 @@
 """A batch of evaluations moving through the years, in history or in the future."""
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from fishmse.models.age_sex_area.indicators import CatchSampler
 # The last is the vulnerable biomass at the end of the year, less half a year's natural deaths.
 QUANTITIES = ("vulnerable", "total", "spawners", "recruits", "available")
 ALLOCATIONS = {
+    "recent": k.FIXED,
     "fixed": k.FIXED,
     "random": k.FIXED,
     "proportional": k.PROPORTIONAL,
@@ -24,6 +26,15 @@ ALLOCATIONS = {
 def lognormal(normal: Array, log_sd: Array | float) -> Array:
     """With mean 1."""
     return np.asarray(np.exp(log_sd * normal - log_sd**2 / 2))
+
+
+class Habits(NamedTuple):
+    """How fishing is spread over the year and the regions, as in the kernel's `Year`."""
+
+    shares: Array
+    season: Array
+    effort: Array
+    due: Array
 
 
 class Noise:
@@ -51,28 +62,32 @@ class Noise:
     def seeds(self, purpose: str, year: int) -> Array:
         return (self.draw(purpose, "random")[year] * 2**32).astype(np.uint32)
 
-    def recruitment(self, biology: Biology, previous: Array | None = None) -> tuple[Array, Array]:
-        """Multipliers (replicate, pulse), and the last standard normal behind them."""
-        each_year, rho = (
-            int(pulses(biology.steps).sum()),
-            biology.samples["recruit_autocorrelation"],
-        )
-        shocks = self.draw("recruitment", "standard_normal", each_year)
-        series = shocks.transpose(0, 2, 1).reshape(-1, biology.sets).copy()
-        for normal in series:
-            if previous is not None:
-                normal[:] = rho * previous + np.sqrt(1 - rho**2) * normal
-            previous = normal
-        return lognormal(series, biology.samples["recruit_sd"]).T.copy(), series[-1]
+    def shocks(self, steps: int) -> Array:
+        """Standard normals for recruitment, (pulse, replicate)."""
+        shocks = self.draw("recruitment", "standard_normal", int(pulses(steps).sum()))
+        return shocks.transpose(0, 2, 1).reshape(-1, shocks.shape[1])
+
+
+def recruitment_from(
+    shocks: Array, biology: Biology, previous: Array | None = None
+) -> tuple[Array, Array]:
+    """Multipliers (replicate, pulse), and the last standard normal behind them."""
+    series, rho = shocks.copy(), biology.samples["recruit_autocorrelation"]
+    for normal in series:
+        if previous is not None:
+            normal[:] = rho * previous + np.sqrt(1 - rho**2) * normal
+        previous = normal
+    return lognormal(series, biology.samples["recruit_sd"]).T.copy(), series[-1]
 
 
 class Population:
     """What stays the same from year to year, for many parameter sets."""
 
-    def __init__(self, biology: Biology, r0: Array, foreign_f: float) -> None:
+    def __init__(self, biology: Biology, r0: Array, foreign_f: float, catches: Array) -> None:
+        """`catches` (region,) are the recent ones, or zeros if history is prescribed."""
         self.biology, self.settings = biology, biology.settings
         sets, samples, fleet = biology.sets, biology.samples, self.settings.fleet
-        self.regions = len(self.settings.regions)
+        self.regions, self.pulses = len(self.settings.regions), pulses(biology.steps)
 
         def by_class(values: Array) -> Array:
             return np.ascontiguousarray(np.broadcast_to(values, biology.length.shape)).reshape(
@@ -100,19 +115,25 @@ class Population:
         )
         allocation = ALLOCATIONS[fleet.allocation]
         rates = map(float, (fleet.move, fleet.share, fleet.cease, fleet.max_f, foreign_f))
-        self.fleet = k.Fleet(self.regions, allocation, *rates)
+        self.fleet = k.Fleet(self.regions, allocation, fleet.rate == "summed", *rates)
         self.half_year = np.exp(-biology.life_history()["mortality"] / 2)
         # Makes spawners at the start of a year comparable with B0, a mean over the pulses.
         self.season = b0 / total(numbers[:, 0] * fecundity, 1)
 
         habitat = biology.habitat[:, : self.regions]
         first = {
+            "recent": catches / habitat if catches.any() else np.ones(self.regions),
             "fixed": [fleet.shares.get(region, 0) for region in self.settings.regions],
             "random": np.ones(self.regions),
             "proportional": habitat,
             "move_on": np.arange(self.regions) == 0,
         }[fleet.allocation] + np.zeros(habitat.shape)
         self.first_shares = first / total(first, 1)[:, None]
+        # The first step takes its share of a quota, and the last whatever is left.
+        due = np.array([0.25, -1, -1, 1] if biology.steps == 4 else [1.0])
+        even = np.ones((sets, biology.steps))
+        shares = np.repeat(self.first_shares[:, None], biology.steps, axis=1)
+        self.habits = Habits(shares, even, even, due)
         self.cpue_kind = self.settings.sampling.cpue if self.settings.sampling else "catch_rate"
         per_f = r0 * total(state.catch_per_f[0].reshape(sets, -1), 1) / biology.steps
         fishable = mean(self.stock.unfished, 1)[:, : self.regions]
@@ -155,9 +176,13 @@ class Record:
     @property
     def f(self) -> Array:
         """The rate that the whole stock feels: areas count by their fishable numbers."""
-        fishable, rate = self._rows[..., k.FISHABLE, :], self._rows[..., k.RATE_FELT, :]
-        weights = np.maximum(fishable, 1e-300)
-        return mean(total(rate * (weights / total(weights, 3)[..., None]), 3), 2)
+        return mean(_felt(self._rows[..., k.RATE_FELT, :], self._rows[..., k.FISHABLE, :]), 2)
+
+    @property
+    def fleet_f(self) -> Array:
+        """(..., step): the fleet's own F, as a control would set it."""
+        rates = self[k.RATE_FELT]
+        return total(rates, 3) if self._population.fleet.summed else _felt(rates, self[k.FISHABLE])
 
     def summed(self, row: int) -> Array:
         return total(total(self[row], 3), 2)
@@ -173,6 +198,11 @@ class Record:
         return np.stack([*means, total(self[k.YOUNGEST], 2), available], axis=2)
 
 
+def _felt(rates: Array, fishable: Array) -> Array:
+    weights = np.maximum(fishable, 1e-300)
+    return total(rates * (weights / total(weights, 3)[..., None]), 3)
+
+
 class Run:
     """`start` counts the years of history before it. `recruitment` is (replicate, pulse)."""
 
@@ -184,7 +214,9 @@ class Run:
         recruitment: Array,
         noise: Noise,
         start: int,
+        habits: Habits | None = None,
     ) -> None:
+        self._habits = habits or population.habits
         self.population, self._noise, self._start, self.year = population, noise, start, 0
         self.numbers = np.repeat(numbers[:, None], mps, axis=1)
         flags = pulses(population.biology.steps)
@@ -203,16 +235,16 @@ class Run:
     ) -> Record:
         population, noise, shape = self.population, self._noise, self.numbers.shape
         steps, regions = population.biology.steps, population.regions
-        shares = np.repeat(population.first_shares[:, None], steps, axis=1)
+        habits = self._habits
         if population.settings.fleet.allocation == "random":
             weights = noise.draw("allocation", "standard_exponential", steps, regions)[self.year]
-            shares = weights / total(weights, 2)[..., None]
+            habits = habits._replace(shares=weights / total(weights, 2)[..., None])
         perturbed = population.stock.precision.any()
         year = k.Year(
             np.full(shape[:2], kind, np.int64),
             np.full(shape[:2], level, float),
             np.zeros((steps, regions)) if catches is None else np.ascontiguousarray(catches),
-            shares,
+            *habits,
             self._recruitment[self.year],
             noise.seeds("composition", self.year) if perturbed else np.zeros(shape[0], np.uint32),
         )
@@ -245,7 +277,7 @@ class Run:
         shares, fleet = record[k.SHARE], settings.fleet
         cpue = population.cpue(shares, record[k.CATCH_PER_F], record[k.FISHABLE])
         cpue = cpue * (q / population.unfished_cpue[:, None])[..., None]
-        rate = record.summed(k.RATE_FELT) / biology.steps
+        rate = mean(record.fleet_f, 2)
         offshore = total(shares * np.arange(population.regions), 3) + 0.5
         if fleet.random_positions:
             places = noise.draw("positions", "random", biology.steps, fleet.vessels)[year]

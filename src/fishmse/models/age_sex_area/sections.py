@@ -60,7 +60,7 @@ class AgeSexAreaPriors(Settings):
     # For an editor none is required, since a preset may supply any.
     model_config = ConfigDict(json_schema_extra=lambda schema: schema.__delitem__("required"))
 
-    b0: _Optional = Field(
+    b0: Annotated[Prior | None, Domain(0, open_low=True, tonnes=True)] = Field(
         None, description="Unfished spawner biomass (t). Default: from `msy_fish`."
     )
     steepness: Annotated[Prior, Domain(0.2, 1, open_low=True)] = Field(
@@ -152,8 +152,15 @@ class Foreign(Settings):
 
 
 class Fleet(Settings):
-    allocation: Literal["proportional", "random", "move_on", "fixed"] = Field(
-        "proportional", description="How fishing is shared among regions at each step."
+    allocation: Literal["recent", "proportional", "random", "move_on", "fixed"] = Field(
+        "recent",
+        description="How fishing is shared among regions at each step. `recent` follows the "
+        "recent catches, or under `fishing` gives every region the same rate.",
+    )
+    rate: Literal["stock", "summed"] = Field(
+        "stock",
+        description="An F is the one that the fish in the regions feel, on average; or the sum of "
+        "the regions' rates, as in Basson and Dowling (2008).",
     )
     shares: dict[Name, NonNegative] = Field({}, description="By region, for `fixed`.")
     move: Share = Field(0.7, description="Below this relative catch rate, `share` moves offshore.")
@@ -164,7 +171,7 @@ class Fleet(Settings):
         False, description="Place vessels at random in their region's band, and not at its middle."
     )
     max_f: Annotated[Positive, Field(ge=0.01, le=100)] = Field(
-        5, description="The cap on the fleet's rate per year."
+        5, description="The cap on each region's rate per year; if `summed`, on their sum."
     )
     foreign: Foreign | None = Field(None, description="An unmanaged fleet, in an area of its own.")
 

@@ -63,6 +63,7 @@ class AgeSexAreaModel(ModelSettings):
     """Numbers by area, sex and age, fished by one fleet."""
 
     implementation: ClassVar[str] = "fishmse.models.age_sex_area.model"
+    outlined_in = "fishmse.models.age_sex_area.outline"
     supplies = (*ModelSettings.supplies, "life_history", "lengths")
     quantities = ("vulnerable", "total", "spawners", "recruits")
     criteria = get_args(AnyCriterion)
@@ -146,9 +147,17 @@ class AgeSexAreaModel(ModelSettings):
     def members(self, per: str) -> list[str]:
         return self.regions if per == "region" else SEXES if self.sexes == 2 else ["both"]
 
+    @property
+    def recruit_draws(self) -> list[str]:
+        """In a history of catches, which can be fitted, each pulse's shock is a parameter."""
+        pulses = ["Q1", "Q2"] if self.step == "quarter" else [""]
+        years = self.years if self.needs_catches else []
+        return [f"recruit_draws[{year}{pulse}]" for year in years for pulse in pulses]
+
     def parameters(self) -> dict[str, Prior]:
-        # One draw seeds all of a history's deviates, so conditioning accepts them with the rest.
+        # One draw seeds a history's other deviates, so conditioning accepts them with the rest.
         drawn = {"history_seed": Prior(uniform=(0, 1))}
+        drawn |= dict.fromkeys(self.recruit_draws, Prior(normal=(0, 1)))
         if self.jitter:
             drawn |= dict.fromkeys(("jitter_mortality", "jitter_growth"), Prior(normal=(0, 1)))
             if self.jitter.ages == "survival":
@@ -164,7 +173,7 @@ class AgeSexAreaModel(ModelSettings):
 
     def measures(self) -> dict[str, tuple[str, str]]:
         described = {
-            "f_fleet": ("The fleet's realised rate, summed over regions", "per year"),
+            "f_fleet": ("The fleet's realised F, as model.fleet.rate defines it", "per year"),
             "f_set": ("That rate without the creep in catchability: nominal effort", "per year"),
             "shortfall": ("Catch that the cap on F left untaken", "t"),
             "cpue": ("CPUE without error, over its unfished value", "1"),
@@ -277,13 +286,7 @@ class AgeSexAreaModel(ModelSettings):
 
     @classmethod
     def concerns(cls, diagnostics: "xr.Dataset") -> Iterator[str]:
-        if "history_shortfall" in diagnostics and (
-            short := int((diagnostics.history_shortfall > 0).sum())
-        ):
-            yield (
-                f"in {short:,} of {diagnostics.sizes['replicate']:,} replicates the stock could not yield "
-                "the catches of history within model.fleet.max_f; a `catch_taken` criterion rejects those"
-            )
+        yield from super().concerns(diagnostics)
         if "history_on_bound" in diagnostics and (held := int(diagnostics.history_on_bound.sum())):
             yield (
                 f"in {held:,} of {diagnostics.sizes['replicate']:,} replicates history is not fished as "

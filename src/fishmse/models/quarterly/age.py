@@ -79,14 +79,17 @@ class Model(Quarterly):
         transfer = _transfers(biology.movement(settings, samples), mobility)
         transfer *= survival[:, :, None, None]
 
-        # With movement this start is close to an equilibrium, not exactly one, as published.
         shares = biology.shares(biology.members(samples, "spawner_share", settings.regions))
-        b0 = column(samples, "b0") * shares
-        if r0 is None:
-            numbers = total(_cohorts(transfer, np.ones((*b0.shape, len(ages)))), 3)
-            r0 = b0 / total(numbers * (weight * maturity)[:, None], 2)
-        else:
-            numbers = np.full((*b0.shape, len(ages)), np.nan)
+        b0, fecundity = column(samples, "b0") * shares, (weight * maturity)[:, None]
+        cohorts = _cohorts(transfer, np.ones((*b0.shape, len(ages))))
+        numbers = total(cohorts, 3)
+        r0 = b0 / total(numbers * fecundity, 2)
+        numbers *= r0[:, :, None]
+        if settings.unfished == "equilibrium":  # of those recruits, scaled to give b0 in all
+            numbers = total(cohorts * r0[:, None, None], 3)
+            spawners = total(numbers * fecundity, 2)
+            scale = column(samples, "b0") / total(spawners, 1)[:, None]
+            b0, r0, numbers = spawners * scale, r0 * scale, numbers * scale[..., None]
         return AgeBiology(
             b0=samples["b0"],
             steepness=samples["steepness"],
@@ -96,7 +99,7 @@ class Model(Quarterly):
             selectivity=peaked(at_age(selectivity)),
             selectivity_at_size=selectivity,
             r0=r0,
-            unfished=numbers * r0[:, :, None],
+            unfished=numbers,
             regional_b0=b0,
             key=key,
             transfer=transfer,
@@ -108,11 +111,7 @@ class Model(Quarterly):
 
 
 def _age_length_key(samples: Samples, ages: Array, edges: Array) -> Array:
-    names = ("linf", "k1", "k2", "switch_age", "switch_rate", "t0", "cv")
-    linf, k1, k2, alpha, beta, t0, cv = (column(samples, f"growth_{name}") for name in names)
-    t = (ages + 0.5) / 4 - t0
-    switch = np.logaddexp(0, -beta * (t - alpha)) - np.logaddexp(0, alpha * beta)
-    mean = linf * -np.expm1(-k2 * t - (k2 - k1) / beta * switch)
+    mean, cv = biology.mean_length(samples, ages), column(samples, "growth_cv")
     key = np.diff(special.ndtr((edges - mean[..., None]) / (cv * mean)[..., None]), axis=-1)
     # An age that lies wholly outside the bins goes to the nearest.
     outside = total(key, -1) < 1e-12

@@ -21,8 +21,8 @@ class Fishing:
     main: Array  # (region, gear) flags
     groups: Array  # (group, region, gear) flags
     shares: Array  # (year, quarter, region, gear) of the catch ordered, for one call's years
-    recent: Array  # (replicate, region, gear)
-    pattern: Array  # (replicate, region, gear)
+    recent: Array  # (replicate, quarter, region, gear)
+    pattern: Array  # (replicate, quarter, region, gear)
     measured: Array | None = None  # (region, gear) flags for the fisheries whose fish are counted
 
 
@@ -46,8 +46,8 @@ class Batch:
         years, _, _, gears = fishing.shares.shape
         self.layout = layout = Layout(replicates, mps)
         self.numbers = layout.spread(numbers)
-        self.orders = Orders(*(aligned(layout.packs, WIDTH) for _ in Orders._fields))
-        self.order_views = [layout.view(order) for order in self.orders]  # (replicate, mp)
+        self.orders = Orders(*(aligned(*front, layout.packs, WIDTH) for front in ((), (), (4,))))
+        self.order_views = [layout.view(order) for order in self.orders]  # (..., replicate, mp)
         self._kernel, self.step = kernel, 0
         self._scratch = aligned(regions, classes, WIDTH)
         self._dynamics = biology.dynamics(layout)
@@ -97,6 +97,17 @@ class Batch:
         self._kernel(*state, self._fleet, self.orders, self.record, self.step)
         self.step += steps
 
+    @property
+    def shares(self) -> Array:
+        """Those of `Fishing`, which may be changed in place between runs."""
+        return self._fleet.shares
+
+    def rerun(self, numbers: Array) -> Array:
+        """Runs from its first year again, with these numbers (replicate, region, class) in and out."""
+        self.numbers, self.step = self.layout.spread(numbers), 0
+        self.run()
+        return self.layout.gather(self.numbers)[..., 0].transpose(2, 0, 1)
+
     def counted(self, year: int) -> tuple[Array, Array]:
         """The measured fisheries' catch, (replicate, mp, gear, class), and mean fishable numbers."""
         tally, gather = self.record.tally, self.layout.gather
@@ -124,6 +135,8 @@ class Future:
     batch: Batch
     control: Control
     overcatch: float
+    season: Array  # (quarter, replicate, 1): multiplies F; (1, 1, 1) if it is even
+    limit_shares: Array  # (quarter, region, gear)
 
     def advance(self, level: Array, in_force: Array) -> Outcome:
         catch, effort, rate = self.batch.order_views
@@ -132,8 +145,20 @@ class Future:
         if self.control == Control.EFFORT:
             effort += level
         elif self.control == Control.F:
-            rate[:] = -np.expm1(-level)
+            rate[:] = -np.expm1(-level * self.season)
         else:
             catch[:] = level
+        return self._run()
+
+    def take(self, total: float, split: Array | None) -> Outcome:
+        (catch, effort, rate), shares = self.batch.order_views, self.batch.shares
+        usual = shares.copy()
+        shares[:] = total * self.limit_shares if split is None else split
+        catch[:], effort[:], rate[:] = 1, 0, 0
+        outcome = self._run()
+        shares[:], catch[:] = usual, 0
+        return outcome
+
+    def _run(self) -> Outcome:
         self.batch.run()
         return self.batch.outcome(0)

@@ -79,6 +79,15 @@ def logistic(length: Array, middle: Array, width: Array) -> Array:
     return special.expit(np.log(19) * (length - middle) / width)
 
 
+def mean_length(samples: Samples, ages: Array) -> Array:
+    """In the age model, at the middle of each quarterly age."""
+    names = ("linf", "k1", "k2", "switch_age", "switch_rate", "t0")
+    linf, k1, k2, alpha, beta, t0 = (column(samples, f"growth_{name}") for name in names)
+    t = (ages + 0.5) / 4 - t0
+    switch = np.logaddexp(0, -beta * (t - alpha)) - np.logaddexp(0, alpha * beta)
+    return linf * -np.expm1(-k2 * t - (k2 - k1) / beta * switch)
+
+
 def weight_kg(samples: Samples, lengths: Array) -> Array:
     return column(samples, "weight_a") * np.exp(column(samples, "weight_b") * np.log(lengths))
 

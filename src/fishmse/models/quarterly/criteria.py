@@ -53,6 +53,11 @@ def _failures(
     steps, (year, quarter) = np.flatnonzero(quarters), np.nonzero(quarters)
     if criterion.kind == "status":
         return criterion.outside(history.status()[:, quarters]), steps
+    if criterion.kind == "catch_taken":
+        years, wanted = year[::4], history.batch.shares.sum(axis=(1, 2, 3))
+        caught = history.batch.outcome(slice(None)).catch[years, :, 0].T
+        taken = np.divide(caught, wanted[years], out=np.ones(caught.shape), where=wanted[years] > 0)
+        return criterion.outside(np.round(taken, 12)), steps[3::4]
     if criterion.kind == "harvest_rate":
         members = model.flags(criterion.fisheries or model.main_fisheries)
         outside = criterion.outside(history.group_rates(members)[:, quarters])

@@ -23,8 +23,8 @@ class Stock(NamedTuple):
     fecundity: Array  # (row, class) tonnes of spawners per fish
     selectivity: Array  # (row, gear, class)
     exploitable: Array  # (row, gear, class) vulnerable tonnes per fish
-    recent: Array  # (row, region, gear) harvest rates at effort 1
-    pattern: Array  # (row, region, gear) relative harvest rates under F control
+    recent: Array  # (row, quarter, region, gear) harvest rates at effort 1
+    pattern: Array  # (row, quarter, region, gear) relative harvest rates under F control
 
 
 class Fleet(NamedTuple):
@@ -38,11 +38,11 @@ class Fleet(NamedTuple):
 
 
 class Orders(NamedTuple):
-    """Each is (pack, lane). In any lane, two of the three are 0."""
+    """In any lane, two of the three are 0."""
 
-    catch: Array
-    effort: Array
-    rate: Array  # u = 1 - exp(-F)
+    catch: Array  # (pack, lane)
+    effort: Array  # (pack, lane)
+    rate: Array  # (quarter, pack, lane): u = 1 - exp(-F)
 
 
 class Record(NamedTuple):
@@ -112,17 +112,17 @@ def fish(
         for gear in range(gears):
             v = load(vulnerable, (*at, region, gear))
             v_main = fma(v, fleet.main[region, gear], v_main)
-            v_pattern = fma(v, load(stock.pattern, (row, region, gear)), v_pattern)
-    scale = load(orders.rate, (pack,)) * v_main / maximum(TINY, v_pattern)
+            v_pattern = fma(v, load(stock.pattern, (row, quarter, region, gear)), v_pattern)
+    scale = load(orders.rate, (quarter, pack)) * v_main / maximum(TINY, v_pattern)
 
     for region in range(regions):
         summed = splat(0.0)
         for gear in range(gears):
             v = load(vulnerable, (*at, region, gear))
             sought = load(orders.catch, (pack,)) * fleet.shares[year, quarter, region, gear]
-            rate = sought / maximum(TINY, v)
-            rate = fma(load(orders.effort, (pack,)), load(stock.recent, (row, region, gear)), rate)
-            rate = minimum(1.0, fma(scale, load(stock.pattern, (row, region, gear)), rate))
+            rate, fishery = sought / maximum(TINY, v), (row, quarter, region, gear)
+            rate = fma(load(orders.effort, (pack,)), load(stock.recent, fishery), rate)
+            rate = minimum(1.0, fma(scale, load(stock.pattern, fishery), rate))
             store(rates, (*at, region, gear), rate)
             store(catches, (*at, region, gear), rate * v)
             summed += rate

@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy.special import ndtr
 
-from fishmse.common.arrays import Array, total
+from fishmse.common.arrays import Array, mean, total
 from fishmse.common.streams import Streams, lognormal_factor
 from fishmse.models.base import Block, Designers, Outcome, Samples
 from fishmse.models.gauge import Gauge
 from fishmse.models.quarterly.batch import Batch, Future
 from fishmse.models.quarterly.biology import Biology, column
-from fishmse.models.quarterly.reference_points import HIGHEST_RATE, Equilibria
+from fishmse.models.quarterly.reference_points import Equilibria, Measured, measure, unfished
 from fishmse.models.sizes import BASES, CPUE, SIZE, SPR_LEVELS, relative
 
 if TYPE_CHECKING:
@@ -36,19 +36,16 @@ class MeasuredFisheries:
     def __init__(
         self, settings: "QuarterlyModel", biology: Biology, samples: Samples, pattern: Array
     ) -> None:
-        """`pattern` (set, region, gear) mixes the fisheries in an expected catch."""
+        """`pattern` (set, quarter, region, gear) mixes the fisheries in an expected catch."""
         assert settings.sampling is not None
         self._sampling = given = settings.sampling
-        self.measured = np.isin(settings.fisheries, settings.measured).reshape(pattern.shape[1:])
+        self.measured = np.isin(settings.fisheries, settings.measured).reshape(pattern.shape[2:])
         self._gears = np.flatnonzero(self.measured.any(axis=0))
-        self._biology = biology
 
-        numbers, _, self.r0 = biology.equilibrium(
-            np.ones(biology.unfished.shape), np.ones(len(pattern))
-        )
-        light = pattern / pattern.shape[2]  # so that gears do not compete
-        caught, fishable = self._steady(numbers, light)
-        self._unfished_fishable = fishable * self.r0[:, None]
+        numbers, r0 = unfished(biology)
+        light = mean(pattern, 1) / pattern.shape[3]  # so that gears do not compete
+        caught, fishable = measure(biology, self.measured, numbers, light)
+        self._unfished_fishable = fishable * r0[:, None]
         self._gauge = Gauge(
             (
                 _length_key(biology, self._gears)[:, None],
@@ -60,24 +57,15 @@ class MeasuredFisheries:
             given.prime_quantiles,
             {"": (given.small_length, given.big_length, column(samples, "maturity_length"))},
         )
-        self.unfished = self.expected(numbers, self.r0, light)
-
-    def _steady(self, numbers: Array, rates: Array) -> tuple[Array, Array]:
-        """The make-up of the catch (set, 1, gear, class), and the fishable numbers (set, 1)."""
-        met = numbers[:, :, None] * self._biology.selectivity[:, None] * self.measured[..., None]
-        sought = total(rates[..., None] * self._biology.selectivity[:, None], 2)
-        caught = total(met * rates[..., None] / np.maximum(1, sought[:, :, None]), 1)
-        return caught[:, None], total(total(total(met, 3), 2), 1)[:, None]
+        self.unfished = self.expected(Measured(caught, self._unfished_fishable))
 
     def _rows(self, caught: Array) -> Array:
         """(set, mp, gear, class) as (set, mp, 1, row of the key)."""
         return np.ascontiguousarray(caught[:, :, self._gears].reshape(*caught.shape[:2], 1, -1))
 
-    def expected(self, numbers: Array, recruits: Array, rates: Array) -> dict[str, Array]:
-        """At equilibrium. `numbers` (set, region, class) are per recruit, just before fishing."""
-        caught, fishable = self._steady(numbers, rates)
-        cpue = fishable * recruits[:, None] / self._unfished_fishable
-        return self._gauge.expected(self._rows(caught), cpue)
+    def expected(self, state: Measured) -> dict[str, Array]:
+        cpue = state.fishable / self._unfished_fishable
+        return self._gauge.expected(self._rows(state.caught), cpue)
 
     def sample(self, batch: Batch, year: int, error: Array, seeds: Array) -> dict[str, Array]:
         """Of a year in the batch's last run. `error` (on CPUE) and `seeds` are (set,)."""
@@ -103,6 +91,7 @@ def for_replicates(
     settings: "QuarterlyModel",
     measured: MeasuredFisheries,
     equilibria: Equilibria,
+    msy_intensity: Array,
     history: Batch,
     block: Block,
     streams: Streams,
@@ -116,16 +105,14 @@ def for_replicates(
     seeds = np.floor(ndtr(streams.normal("sampling/sizes", numbers, years)) * (2**32 - 1))
     seen = [_table(measured.sample(history, y, errors[y], seeds[y])) for y in range(past)]
 
-    searches = [(equilibria.at_rate(block["u_msy"]), block["msy_on_bound"])]
+    searches = [(msy_intensity, block["msy_on_bound"])]
     searches += [equilibria.at_spr(level) for level in SPR_LEVELS.values()]
     triggers, rates = [], []
     for basis, (intensity, _) in zip(BASES, searches, strict=True):
-        state = equilibria.steady(intensity, np.arange(len(numbers)))
         # Only MSY triggers allow for the fall in recruitment.
-        recruits = state.recruits if basis == "msy" else measured.r0
-        values = measured.expected(state.numbers, recruits, state.rates)
-        triggers.append(_table(relative(values, measured.unfished)))
-        rates.append(-np.log1p(-np.minimum(state.ordered, HIGHEST_RATE)))
+        state = equilibria.measured(intensity, measured.measured, per_recruit=basis != "msy")
+        triggers.append(_table(relative(measured.expected(state), measured.unfished)))
+        rates.append(equilibria.at(intensity, equilibria.sets).f_set)
     return {
         "history_measures": np.stack(seen, axis=1),
         "unfished_measures": _table(measured.unfished),
@@ -156,7 +143,7 @@ def designers(block: Block) -> Designers:
         return block["triggers"][:, BASES.index(basis), NAMES.index(indicator), None].copy()
 
     assumed = {
-        "f_msy": block["f_msy"],
+        "f_msy": block["f_msy_set"],
         "f_spr40": block["trigger_f"][:, BASES.index("spr40")],
         "c_msy": block["msy"],
     }
@@ -172,8 +159,8 @@ class MeasuredFuture(Future):
     measured: MeasuredFisheries
     block: Block
 
-    def advance(self, level: Array, in_force: Array) -> Outcome:
+    def _run(self) -> Outcome:
         year = self.batch.step // 4
-        outcome = super().advance(level, in_force)
+        outcome = super()._run()
         error, seeds = (self.block[f"future_{n}"][:, year] for n in ("cpue_error", "sample_seed"))
         return replace(outcome, extra=self.measured.sample(self.batch, 0, error, seeds))

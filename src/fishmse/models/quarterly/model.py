@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from fishmse.common.arrays import Array, geometric_mean, total
+from fishmse.common.arrays import Array, geometric_mean, mean, total
 from fishmse.common.streams import Streams
 from fishmse.models.base import (
     Block,
@@ -24,7 +24,8 @@ from fishmse.models.quarterly.batch import Batch, Fishing, Future
 from fishmse.models.quarterly.biology import Biology
 from fishmse.models.quarterly.history import History
 from fishmse.models.quarterly.indicators import MeasuredFisheries, MeasuredFuture
-from fishmse.models.quarterly.reference_points import Equilibria
+from fishmse.models.quarterly.reference_points import HIGHEST_RATE, Equilibria, Seasonal
+from fishmse.models.recent_catches import is_seasonal
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -42,12 +43,15 @@ class Quarterly(OperatingModel):
     def __init__(self, settings: "QuarterlyModel", inputs: "Inputs", years: int) -> None:
         super().__init__(settings, inputs, years)
         self.main = self.flags(settings.main_fisheries)
+        future, recent = settings.future, self.catches[-settings.recent_years :]
+        self._by_quarter = future.recent_rates == "by_quarter" and is_seasonal(recent)
+        self._seasonal_f = self._by_quarter and future.f_pattern == "recent"
         # Every entry of a study is projected from the same block in turn.
         self._biology_of = functools.lru_cache(maxsize=2)(self._work_up)
         self._measured_of = functools.lru_cache(maxsize=2)(self._measure)
 
     def biology(self, samples: Samples, r0: Array | None = None) -> Biology:
-        """Given `r0` (set, region), it spares the search for `unfished`, and leaves that NaN."""
+        """Given `r0` (set, region), it may spare the search for `unfished`, and leave that NaN."""
         raise NotImplementedError
 
     def numbers_at_age(self, history: History) -> Array:
@@ -66,7 +70,7 @@ class Quarterly(OperatingModel):
     ) -> History:
         """`survivors` (year, quarter) flags where compositions or mortality will be asked for."""
         biology = self.biology(samples)
-        unused = np.zeros((len(biology.b0), *self.main.shape))
+        unused = np.zeros((len(biology.b0), 4, *self.main.shape))
         counted = self.flags(self.settings.measured) if measured else None
         fishing = Fishing(self.main, self._groups([]), self.catches, unused, unused, counted)
         multiplier = recruitment.in_history(self.settings, samples)
@@ -97,15 +101,15 @@ class Quarterly(OperatingModel):
             for name, prior in priors.items()
         }
         history = self.history(samples, measured=bool(settings.sampling))
-        rates = history.rate[:, -settings.recent_years :].reshape(
-            len(numbers), -1, *self.main.shape
-        )
-        recent = np.nan_to_num(geometric_mean(np.where(rates > 0, rates, np.nan), 1))
+        recent, season = self._recent_rates(history), self._season(history)
 
         last_multiplier = recruitment.in_history(settings, samples)[:, -1]
         multiplier = last_multiplier if points.recruitment == "last_year" else np.ones(len(numbers))
-        equilibria = Equilibria(history.biology, self._pattern(recent), self.main, multiplier)
-        block = equilibria.reference_points(points.level, points.min_rate)
+        stock = (history.biology, self._pattern(recent), self.main, multiplier)
+        equilibria = (
+            Seasonal(*stock, type(self).kernel, season) if self._seasonal_f else Equilibria(*stock)
+        )
+        block, at_msy = equilibria.reference_points(points.level, points.min_rate)
 
         draws = self.years * recruitment.draws_per_year(settings)
         normals = streams.normal("recruitment", numbers, draws).T
@@ -119,6 +123,7 @@ class Quarterly(OperatingModel):
             "f_target": block[f"f_{points.target}"],
             "numbers": history.numbers,
             "recent_rate": recent,
+            "season": season,
             "recruitment": recruitment.in_future(settings, samples, normals),
             "history_biomass": past.biomass[..., 0].T,
             "history_latest_biomass": past.latest_biomass[..., 0].T,
@@ -131,7 +136,7 @@ class Quarterly(OperatingModel):
         if settings.sampling:
             measured = MeasuredFisheries(settings, history.biology, samples, equilibria.pattern)
             block |= indicators.for_replicates(
-                settings, measured, equilibria, history.batch, block, streams
+                settings, measured, equilibria, at_msy, history.batch, block, streams
             )
         return block
 
@@ -141,7 +146,8 @@ class Quarterly(OperatingModel):
             "history_vulnerable": ("year", "quarter", "region", "gear"),
             "numbers": ("region", self.class_name),
             "r0": ("region",),
-            "recent_rate": ("region", "gear"),
+            "recent_rate": ("quarter", "region", "gear"),
+            "season": ("quarter",),
             "recruitment": ("future_quarter",),
             **(indicators.DIMENSIONS if self.settings.sampling else {}),
         }
@@ -200,7 +206,8 @@ class Quarterly(OperatingModel):
         ideal: bool = False,
         keep: bool = False,
     ) -> Future:
-        shares = self.catches[-1:] if control == Control.LAST_CATCH else self._catch_shares()
+        limit_shares = self._catch_shares()
+        shares = self.catches[-1:] if control == Control.LAST_CATCH else limit_shares[None]
         recent = block["recent_rate"]
         pattern, parameters = (
             self._pattern(recent),
@@ -221,14 +228,15 @@ class Quarterly(OperatingModel):
             keep=keep,
         )
         overcatch = 1 if ideal else self.settings.future.overcatch
+        season = block["season"].T[..., None] if self._seasonal_f else np.ones((1, 1, 1))
         if counted is None:
-            return Future(batch, control, overcatch)
+            return Future(batch, control, overcatch, season, limit_shares)
         measured = self._measured_of(parameters, pattern.tobytes())
-        return MeasuredFuture(batch, control, overcatch, measured, block)
+        return MeasuredFuture(batch, control, overcatch, season, limit_shares, measured, block)
 
     def _measure(self, parameters: bytes, pattern: bytes) -> MeasuredFisheries:
         values = np.frombuffer(parameters).reshape(-1, len(self.parameter_names))
-        rates = np.frombuffer(pattern).reshape(-1, *self.main.shape)
+        rates = np.frombuffer(pattern).reshape(-1, 4, *self.main.shape)
         samples = self.samples({"parameters": values})
         return MeasuredFisheries(self.settings, self._biology_of(parameters, None), samples, rates)
 
@@ -237,17 +245,36 @@ class Quarterly(OperatingModel):
         known = None if r0 is None else np.frombuffer(r0).reshape(len(values), -1).copy()
         return self.biology(self.samples({"parameters": values}), known)
 
+    def _recent_rates(self, history: History) -> Array:
+        """(set, quarter, region, gear): the harvest rates of effort 1."""
+        rates = history.rate[:, -self.settings.recent_years :]
+        if self.settings.future.recent_rates == "by_quarter":
+            return mean(rates, 1)
+        rates = rates.reshape(len(rates), -1, *self.main.shape)
+        usual = np.nan_to_num(geometric_mean(np.where(rates > 0, rates, np.nan), 1))
+        return np.repeat(usual[:, None], 4, axis=1)
+
+    def _season(self, history: History) -> Array:
+        """(set, quarter): each quarter's recent F over the year's."""
+        if not self._seasonal_f:
+            return np.ones((len(history.biology.b0), 4))
+        lately = slice(-self.settings.recent_years, None)
+        catch = total(total(history.catch[:, lately], 4), 3)
+        rate = catch / np.maximum(history.group_biomass(self.main)[:, lately], 1e-300)
+        f = np.maximum(mean(-np.log1p(-np.minimum(rate, HIGHEST_RATE)), 1), 1e-300)
+        return f / mean(f, 1)[:, None]
+
     def _pattern(self, recent: Array) -> Array:
-        if self.settings.future.f_pattern == "recent":
-            return recent
-        return np.broadcast_to(self.main.astype(float), recent.shape)
+        if self.settings.future.f_pattern == "main":
+            return np.broadcast_to(self.main.astype(float), recent.shape)
+        return recent if self._seasonal_f else np.repeat(mean(recent, 1)[:, None], 4, axis=1)
 
     def _catch_shares(self) -> Array:
-        """(1, quarter, region, gear), summing to 1."""
+        """(quarter, region, gear), summing to 1. A fishery keeps its own recent season."""
+        recent = total(self.catches[-self.settings.recent_years :])
+        shares, season = total(recent), np.full(recent.shape, 0.25)
+        if self._by_quarter:
+            np.divide(recent, shares, out=season, where=shares > 0)
         if given := self.settings.future.catch_shares:
-            shares = np.reshape(
-                [given.get(f, 0.0) for f in self.settings.fisheries], self.main.shape
-            )
-        else:
-            shares = self.catches[-self.settings.recent_years :].sum(axis=(0, 1))
-        return np.broadcast_to(shares / shares.sum() / 4, (1, 4, *shares.shape))
+            shares = np.reshape([given.get(f, 0.0) for f in self.settings.fisheries], shares.shape)
+        return np.asarray(shares / shares.sum() * season)

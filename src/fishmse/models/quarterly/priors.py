@@ -13,13 +13,14 @@ from fishmse.models.settings import (
     Domain,
     NonNegativePrior,
     PositivePrior,
+    TonnesPrior,
 )
 
 _ByRegion = Annotated[Priors, Domain(0, per="region")]
 
 
 class SharedPriors(Settings):
-    b0: PositivePrior = Field(description="Unfished spawner biomass (t).")
+    b0: TonnesPrior = Field(description="Unfished spawner biomass (t).")
     steepness: Annotated[Prior, Domain(0.2, 1, open_low=True)] = Field(
         description="Of the Beverton-Holt curve."
     )
@@ -30,7 +31,7 @@ class SharedPriors(Settings):
         fixed(0), description="Of successive recruitment draws."
     )
     recruit_deviations: Annotated[Priors, Domain(per="year")] = Field(
-        fixed(0), description="Log recruitment multiplier in each of `deviation_years`."
+        fixed(0), description="Of log recruitment, in each of `deviation_years`."
     )
     spawning: Annotated[Priors, Domain(0, 1, per="quarter")] = Field(
         fixed(1), description="Share of mature fish that spawn in each quarter. Only reported."

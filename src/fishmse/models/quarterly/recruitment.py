@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from fishmse.common.arrays import Array
+from fishmse.common.priors import Prior
 from fishmse.models.base import Samples
 from fishmse.models.quarterly.biology import members
 
@@ -17,12 +18,11 @@ def draws_per_year(settings: "QuarterlyModel") -> int:
 
 
 def in_history(settings: "QuarterlyModel", samples: Samples) -> Array:
-    """Fitted deviations have no bias correction; the random ones that follow them do."""
     multiplier = np.ones((len(samples["b0"]), 4 * len(settings.years)))
     if settings.deviation_years:
         first, last = (4 * (year - settings.history[0]) for year in settings.deviation_years)
-        deviations = members(samples, "recruit_deviations", settings.members("year"))
-        multiplier[:, first : last + 4] = np.repeat(np.exp(deviations), 4, axis=1)
+        logs = _deviations(settings, samples)
+        multiplier[:, first : last + 4] = np.repeat(np.exp(logs), 4, axis=1)
         if settings.random_history:
             normals = members(samples, "recruit_draws", settings.random_history)
             multiplier[:, last + 4 :] = _random(settings, samples, normals)
@@ -40,10 +40,37 @@ def in_future(settings: "QuarterlyModel", samples: Samples, normals: Array) -> A
     return multiplier
 
 
+def _deviations(settings: "QuarterlyModel", samples: Samples) -> Array:
+    """(set, year of `deviation_years`): log multipliers."""
+    years = settings.members("year")
+    logs = members(samples, "recruit_deviations", years)
+    if settings.recruitment_join == "restart":
+        return logs
+    priors = settings.deviation_priors()
+    excess = {id(prior): prior for prior in priors}  # one prior usually serves every year
+    found = {key: _excess(prior) for key, prior in excess.items()}
+    return logs - [found[id(prior)] for prior in priors]
+
+
+def _excess(prior: Prior) -> float:
+    """How far a deviation's spread raises the log of its mean multiplier."""
+    if prior.normal and not prior.within:
+        return prior.normal[1] ** 2 / 2
+    values = prior.quantile((np.arange(1000) + 0.5) / 1000)
+    return 0.0 if prior.fixed is not None else float(np.log(np.exp(values - values.mean()).mean()))
+
+
 def _random(settings: "QuarterlyModel", samples: Samples, normals: Array) -> Array:
     sd, rho = samples["recruit_sd"], samples["recruit_autocorrelation"]
-    deviation, logs = np.zeros(len(sd)), np.empty(normals.shape)
-    for draw in range(normals.shape[1]):
-        deviation = rho * deviation + np.sqrt(1 - rho**2) * sd * normals[:, draw]
+    deviation, logs = None, np.empty(normals.shape)
+    if settings.recruitment_join == "restart":
+        deviation = np.zeros(len(sd))
+    elif settings.deviation_years:
+        deviation = _deviations(settings, samples)[:, -1] + sd**2 / 2
+    for draw, normal in enumerate(normals.T):
+        if deviation is None:
+            deviation = sd * normal
+        else:
+            deviation = rho * deviation + np.sqrt(1 - rho**2) * sd * normal
         logs[:, draw] = deviation - sd**2 / 2
     return np.repeat(np.exp(logs), 4 // draws_per_year(settings), axis=1)

@@ -1,33 +1,38 @@
-"""Equilibria under constant fishing: the yield curve, MSY, and a chosen level of B0."""
+"""Steady states under constant fishing: solved for if it has no seasons, and run to if it has."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import elementwise
 
-from fishmse.common.arrays import Array, total
+from fishmse.common.arrays import Array, mean, total
+from fishmse.models import steady_states
+from fishmse.models.quarterly.batch import Batch, Fishing
 from fishmse.models.quarterly.biology import Biology
+from fishmse.models.steady_states import SPAN, Steady, root
 
 HIGHEST_RATE = 0.99
-CURVE_POINTS = 25
 
 
-class State(NamedTuple):
-    rate: Array  # u: a quarter's catch over the main fisheries' vulnerable biomass
-    catch: Array  # a year
-    spawners: Array
-    yield_per_recruit: Array  # tonnes
+class Measured(NamedTuple):
+    """What some fisheries meet in a steady state."""
+
+    caught: Array  # (set, 1, gear, class): the make-up of their catch
+    fishable: Array  # (set, 1) numbers
 
 
-class Steady(NamedTuple):
-    ordered: Array  # the u that an F control must set
-    rates: Array  # (set, region, gear)
-    numbers: Array  # (set, region, class) per recruit, just before fishing
-    spawners: Array  # per recruit
-    recruits: Array  # a quarter
+def measure(biology: Biology, fisheries: Array, numbers: Array, rates: Array) -> Measured:
+    """`numbers` (set, region, class) are just before fishing. `fisheries` are (region, gear) flags."""
+    met = numbers[:, :, None] * biology.selectivity[:, None] * fisheries[..., None]
+    sought = total(rates[..., None] * biology.selectivity[:, None], 2)
+    caught = total(met * rates[..., None] / np.maximum(1, sought[:, :, None]), 1)
+    return Measured(caught[:, None], total(total(total(met, 3), 2), 1)[:, None])
+
+
+def _f(rate: Array) -> Array:
+    return -np.log1p(-np.minimum(rate, HIGHEST_RATE))
 
 
 @dataclass(frozen=True)
@@ -35,117 +40,147 @@ class Equilibria:
     """Searches run on the intensity that multiplies the pattern, for which the state is direct."""
 
     biology: Biology
-    pattern: Array  # (set, region, gear)
+    pattern: Array  # (set, quarter, region, gear)
     main: Array  # (region, gear) flags
     multiplier: Array  # (set,) on recruitment
 
-    def _taken(self, sets: Array) -> Array:
-        """(set, region, class) at intensity 1."""
-        return total(self.pattern[sets, :, :, None] * self.biology.selectivity[sets, None], 2)
+    @property
+    def sets(self) -> Array:
+        return np.arange(len(self.pattern))
 
-    def at(self, intensity: Array, sets: Array) -> State:
-        biology = self.biology.take(sets)
-        taken = np.minimum(1, intensity[:, None, None] * self._taken(sets))
-        numbers, spawners, recruits = biology.equilibrium(1 - taken, self.multiplier[sets])
-        biomass = numbers * biology.weight[:, None]
-        catch = total(total(biomass * taken, 1), 1)
-        regions, gears = np.nonzero(self.main)
-        v_main = total(total(biomass[:, regions] * biology.selectivity[:, gears], 1), 1)
-        return State(catch / v_main, 4 * catch * recruits, spawners * recruits, catch)
-
-    def steady(self, intensity: Array, sets: Array) -> Steady:
-        """Unlike `at`, it holds beyond `highest`, where rates meet their cap and gears compete."""
-        biology, sought = self.biology.take(sets), intensity[:, None, None] * self.pattern[sets]
+    def _solve(self, intensity: Array, sets: Array) -> tuple[Steady, Array, Array, Array]:
+        """Also its numbers and its spawners, both per recruit, and its recruits a quarter."""
+        biology, sought = self.biology.take(sets), intensity[:, None, None] * self.pattern[sets, 0]
         rates = np.minimum(1, sought)
         taken = np.minimum(1, total(rates[..., None] * biology.selectivity[:, None], 2))
         numbers, spawners, recruits = biology.equilibrium(1 - taken, self.multiplier[sets])
-        vulnerable = total(numbers[:, :, None] * biology.exploitable[:, None], 3)
+        biomass = numbers * biology.weight[:, None]
+        catch = total(total(biomass * taken, 1), 1)
+        vulnerable = (biomass[:, :, None] * biology.selectivity[:, None]).cumsum(axis=3)[..., -1]
         v_main = np.maximum(total(vulnerable[:, self.main], 1), 1e-300)
         ordered = total(total(sought * vulnerable, 2), 1) / v_main
-        return Steady(ordered, rates, numbers, spawners, recruits)
+        f_set = -np.log1p(-np.minimum(ordered, 1 - 1e-9))
+        state = Steady(_f(catch / v_main), f_set, 4 * catch * recruits, spawners * recruits, catch)
+        return state, numbers, spawners, recruits
+
+    def at(self, intensity: Array, sets: Array) -> Steady:
+        return self._solve(intensity, sets)[0]
+
+    def spawners_per_recruit(self, intensity: Array, sets: Array) -> Array:
+        return self._solve(intensity, sets)[2]
+
+    def measured(self, intensity: Array, fisheries: Array, per_recruit: bool) -> Measured:
+        """If `per_recruit`, recruitment is taken to stay at its unfished level."""
+        _, numbers, _, recruits = self._solve(intensity, self.sets)
+        recruits = unfished(self.biology)[1] if per_recruit else recruits
+        rates = np.minimum(1, intensity[:, None, None] * self.pattern[:, 0])
+        caught, fishable = measure(self.biology, fisheries, numbers, rates)
+        return Measured(caught, fishable * recruits[:, None])
+
+    @cached_property
+    def usual(self) -> Array:
+        """The intensity that empties some class. Yield can go on rising beyond it."""
+        taken = total(self.pattern[:, 0, :, :, None] * self.biology.selectivity[:, None], 2)
+        return np.asarray(1 / taken.max(axis=(1, 2)))
+
+    def ordering(self, rate: float) -> Array:
+        """The intensity at which an F control orders this harvest rate."""
+
+        def excess(x: Array, sets: Array) -> Array:
+            return -np.expm1(-self.at(x, sets).f_set) - rate
+
+        inside = excess(self.usual, self.sets) > 0
+        low, high = np.where(inside, 0, self.usual), self.usual * np.where(inside, 1, 1000)
+        return root(excess, low, high)[0]
 
     @cached_property
     def highest(self) -> Array:
-        """The intensity at which the yield curve ends: that of HIGHEST_RATE, or of emptying some class."""
-        whole_class = 1 / self._taken(np.arange(len(self.pattern))).max(axis=(1, 2))
-        zero = np.zeros(len(whole_class))
-        return _root(lambda x, s: self.at(x, s).rate - HIGHEST_RATE, zero, whole_class)[0]
-
-    def at_rate(self, rate: Array) -> Array:
-        """The intensity that gives each set its harvest rate."""
-        return _root(lambda x, s: self.at(x, s).rate - rate[s], 0 * rate, self.highest)[0]
-
-    @cached_property
-    def _highest_ordered(self) -> Array:
-        """The intensity at which an F control orders HIGHEST_RATE."""
-        low, high = self.highest, 1000 * self.highest
-        return _root(lambda x, s: self.steady(x, s).ordered - HIGHEST_RATE, low, high)[0]
+        return self.ordering(HIGHEST_RATE)
 
     def at_spr(self, share: float) -> tuple[Array, Array]:
-        """The intensity that leaves this share of spawners per recruit, and flags as from `_root`.
+        """The intensity that leaves this share of spawners per recruit, and flags as from `root`."""
+        zero, spawners = np.zeros(len(self.pattern)), self.spawners_per_recruit
+        wanted = share * spawners(zero, self.sets)
+        return root(lambda x, s: 1 - spawners(x, s) / wanted[s], zero, self.highest)
 
-        Fish may spawn before they are selected, so a low share often lies beyond `highest`.
-        """
-        zero, high = np.zeros(len(self.pattern)), self._highest_ordered
-        wanted = share * self.steady(zero, np.arange(len(zero))).spawners
-        return _root(lambda x, s: 1 - self.steady(x, s).spawners / wanted[s], zero, high)
-
-    def reference_points(self, level: float, lowest_rate: float) -> dict[str, Array]:
-        """An optimum that is not inside the range of rates is put on its bound, and flagged."""
-        b0 = self.biology.b0
-        sets = np.arange(len(b0))
-        low, high = self.at_rate(np.full(len(sets), lowest_rate)), self.highest
-
-        # Closer together at low rates, where an unproductive stock's whole curve lies.
-        grid = low[:, None] + (high - low)[:, None] * np.linspace(0, 1, CURVE_POINTS) ** 2
-        curve = State(*np.stack([self.at(points, sets) for points in grid.T], axis=-1))
-        optimum, msy_on_bound = self._optimum(grid, curve.catch)
-        at_level, level_on_bound = _root(
-            lambda x, s: level - self.at(x, s).spawners / b0[s], low, high
+    def reference_points(self, level: float, lowest_rate: float) -> tuple[dict[str, Array], Array]:
+        """And the intensity of MSY."""
+        span = (self.ordering(lowest_rate), self.highest)
+        return steady_states.reference_points(
+            self.at, self.biology.b0, level, span, self.usual, self.tolerance
         )
-        msy, depleted = self.at(optimum, sets), self.at(at_level, sets)
-        return {
-            "u_msy": msy.rate,
-            "f_msy": -np.log1p(-msy.rate),
-            "msy": msy.catch,
-            "b_msy": msy.spawners,
-            "msy_on_bound": msy_on_bound,
-            "u_level": depleted.rate,
-            "f_level": -np.log1p(-depleted.rate),
-            "catch_level": depleted.catch,
-            "b_level": depleted.spawners,
-            "level_on_bound": level_on_bound,
-            "curve_rate": curve.rate,
-            "curve_catch": curve.catch,
-            "curve_status": curve.spawners / b0[:, None],
-            "curve_yield_per_recruit": curve.yield_per_recruit * 1000,
-        }
 
-    def _optimum(self, grid: Array, catch: Array) -> tuple[Array, Array]:
-        sets, best = np.arange(len(grid)), catch.argmax(axis=1)
-        left, middle, right = (
-            grid[sets, np.clip(best + i, 0, CURVE_POINTS - 1)] for i in (-1, 0, 1)
-        )
-        # At an end of the grid, a point just inside it tells whether the curve turns before the end.
-        nudge = 1e-6 * (right - left)
-        inside = np.clip(middle, left + nudge, right - nudge)
-        found = elementwise.find_minimum(
-            lambda x, s: -self.at(x, s.astype(int)).catch,
-            (left, inside, right),
-            args=(sets,),
-            tolerances={"xrtol": 1e-7},
-        )
-        turns = (found.status == 0) & (catch.max(axis=1) > 0)
-        return np.where(turns, found.x, middle), ~turns
+    @property
+    def tolerance(self) -> float:
+        return 1e-7
 
 
-def _root(rising: Callable[[Array, Array], Array], low: Array, high: Array) -> tuple[Array, Array]:
-    """Where each set's rising function is 0, or else the nearer bound; and which are on a bound."""
-    found = elementwise.find_root(
-        lambda x, sets: rising(x, sets.astype(int)),
-        (low, high),
-        args=(np.arange(len(low)),),
-        tolerances={"xrtol": 1e-11},
+@dataclass(frozen=True)
+class Seasonal(Equilibria):
+    """From long runs of the model itself. The intensity is the F that a control orders."""
+
+    kernel: Callable[..., None]
+    season: Array  # (set, quarter): multiplies F
+
+    def _last_year(
+        self, f: Array, sets: Array, per_recruit: bool, measured: Array | None = None
+    ) -> Batch:
+        def batch_of(rows: Array, numbers: Array, years: int, last: bool = False) -> Batch:
+            own, biology = sets[rows], self.biology.take(sets[rows])
+            multiplier = np.ones((len(own), 4 * years))
+            if per_recruit:
+                biology = replace(biology, steepness=np.ones(len(own)))
+            else:
+                multiplier *= self.multiplier[own, None]
+            pattern, no_groups = self.pattern[own], np.zeros((0, *self.main.shape), bool)
+            shares = np.zeros((years, *pattern.shape[1:]))
+            counted = measured if last else None
+            fishing = Fishing(self.main, no_groups, shares, pattern, pattern, counted)
+            batch = Batch(self.kernel, biology, numbers, multiplier, fishing, keep=last)
+            batch.order_views[2][:] = -np.expm1(-f[rows] * self.season[own].T)[..., None]
+            return batch
+
+        def runner(rows: Array) -> Callable[[Array], Array]:
+            return batch_of(rows, start[rows], SPAN).rerun
+
+        start, weight = self.biology.unfished[sets], self.biology.weight[sets, None]
+        batch = batch_of(np.arange(len(sets)), steady_states.settle(start, weight, runner), 1, True)
+        batch.run()
+        return batch
+
+    def _long_run(self, f: Array, sets: Array, per_recruit: bool) -> Steady:
+        batch = self._last_year(f, sets, per_recruit)
+        year = batch.outcome(0)
+        recruits = total(total(batch.layout.gather(batch.record.recruits)[0]))
+        ratio = year.catch / np.maximum(recruits, 1e-300)
+        return Steady(year.f[:, 0], f, year.catch[:, 0], year.biomass[:, 0], ratio[:, 0])
+
+    def at(self, intensity: Array, sets: Array) -> Steady:
+        return steady_states.by_long_runs(self._long_run, self.biology.b0)(intensity, sets)
+
+    def spawners_per_recruit(self, intensity: Array, sets: Array) -> Array:
+        return self._long_run(intensity, sets, True).spawners
+
+    def measured(self, intensity: Array, fisheries: Array, per_recruit: bool) -> Measured:
+        return Measured(*self._last_year(intensity, self.sets, per_recruit, fisheries).counted(0))
+
+    @cached_property
+    def usual(self) -> Array:
+        """A quarter's natural mortality, which is of the order of Fmsy."""
+        return mean(-np.log(self.biology.survival), 1)
+
+    def ordering(self, rate: float) -> Array:
+        """In the busiest quarter."""
+        return np.asarray(-np.log1p(-rate) / self.season.max(axis=1))
+
+    @property
+    def tolerance(self) -> float:
+        return 1e-4
+
+
+def unfished(biology: Biology) -> tuple[Array, Array]:
+    """The numbers per recruit, just before fishing, and the recruits a quarter."""
+    numbers, _, recruits = biology.equilibrium(
+        np.ones(biology.unfished.shape), np.ones(len(biology.b0))
     )
-    unbracketed = found.status == -1
-    return np.where(unbracketed, np.where(found.f_bracket[0] > 0, low, high), found.x), unbracketed
+    return numbers, recruits

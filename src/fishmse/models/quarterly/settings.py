@@ -26,7 +26,7 @@ from fishmse.common.settings import (
     require_known,
     require_within,
 )
-from fishmse.models.criteria import Bounded, Criterion, HarvestRate, Status, Trend
+from fishmse.models.criteria import Bounded, CatchTaken, Criterion, HarvestRate, Status, Trend
 from fishmse.models.quarterly import iotc
 from fishmse.models.quarterly.inputs import Bins, compositions, mortality
 from fishmse.models.quarterly.priors import AgePriors, SharedPriors, SizePriors
@@ -51,6 +51,11 @@ class Future(SharedFuture):
         "recent",
         description="Under F control, and for reference points: spread fishing like the recent "
         "harvest rates, or equally over the main fisheries.",
+    )
+    recent_rates: Literal["by_quarter", "geometric"] = Field(
+        "by_quarter",
+        description="Recent fishing is each fishery's mean rate in each quarter of the year; or, as "
+        "in the skipjack studies, the geometric mean of its rates above 0, in every quarter alike.",
     )
 
 
@@ -111,10 +116,11 @@ class LengthQuantiles(Criterion):
         return f"length quantiles of every gear{self._when()}"
 
 
-AnyCriterion = Status | HarvestRate | Trend | Mortality | LengthQuantiles
+AnyCriterion = Status | CatchTaken | HarvestRate | Trend | Mortality | LengthQuantiles
 
 
 class QuarterlyModel(ModelSettings):
+    outlined_in = "fishmse.models.quarterly.outline"
     f_unit: ClassVar[str] = "per quarter"
     criteria = get_args(AnyCriterion)
     methods = (*ModelSettings.methods, "mcmc")
@@ -137,6 +143,11 @@ class QuarterlyModel(ModelSettings):
     )
     recruitment_draws: Literal["yearly", "quarterly"] = Field(
         "yearly", description="How often random recruitment is drawn."
+    )
+    recruitment_join: Literal["continuous", "restart"] = Field(
+        "continuous",
+        description="Deviations are corrected for their prior's spread, and random recruitment goes "
+        "on from the last; or, as in the skipjack studies, they are not, and it starts from 0.",
     )
     priors: SharedPriors
     future: Future = Field(Future(), description="Fishing and recruitment in the projection.")
@@ -192,6 +203,9 @@ class QuarterlyModel(ModelSettings):
         draws = {f"recruit_draws[{step}]": standard for step in self.random_history}
         return super().parameters() | draws
 
+    def deviation_priors(self) -> list[Prior]:
+        return self._by_member("recruit_deviations", "year", self.priors.recruit_deviations)
+
     def _by_member(self, name: str, per: str, given: Any) -> list[Any]:
         return self._by_knot(given) if per == "knot" else super()._by_member(name, per, given)
 
@@ -221,7 +235,7 @@ class QuarterlyModel(ModelSettings):
             for n, p in self.parameters().items()
             if n not in past
         }
-        future = self.future.model_dump(include={"f_pattern", "recruitment"})
+        future = self.future.model_dump(include={"f_pattern", "recent_rates", "recruitment"})
         rest = self.model_dump(include={"reference_points", "recent_years", "sampling"})
         return rest | {"priors": priors, "future": future}
 
@@ -330,5 +344,10 @@ class AgeModel(QuarterlyModel):
     )
     mortality_at_age: Annotated[list[Positive], Field(min_length=1)] = Field(
         [1], description="Multiplies `mortality` in each year of age; the last value carries on."
+    )
+    unfished: Literal["equilibrium", "published"] = Field(
+        "equilibrium",
+        description="With movement, `spawner_share` gives B0 by region only roughly. B0 is the "
+        "model's own equilibrium; or, as in the skipjack studies, exactly those shares.",
     )
     priors: AgePriors = Field(description="A number or a distribution for each parameter.")

@@ -89,16 +89,18 @@ class Future:
         self.creep = 0 if ideal else self.p["creep"]
 
     def advance(self, level, in_force):
-        biomass, year = self.biomass, self.year
-        status_quo = self.recent * (1 + self.creep) ** (year + 1) * biomass
+        biomass = self.biomass
+        status_quo = self.recent * (1 + self.creep) ** (self.year + 1) * biomass
         unit = {
             Control.EFFORT: status_quo,
             Control.CATCH: 1,
             Control.F: biomass,
             Control.LAST_CATCH: self.block["history_catch"][:, -1:],
         }[self.control]
-        wanted = np.where(in_force, level * unit * self.overcatch, status_quo)
-        multiplier = self.block["recruitment"][:, year, None]
+        return self.take(np.where(in_force, level * unit * self.overcatch, status_quo), None)
+
+    def take(self, wanted, split):
+        biomass, multiplier = self.biomass, self.block["recruitment"][:, self.year, None]
         catch, grown, self.biomass = one_year(self.p, biomass, wanted, multiplier)
         self.year += 1
         return outcome(biomass, self.biomass, catch, grown, self.groups)

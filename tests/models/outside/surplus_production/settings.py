@@ -5,13 +5,19 @@ from pydantic import Field
 from fishmse.common.priors import Prior, fixed
 from fishmse.common.settings import Settings
 from fishmse.models.criteria import Status
-from fishmse.models.settings import Domain, ModelSettings, NonNegativePrior, PositivePrior
+from fishmse.models.settings import (
+    Domain,
+    ModelSettings,
+    NonNegativePrior,
+    PositivePrior,
+    TonnesPrior,
+)
 
 SharePrior = Annotated[Prior, Domain(0, 1, open_low=True)]
 
 
 class Priors(Settings):
-    b0: PositivePrior = Field(description="Unfished biomass (t).")
+    b0: TonnesPrior = Field(description="Unfished biomass (t).")
     growth_rate: PositivePrior = Field(description="Of a very small stock, per year.")
     shape: PositivePrior = Field(fixed(1), description="Of the curve; 1 is Schaefer's.")
     start: SharePrior = Field(fixed(1), description="Biomass over b0 as history begins.")
