@@ -8,18 +8,21 @@ import numpy as np
 
 from fishmse.common.arrays import Array
 from fishmse.common.streams import Streams
-from fishmse.models.base import Block, OperatingModel
+from fishmse.models.base import Block, Control, OperatingModel, Outcome
 from fishmse.models.settings import Group
-from fishmse.observation.data import Classifier
+from fishmse.observation.data import Classifier, Data
+from fishmse.observation.interim import GivenYears
 from fishmse.observation.observer import Observer
 from fishmse.procedures.base import Procedure, batches
 from fishmse.procedures.management import Manager
+from fishmse.procedures.units import units_of
 
 if TYPE_CHECKING:
     from fishmse.models.settings import ModelSettings
     from fishmse.observation.settings import Observation
     from fishmse.tables.tidy import Inputs
 
+ROUNDING = 1e-6  # of a catch limit; what is left within this counts as caught
 AT_FLOOR = {"at_floor": ("1 if the advice in force is at or below its floor, or else 0", "1")}
 
 
@@ -38,6 +41,7 @@ def measures(model: "ModelSettings", recorded: Recorded) -> dict[str, tuple[str,
         "catch": ("Catch", "t"),
         "control": ("The advice in force, before implementation error; NaN until there is one", ""),
         "failed": ("1 if the year's decision failed, 0 if it succeeded, NaN if none was due", "1"),
+        "uncaught": ("Share of the catch limit that the fleet sought, but could not take", "1"),
         **{f"catch_{gear}": (f"Catch of {gear}", "t") for gear in model.gears},
         **{
             f"abundance_{name}": (f"Vulnerable biomass of {name} over its last in history", "1")
@@ -67,6 +71,12 @@ class ClosedLoop:
     recorded: Recorded
     streams: Streams
     trees: Mapping[str, Classifier] = field(default_factory=dict)
+    given: GivenYears = field(default_factory=GivenYears)
+
+    @property
+    def years(self) -> int:
+        """From the first decision on."""
+        return self.model.years - len(self.given)
 
     @property
     def measures(self) -> dict[str, tuple[str, str]]:
@@ -80,7 +90,7 @@ class ClosedLoop:
         dtype: type = np.float32,
     ) -> Array:
         """The annual measures, (measure, year, replicate, mp)."""
-        shape = (len(self.measures), self.model.years, len(block["replicate"]))
+        shape = (len(self.measures), self.years, len(block["replicate"]))
         result: Array = np.empty((*shape, len(mps)), dtype)
         for positions, parameters in batches(mps):
             whole = len(positions) == len(mps)
@@ -90,11 +100,26 @@ class ClosedLoop:
                 result[..., positions] = part
         return result
 
+    def interim(self, block: Block) -> dict[str, Array]:
+        """What the years before the first decision add to a block, each (replicate, year)."""
+        if not self.given:
+            return {}
+        projection, found = self.model.project(block, 1, Control.CATCH, []), []
+        for catch in self.given.catches:
+            year = projection.take(*catch)
+            found.append(np.hstack([year.biomass / block["b0"][:, None], year.f, year.catch]))
+        names = ("interim_status", "interim_f", "interim_catch")
+        return dict(zip(names, np.array(found).T, strict=True))
+
     def run(
         self, block: Block, procedure: Procedure, parameters: Mapping[str, Any], out: Array
-    ) -> None:
-        """Fills `out` (measure, year, replicate, mp). Float parameters broadcast to (replicate, mp)."""
-        years, shape = self.model.years, out.shape[2:]
+    ) -> Data:
+        """Fills `out` (measure, year, replicate, mp), and returns all that has been observed.
+
+        Float parameters broadcast to (replicate, mp).
+        """
+        years, shape = self.years, out.shape[2:]
+        manager = Manager(procedure, parameters, shape, years, self.given.limit)
         observer = Observer(
             self.observation,
             self.model,
@@ -103,6 +128,9 @@ class ClosedLoop:
             self.streams,
             procedure.needs,
             shape[1],
+            given=self.given,
+            lag=manager.lag,
+            index_units=any(unit.index for unit in units_of(procedure).values()),
         )
         observer.supply_trees(self.trees)
         recorded = [Group(group) for _, group in sorted(self.recorded.abundance.items())]
@@ -111,13 +139,16 @@ class ClosedLoop:
         projection = self.model.project(
             block, shape[1], procedure.control, observer.groups + recorded
         )
-        status, f, catch, control, failed = out[:5]
+        status, f, catch, control, failed, uncaught = out[:6]
         gears, named = len(self.model.gears), self.model.settings.measures()
         by_gear, abundance, extra, at_floor = np.split(
-            out[5:], np.cumsum([gears, len(recorded), len(named)])
+            out[6:], np.cumsum([gears, len(recorded), len(named)])
         )
 
-        manager = Manager(procedure, parameters, shape, years)
+        tonnes = {Control.CATCH: np.ones((1, 1)), Control.LAST_CATCH: _landed(last)[0, :, None]}
+        overcatch, uncaught[:] = self.model.settings.future.overcatch, 0
+        for given in self.given.catches:
+            observer.observe(projection.take(*given))
         for step in range(years):
             due = manager.is_due(step)
             failed[step] = manager.decide(observer.data(manager.lag)) if due else np.nan
@@ -129,12 +160,22 @@ class ClosedLoop:
 
             np.divide(outcome.biomass, block["b0"][:, None], out=status[step])
             f[step], catch[step], control[step] = outcome.f, outcome.catch, in_force
+            if procedure.control in tonnes:
+                landed = _landed(outcome) / np.maximum(tonnes[procedure.control], 1e-300)
+                short = np.minimum(in_force, level * overcatch) - landed
+                np.divide(short, in_force, out=uncaught[step], where=short > ROUNDING * in_force)
             by_gear[:, step] = outcome.catch_by_gear
             np.divide(outcome.abundance[len(observer.groups) :], base, out=abundance[:, step])
             for values, name in zip(extra, named, strict=True):
                 values[step] = outcome.extra[name]
             if len(at_floor):
                 at_floor[0, step] = in_force <= manager.floor * (1 + 1e-9)
+        seen = observer.data()
         observer.close()
         if not (np.isfinite(status[-1]).all() and np.isfinite(catch[-1]).all()):
             raise FloatingPointError("the operating model's state is not finite")
+        return seen
+
+
+def _landed(outcome: Outcome) -> Array:
+    return outcome.catch if outcome.limited_catch is None else outcome.limited_catch

@@ -6,7 +6,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
+from fishmse.common.errors import InputError
 from fishmse.common.summary import PERCENTS, summarise
+from fishmse.decisions.across_replicates import estimate
 from fishmse.decisions.statistics import STATISTICS
 from fishmse.study.experiment import Experiment
 from fishmse.study.parts import catalogue_of
@@ -19,6 +21,7 @@ SERIES = {
     "catch": [200, 300, 150, 0, 100, 150],
     "control": [NAN, 5, 5 * (1 + 1e-7), 0, 2, 3],
     "failed": [1, NAN, 0, NAN, 0, 0],
+    "uncaught": [0, 0, 0.4, 0, 0, 1 / 3],
     "catch_PS": [6, 0, 0, 0, 0, 0],
     "abundance_western_ps": [1, 2, 4, 8, 1, 1],
 }
@@ -47,6 +50,18 @@ BY_HAND = {
     "above_10": 5 / 6,
     "ever_below_20": 1,
     "ever_below_10": 1,
+    "max_risk_20": 1,
+    "max_risk_10": 1,
+    "max_risk_20_late": 0,
+    "risk_blim": 3 / 6,
+    "risk_half": 1 / 6,
+    "risk_third": 3 / 6,
+    "ever_below_blim_first": 0,
+    "ever_below_half": 1,
+    "max_risk_blim_late": 1,
+    "uncaught_share": (5 * 0.4 + 3 / 3) / 15,
+    "catch_variability": (200 + 100 + 150 + 150 + 100 + 50) / 900,
+    "catch_variability_closed": 2,
     "mean_catch": 150,
     "mean_catch_PS": 1,
     "above_baseline": 4 / 6,
@@ -69,8 +84,10 @@ BY_HAND = {
 
 @pytest.fixture(scope="module")
 def catalogue():
-    windows = {"late": [2017, 2018], "first": 1}
+    windows = {"late": [2017, 2018], "first": 1, "closed": 4}
+    limits = {"blim": {"tonnes": 390}, "half": {"b_msy": 0.5}, "third": {"b0": 0.33}}
     overrides = {"years": 6, "statistics.baseline_catch": 150, "statistics.windows": windows}
+    overrides["statistics.limits"] = limits
     return catalogue_of(Experiment.load(overrides=overrides).study)
 
 
@@ -80,9 +97,26 @@ def test_by_hand(catalogue, name):
         key: np.reshape(values, (6, 1, 1)).astype(np.float32) for key, values in SERIES.items()
     }
     block = {key: np.array([value], dtype=float) for key, value in BLOCK.items()}
-    assert catalogue.compute(measures, block, name)[name].item() == pytest.approx(
+    assert estimate(catalogue.rows(measures, block, name))[0].item() == pytest.approx(
         BY_HAND[name], rel=1e-6
     )
+
+
+def test_the_worst_year_is_found_after_the_scenarios_are_weighted():
+    early, late = np.zeros((2, 3, 10, 1))
+    early[0, :4], early[1, :3], late[2, :5], late[1, 2:6] = 1, 1, 1, 1
+    assert [estimate(rows)[0].item() for rows in (early, late)] == pytest.approx([0.4, 0.5])
+    risk, error = estimate((early + late) / 2)
+    assert risk == pytest.approx(0.35)
+    assert error == pytest.approx(
+        np.std([0.5, 0.5, 1, 0.5, 0.5, 0.5, 0, 0, 0, 0], ddof=1) / 10**0.5
+    )
+
+
+@pytest.mark.parametrize("limit", [{}, {"b0": 0.2, "tonnes": 5}, {"b0": 20}])
+def test_a_limit_must_be_one_plausible_level(limit):
+    with pytest.raises(InputError, match=r"statistics\.limits\.low"):
+        Experiment.load(overrides={"statistics.limits": {"low": limit}})
 
 
 def test_every_statistic_has_a_case():

@@ -60,7 +60,9 @@ def test_observations_are_kept_with_their_gaps_and_q_is_fitted():
         np.array([3.0, 1, 4, 2, 2]),
         np.ones(5),
     )
-    settings = Index(fisheries=["x"], sd=0, beta=0.5, creep=0.1, quarter_effects=(1, 2, 3, 4))
+    settings = Index(
+        fisheries=["x"], sd=0, beta=0.5, creep=0.1, quarter_effects=(1, 2, 3, 4), units="as_given"
+    )
     series = IndexSeries(
         settings, np.array([[9.0], [1], [64]]), quarters, np.zeros((5, 1)), slice(0, 3)
     )

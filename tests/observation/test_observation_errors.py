@@ -139,7 +139,7 @@ def test_mean_length_matches_fish_drawn_one_by_one():
 def test_a_real_index_can_go_on_with_the_errors_of_its_past():
     rng, residuals = np.random.default_rng(3), np.sin(np.arange(40) / 2) / 4
     observed = Series(np.arange(40), np.full(40, -1), 7 * np.exp(residuals), np.ones(40))
-    settings = Index(fisheries=["x"], sd=0, beta=1, continuation="residuals")
+    settings = Index(fisheries=["x"], sd=0, beta=1, continuation="residuals", units="as_given")
     series = IndexSeries(
         settings, np.ones((40, 4000)), observed, rng.normal(size=(100, 4000)), slice(0, 40)
     )

@@ -7,13 +7,15 @@ import numpy as np
 
 from fishmse.common.arrays import Array, mean, total
 from fishmse.decisions.window import (
+    BiomassLimit,
     Direction,
     Statistic,
     Window,
-    above,
     below,
     count,
+    risks,
     share_of_years,
+    years_above,
 )
 
 if TYPE_CHECKING:
@@ -37,15 +39,9 @@ def _steady(measure: str, what: str) -> Statistic:
 
 
 def openmse(model: "ModelSettings") -> dict[str, Statistic]:
-    def biomass_above(level: float, of: str) -> Statistic:
-        when = f"with B above {level:.0%} of {'B0' if of == 'b0' else 'Bmsy'}"
-        return share_of_years(
-            "safety", when, "higher", lambda w: above(w["status"], level * w.status_at(of))
-        )
-
     return {
-        **{f"P{percent}": biomass_above(percent / 100, "b_msy") for percent in (10, 50, 100)},
-        **{f"P{percent}": biomass_above(percent / 100, "b0") for percent in (20, 40)},
+        **{f"P{n}": years_above(BiomassLimit(n / 100, "b_msy")) for n in (10, 50, 100)},
+        **{f"P{n}": years_above(BiomassLimit(n / 100, "b0")) for n in (20, 40)},
         "PNOF": share_of_years(
             "status", "with F below Fmsy", "higher", lambda w: below(w["f"], w.reference("f_msy"))
         ),
@@ -93,11 +89,6 @@ def indicator_rules(model: "ModelSettings") -> dict[str, Statistic]:
                 objective, f"{word} {what}", units, direction, _then(series, reduce)
             )
 
-    def overfished(when: str, level: Callable[[Window], Array | float]) -> Statistic:
-        return share_of_years(
-            "safety", f"with B below {when}", "lower", lambda w: below(w["status"], level(w))
-        )
-
     add("status", "status", "B/B0", _measure("status"), "final")
     add("status", "b_bmsy", "B/Bmsy", lambda w: w["status"] / w.status_at("b_msy"), "final")
     add(
@@ -110,10 +101,8 @@ def indicator_rules(model: "ModelSettings") -> dict[str, Statistic]:
         "final",
     )
     found |= {
-        "below_20": overfished("20% of B0", lambda w: 0.2),
-        "below_30": overfished("30% of B0", lambda w: 0.3),
-        "below_40": overfished("40% of B0", lambda w: 0.4),
-        "below_bmsy": overfished("Bmsy", lambda w: w.status_at("b_msy")),
+        **{f"below_{n}": risks(BiomassLimit(n / 100, "b0"))[0] for n in (20, 30, 40)},
+        "below_bmsy": risks(BiomassLimit(1, "b_msy"))[0],
         "mean_change": Statistic(
             "stability", "Mean signed proportional change in catch", "1", "neither", _signed_change
         ),

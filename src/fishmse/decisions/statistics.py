@@ -10,7 +10,17 @@ from fishmse.common import usercode
 from fishmse.common.arrays import Array, mean, total
 from fishmse.common.errors import InputError
 from fishmse.decisions.statistic_sets import SETS, by_region
-from fishmse.decisions.window import Statistic, Window, above, below, count, share_of_years
+from fishmse.decisions.window import (
+    BiomassLimit,
+    Statistic,
+    Window,
+    above,
+    below,
+    count,
+    risks,
+    share_of_years,
+    years_above,
+)
 from fishmse.models.base import Block
 
 if TYPE_CHECKING:
@@ -18,6 +28,10 @@ if TYPE_CHECKING:
     from fishmse.models.settings import ModelSettings
 
 FLOOR = 0.001  # on ratios inside geometric means
+RISKS = ("risk", "ever_below", "max_risk")  # what each of `statistics.limits` adds
+ON_AND_OFF = 2.0  # the variability of a fishery that opens every other year
+# Release 0.1 left these names free, so a study's own statistic takes precedence.
+YIELDING = {"max_risk_20", "max_risk_10", "catch_variability", "uncaught_share"}
 
 
 def _geomean(x: Array, over: Array | float = 1.0) -> Array:
@@ -34,6 +48,17 @@ def _mapc(window: Window) -> Array:
     catch, before = window["catch"], window.year_before("catch")
     counted = before > 0
     return total(np.where(counted, np.abs(catch - before) / before, 0)) / count(counted)
+
+
+def _variability(window: Window) -> Array:
+    catch = window["catch"]
+    change = total(np.abs(catch - window.year_before("catch")))
+    return np.minimum(change / np.maximum(total(catch), 1e-300), ON_AND_OFF)
+
+
+def _uncaught(window: Window) -> Array:
+    limit = np.fmax(window["control"], 0)
+    return total(limit * window["uncaught"]) / np.maximum(total(limit), 1e-300)
 
 
 def _variance(window: Window) -> Array:
@@ -55,12 +80,7 @@ def _ratio(
     return Statistic("status", name, "1", direction, compute)
 
 
-def _ever_below(level: float) -> Statistic:
-    description = f"Whether B ever fell below {level:.0%} of B0"
-    return Statistic(
-        "safety", description, "1", "lower", lambda w: count(below(w["status"], level)) > 0
-    )
-
+_B20, _B10 = BiomassLimit(0.2, "b0"), BiomassLimit(0.1, "b0")
 
 STATISTICS = {
     "mean_status": _ratio("Mean B/B0", "higher", lambda w: mean(w["status"])),
@@ -91,20 +111,24 @@ STATISTICS = {
     "years_to_green": Statistic(
         "status", "Mean length of a spell outside Kobe green", "years", "lower", _years_to_green
     ),
-    "above_20": share_of_years(
-        "safety", "with B above 20% of B0", "higher", lambda w: above(w["status"], 0.2)
-    ),
-    "above_10": share_of_years(
-        "safety", "with B above 10% of B0", "higher", lambda w: above(w["status"], 0.1)
-    ),
-    "ever_below_20": _ever_below(0.2),
-    "ever_below_10": _ever_below(0.1),
+    "above_20": years_above(_B20),
+    "above_10": years_above(_B10),
+    "ever_below_20": risks(_B20)[1],
+    "ever_below_10": risks(_B10)[1],
+    "max_risk_20": risks(_B20)[2],
+    "max_risk_10": risks(_B10)[2],
     "mean_catch": Statistic("yield", "Mean catch", "t", "higher", lambda w: mean(w["catch"])),
     "above_baseline": share_of_years(
         "yield",
         "with catch at or above the baseline",
         "higher",
         lambda w: ~below(w["catch"], w.baseline),
+    ),
+    "uncaught_share": Statistic(
+        "yield", "Share of the catch limit that could not be caught", "1", "lower", _uncaught
+    ),
+    "catch_variability": Statistic(
+        "stability", "Summed change in catch over summed catch", "1", "lower", _variability
     ),
     "mapc": Statistic(
         "stability", "Mean absolute proportional change in catch", "1", "lower", _mapc
@@ -171,7 +195,10 @@ def _custom(name: str, settings: "CustomStatistic", digest: str | None) -> Stati
 
 
 class Catalogue:
-    """A study's statistics: each of them in each window."""
+    """A study's statistics: each of them in each window.
+
+    `names` are those that have a value for each replicate, and `yearly` those taken across them.
+    """
 
     def __init__(
         self,
@@ -183,14 +210,22 @@ class Catalogue:
         """`code` holds the digest that each of the user's own statistics must still have."""
         self._baseline, self._windows = settings.baseline_catch, settings.steps(projection)
         self._each = [
-            *STATISTICS.items(),
+            *(item for item in STATISTICS.items() if item[0] not in YIELDING & {*settings.custom}),
+            *(
+                (f"{kind}_{name}", statistic)
+                for name, limit in sorted(settings.limits.items())
+                for kind, statistic in zip(RISKS, risks(limit.biomass()), strict=True)
+            ),
             *(item for name in sorted(set(settings.sets)) for item in SETS[name](model).items()),
             *by_region(model, settings.regions).items(),
             *((f"mean_catch_{gear}", gear_catch(gear)) for gear in model.gears),
             *((f"abundance_{n}", group_abundance(n)) for n in sorted(settings.abundance)),
             *((n, _custom(n, s, (code or {}).get(n))) for n, s in sorted(settings.custom.items())),
         ]
-        self.names = [name + suffix for suffix in self._windows for name, _ in self._each]
+        self.names, self.yearly = (
+            [n + suffix for suffix in self._windows for n, s in self._each if s.yearly == yearly]
+            for yearly in (False, True)
+        )
         self.parts = {
             name + suffix: (name, suffix) for suffix in self._windows for name, _ in self._each
         }
@@ -206,9 +241,13 @@ class Catalogue:
                 described = replace(statistic, description=statistic.description + when)
                 self.statistics[name + suffix] = described
 
-    def attributes(self, name: str) -> dict[str, str | int]:
+    def attributes(self, name: str) -> dict[str, str | float]:
         statistic, (first, last) = self.statistics[name], self.years[name]
         described = {key: getattr(statistic, key) for key in ("description", "units", "direction")}
+        if statistic.limit:
+            described |= {"limit": float(statistic.limit.level), "limit_of": statistic.limit.of}
+        if statistic.yearly:
+            described["across_replicates"] = "highest_year"
         return described | {
             "objective": statistic.objective,
             "window": self.parts[name][1][1:],
@@ -219,15 +258,30 @@ class Catalogue:
     def compute(
         self, measures: Mapping[str, Array], block: Block, only: str | None = None
     ) -> dict[str, Array]:
-        """Each is (replicate, mp)."""
-        results = {}
+        """Those of `names`, each (replicate, mp)."""
+        names = [name for name in self.names if only in (None, name)]
+        return {name: rows[0] for name, rows in self._rows(measures, block, names).items()}
+
+    def flags(self, measures: Mapping[str, Array], block: Block) -> dict[str, Array]:
+        """Those of `yearly`, each (year of its window, replicate, mp)."""
+        return self._rows(measures, block, self.yearly)
+
+    def rows(self, measures: Mapping[str, Array], block: Block, name: str) -> Array:
+        """Any statistic, as `across_replicates.estimate` takes it."""
+        return self._rows(measures, block, [name])[name].astype(float)
+
+    def _rows(
+        self, measures: Mapping[str, Array], block: Block, names: list[str]
+    ) -> dict[str, Array]:
+        windows = {
+            s: Window(measures, block, at, self._baseline) for s, at in self._windows.items()
+        }
+        results, catch = {}, measures["catch"]
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-            for suffix, steps in self._windows.items():
-                window = Window(measures, block, steps, self._baseline)
-                for name, statistic in self._each:
-                    if only in (None, name + suffix):
-                        values = np.broadcast_to(
-                            statistic.compute(window), window["catch"].shape[1:]
-                        )
-                        results[name + suffix] = values.astype(measures["catch"].dtype)
+            for name in names:
+                statistic = self.statistics[name]
+                values = statistic.compute(windows[self.parts[name][1]])
+                if not statistic.yearly:
+                    values = np.broadcast_to(values, (1, *catch.shape[1:])).astype(catch.dtype)
+                results[name] = values
         return results

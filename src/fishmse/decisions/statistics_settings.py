@@ -2,16 +2,37 @@
 
 from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from fishmse.common.settings import (
     Identifier,
     Names,
     NonNegative,
+    Positive,
     SettingError,
     Settings,
     Years,
 )
+from fishmse.decisions.window import BiomassLimit
+
+
+class Limit(Settings):
+    """A level of spawner biomass, given in one of three ways."""
+
+    b0: Annotated[Positive, Field(le=2)] | None = Field(None, description="A share of B0.")
+    b_msy: Annotated[Positive, Field(le=5)] | None = Field(None, description="A multiple of Bmsy.")
+    tonnes: Positive | None = Field(None, description="Such as Blim.")
+
+    @model_validator(mode="after")
+    def _check(self) -> "Limit":
+        if sum(value is not None for _, value in self) != 1:
+            raise ValueError("needs exactly one of b0, b_msy and tonnes")
+        return self
+
+    def biomass(self) -> BiomassLimit:
+        if self.tonnes:
+            return BiomassLimit(self.tonnes, "t")
+        return BiomassLimit(self.b0, "b0") if self.b0 else BiomassLimit(self.b_msy or 0, "b_msy")
 
 
 class CustomStatistic(Settings):
@@ -33,12 +54,15 @@ class Statistics(Settings):
     sets: list[Literal["openmse", "indicator_rules"]] = Field(
         [], description="Further sets of statistics."
     )
+    limits: dict[Identifier, Limit] = Field(
+        {}, description="Each NAME adds risk_NAME, ever_below_NAME and max_risk_NAME."
+    )
     regions: list[Identifier] = Field(
         [],
         description="Each gets statistics of its CPUE and effort; NaN in a scenario that lacks it.",
     )
     baseline_catch: NonNegative | None = Field(
-        None, description="For `above_baseline` (t). Default: the last catch of history."
+        None, description="For `above_baseline` (t). Default: the catch before the first decision."
     )
     abundance: dict[Identifier, Names] = Field(
         {}, description="Named groups of fisheries whose vulnerable biomass is recorded."

@@ -62,9 +62,9 @@ class Data:
     interval: int = 1  # years between decisions
     lead: int = 0  # whole years between the end of the series and this advice taking effect
     catch: Array  # tonnes, as reported
-    last_catch: Array  # the true catch in the last year of history
-    last_f: Array  # the F that was set in the last year of history
-    previous: Array  # the procedure's latest advice; NaN before its first
+    last_catch: Array  # the true catch in the year before the first decision
+    last_f: Array  # the F that was set in that year
+    previous: Array  # the procedure's latest advice; before its first, any limit in force, or NaN
     floor: Array | float = 0.0  # a rule that has one of its own says so here, for the statistics
     memory: dict[str, Any]  # the procedure's own, kept from one decision to the next
     # uniform(purpose, n): (n, replicate, 1) within (0, 1), new at each decision, shared by all MPs
@@ -72,6 +72,7 @@ class Data:
 
     # "indices"
     indices: dict[str, Array]  # NaN where there is no observation
+    index_units: Mapping[str, float]  # what each of those has been divided by, if it is real
     # "assessment"
     estimate: Callable[[str, ArrayLike], Array]  # see Observer.estimate
     # "life_history"

@@ -16,6 +16,7 @@ from fishmse.observation import life_history
 from fishmse.observation.at_age import AgeRecord
 from fishmse.observation.data import Data
 from fishmse.observation.indices import IndexSeries
+from fishmse.observation.interim import GivenYears
 from fishmse.observation.length_frequencies import LengthFrequencies
 
 if TYPE_CHECKING:
@@ -32,6 +33,9 @@ class Context:
     streams: Streams
     mps: int
     reference: slice
+    given: GivenYears
+    lag: int
+    index_units: bool  # whether the procedure is to see real indices in their tables' units
 
     @property
     def history(self) -> int:
@@ -84,7 +88,7 @@ class Feed:
         """Most have something to add each year."""
 
     def fill(self, data: Data, known: int, first: bool) -> None:
-        """With the first `known` years. `first` is true in the first year of the projection."""
+        """With the first `known` years. `first` is true at the first decision."""
         raise NotImplementedError
 
 
@@ -101,6 +105,8 @@ class Catches(Feed):
     def observe(self, year: int, outcome: Outcome, abundance: Array) -> None:
         reported = outcome.catch if outcome.reported_catch is None else outcome.reported_catch
         np.multiply(reported, self._errors[year, :, None], out=self._catch[year])
+        if (step := year - self.context.history) < len(self.context.given):
+            self._catch[year] = self.context.given.catches[step].total
 
     def fill(self, data: Data, known: int, first: bool) -> None:
         data.catch = _read_only(self._catch[:known])
@@ -118,7 +124,7 @@ class Indices(Feed):
         for (name, index), true in zip(self._settings.items(), abundance, strict=True):
             low, high = errors.beta
             series = IndexSeries(
-                index,
+                index.model_copy(update={"units": "as_given"}) if context.index_units else index,
                 true,
                 context.observed.get(name),
                 context.normals(f"index/{name}"),
@@ -128,6 +134,8 @@ class Indices(Feed):
                 if low == high
                 else low * (high / low) ** context.within(f"index/{name}/beta", (0, 1)),
                 unseen=0 if index.first_year is None else index.first_year - first,
+                known=context.history + len(context.given) - context.lag,
+                later=context.given.indices.get(name),
             )
             self._indices[name] = (series, context.series(series.history))
 
@@ -137,6 +145,7 @@ class Indices(Feed):
 
     def fill(self, data: Data, known: int, first: bool) -> None:
         data.indices = {name: _read_only(v[:known]) for name, (_, v) in self._indices.items()}
+        data.index_units = {name: series.unit for name, (series, _) in self._indices.items()}
 
 
 class _Estimate(Feed):

@@ -12,6 +12,7 @@ from fishmse.models.base import Block, OperatingModel, Outcome
 from fishmse.models.settings import Group
 from fishmse.observation.data import Classifier, Data
 from fishmse.observation.feeds import FEEDS, Catches, Context, Feed
+from fishmse.observation.interim import GivenYears
 
 if TYPE_CHECKING:
     from fishmse.observation.settings import Observation
@@ -19,7 +20,7 @@ if TYPE_CHECKING:
 
 
 class Observer:
-    """`needs` are those that the procedure declares."""
+    """`needs` are those that the procedure declares, and `lag` the latest years that it lacks."""
 
     def __init__(
         self,
@@ -30,9 +31,14 @@ class Observer:
         streams: Streams,
         needs: Collection[str],
         mps: int,
+        *,
+        given: GivenYears = GivenYears(),  # noqa: B008  # it is frozen
+        lag: int = 0,
+        index_units: bool = False,
     ) -> None:
+        """With `index_units`, real indices are seen as their tables have them."""
         first, last = model.settings.history
-        self._block, self._streams = block, streams
+        self._block, self._streams, self._given = block, streams, given
         self._bias = settings.assessment_bias if "assessment" in needs else None
         self._history, self._steps, self._step = last - first + 1, model.years, 0
         self._normals: dict[str, Array] = {}
@@ -43,7 +49,9 @@ class Observer:
         data.reference = slice(start - first, end - first + 1)
         data.steps_per_year, data.memory, data.estimate = model.steps_per_year, {}, self.estimate
 
-        context = Context(settings, model, observed, block, streams, mps, data.reference)
+        context = Context(
+            settings, model, observed, block, streams, mps, data.reference, given, lag, index_units
+        )
         self._feeds: list[tuple[Feed, slice]] = []
         self.groups: list[Group] = []
         for kind in [Catches] + [kind for need, kind in FEEDS.items() if need in needs]:
@@ -65,10 +73,11 @@ class Observer:
 
     def data(self, lag: int = 0) -> Data:
         data, known = self._data, self._history + self._step - lag
-        data.year, data.history_years = data.first_year + known + lag, self._history - lag
+        data.year = data.first_year + known + lag
+        data.history_years = self._history + len(self._given) - lag
         self._lag = lag
         for feed, _ in self._feeds:
-            feed.fill(data, known, self._step == 0)
+            feed.fill(data, known, self._step == len(self._given))
         return data
 
     def observe(self, outcome: Outcome) -> None:
@@ -77,6 +86,11 @@ class Observer:
             feed.observe(self._history + self._step, outcome, outcome.abundance[groups])
         if self._bias is not None:  # a model may write next year's values into the same arrays
             self._assessed.append((outcome.latest_biomass.copy(), outcome.f.copy()))
+        if self._step < len(self._given):
+            self._data.last_catch = np.full_like(
+                self._data.last_catch, self._given.catches[self._step].total
+            )
+            self._data.last_f = outcome.extra.get("f_set", outcome.f)[:, :1].copy()
         self._step += 1
 
     def close(self) -> None:
@@ -117,6 +131,10 @@ class _Truth:
     def __getitem__(self, name: str) -> Array:
         return self._block[name][:, None]
 
+    def to_order(self, name: str) -> Array:
+        """The F that a control must set, for this one to be realised."""
+        return self[f"{name}_set" if f"{name}_set" in self._block else name]
+
 
 # What can be estimated: how to find its true value, and the error and bias that it shares.
 QUANTITIES: dict[str, tuple[Callable[[_Truth], Array], str]] = {
@@ -125,7 +143,7 @@ QUANTITIES: dict[str, tuple[Callable[[_Truth], Array], str]] = {
     "b_over_bmsy": (lambda true: true.biomass / np.maximum(true["b_msy"], 1e-30), "biomass"),
     "b0": (lambda true: true["b0"], "b0"),
     "f": (lambda true: true.f, "f"),
-    "f_msy": (lambda true: true["f_msy"], "target_rate"),
+    "f_msy": (lambda true: true.to_order("f_msy"), "target_rate"),
     "f_target": (lambda true: true["f_target"], "target_rate"),
     "msy": (lambda true: true["msy"], "msy"),
     "bmsy_over_b0": (lambda true: true["b_msy"] / true["b0"], "bmsy_over_b0"),

@@ -142,7 +142,7 @@ class Index(Settings):
     )
     sd: NonNegative | None = Field(
         None,
-        description="Of the lognormal error, whose mean is 1. Default: from `errors.index_error`.",
+        description="Of the lognormal error, as a CV. Default: from `errors.index_error`.",
     )
     beta: Positive | None = Field(
         None,
@@ -158,7 +158,16 @@ class Index(Settings):
         None, description="Of a simulated index. Default: the first of history."
     )
     mean: Literal["geometric", "arithmetic"] = Field(
-        "geometric", description="Which mean of a simulated index is 1 over the reference years."
+        "geometric", description="Which mean of the index is 1 over the reference years."
+    )
+    units: Literal["relative", "as_given"] = Field(
+        "relative",
+        description="Procedures see a real index over its mean in the reference years; or as the "
+        "table has it, in which case its units can decide their advice.",
+    )
+    centre: Literal["median", "mean"] = Field(
+        "median",
+        description="Which of a real index's future errors is 1. In history it is the median.",
     )
     continuation: Literal["independent", "residuals"] = Field(
         "independent",
@@ -179,7 +188,7 @@ class AssessmentBias(Settings):
 class Observation(Settings):
     indices: dict[Name, Index] = Field({}, description="Abundance indices, by name.")
     reference_years: Years | None = Field(
-        None, description="Simulated indices average 1 over these. Default: all of history."
+        None, description="Indices average 1 over these. Default: all of history."
     )
     assessment_bias: AssessmentBias = Field(
         AssessmentBias(), description="Of the emulated assessment."

@@ -7,10 +7,11 @@ from fishmse.common.settings import NonNegative
 from fishmse.models.base import Control
 from fishmse.observation.data import Data
 from fishmse.procedures.base import procedure
+from fishmse.procedures.units import Tonnes
 
 
 @procedure(Control.CATCH)
-def constant_catch(data: Data, *, catch: NonNegative | None = None) -> Array | float:
+def constant_catch(data: Data, *, catch: Tonnes | None = None) -> Array | float:
     """The same catch limit every year. By default, the last catch of history."""
     return data.catch[data.history_years - 1] if catch is None else catch
 
@@ -21,7 +22,7 @@ def constant_effort(data: Data, *, effort: NonNegative = 1) -> float:
     return effort
 
 
-@procedure(Control.F, needs=("assessment",))
+@procedure(Control.F, needs=("assessment",), example={"f": 1, "basis": "msy"})
 def constant_f(
     data: Data, *, f: NonNegative, basis: Literal["absolute", "msy"] = "absolute"
 ) -> Array | float:

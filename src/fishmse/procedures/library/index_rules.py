@@ -79,7 +79,7 @@ def SBT1(
     gamma: Positive = 1,
     rescale: bool = False,
 ) -> Array:
-    """Scales the catch by the slope of the index, which is taken to have a historical mean of 1."""
+    """Scales the catch by the slope of the index, whose mean in the reference years is 1."""
     series = data.index(index)
     trend = slope(last(series, trend_years))
     if rescale:

@@ -3,11 +3,12 @@
 import numpy as np
 
 from fishmse.common.arrays import Array, ramp
-from fishmse.common.settings import NonNegative, Positive
+from fishmse.common.settings import NonNegative
 from fishmse.models.base import Control
 from fishmse.observation.data import Data
 from fishmse.procedures.base import procedure
 from fishmse.procedures.changes import Limited
+from fishmse.procedures.units import PositiveTonnes, Tonnes
 
 
 @procedure(
@@ -24,10 +25,10 @@ def mald2016(
     intensity: NonNegative = 1,
     threshold: NonNegative = 0.4,
     closure: NonNegative = 0.1,
-    max_catch: NonNegative = 900_000,
+    max_catch: Tonnes = 900_000,
     max_change: NonNegative = 0.3,
     precision: NonNegative = 0.1,
-    first_limit: Positive = 425_000,
+    first_limit: PositiveTonnes = 425_000,
 ) -> Limited:
     """The Maldives' 2016 proposal, as evaluated. Its limit on change also holds back a closure."""
     biomass, status = _assess(data, precision)
@@ -55,10 +56,10 @@ def resolution_16_02(
     max_intensity: NonNegative = 1,
     threshold: NonNegative = 0.4,
     safety: NonNegative = 0.1,
-    max_catch: NonNegative = 900_000,
+    max_catch: Tonnes = 900_000,
     max_change: NonNegative = 0.3,
     precision: NonNegative = 0.1,
-    first_limit: Positive | None = None,
+    first_limit: PositiveTonnes | None = None,
 ) -> Limited:
     """The rule as IOTC adopted it. At or below the safety limit the fishery closes at once."""
     biomass, status = _assess(data, precision)

@@ -21,6 +21,7 @@ from fishmse.procedures.series import (
     slope,
     trend_factor,
 )
+from fishmse.procedures.units import IndexLevel, Tonnes
 
 
 @procedure(Control.CATCH, needs=("indices",), check=check_index, frequency=3, delay=1)
@@ -45,8 +46,8 @@ def Proportional(
     data: Data,
     *,
     index: Name | None = None,
-    target_catch: NonNegative | None = None,
-    target_index: Positive | None = None,
+    target_catch: Tonnes | None = None,
+    target_index: IndexLevel | None = None,
     k1: Share = 0.25,
     k2: NonNegative = 0.75,
     responsiveness: Share = 0.5,
@@ -67,8 +68,8 @@ def CCSBT(
     k1: NonNegative = 1.5,
     k2: NonNegative = 3,
     gamma: Positive = 1,
-    target_catch: NonNegative | None = None,
-    target_index: Positive | None = None,
+    target_catch: Tonnes | None = None,
+    target_index: IndexLevel | None = None,
     epsilon_b: Share = 0.25,
     epsilon_r: Share = 0.75,
     juvenile_years: Count = 5,

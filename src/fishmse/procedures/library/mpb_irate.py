@@ -11,6 +11,7 @@ from fishmse.observation.data import Data
 from fishmse.procedures.base import Available, procedure
 from fishmse.procedures.changes import Limited
 from fishmse.procedures.library.skipjack import Responsiveness, combined_index, index_rate, smoothed
+from fishmse.procedures.units import Tonnes
 
 
 def _check(available: Available, grid: dict[str, list[Any]]) -> None:
@@ -34,7 +35,7 @@ def iRate(
     multiplier: NonNegative = 0.9,
     threshold: NonNegative = 0.7,
     limit: NonNegative = 0.2,
-    max_catch: NonNegative | None = None,
+    max_catch: Tonnes | None = None,
     max_change: Share | None = None,
 ) -> Limited:
     """As irate, with the index and the catch relative to their means in the reference years."""

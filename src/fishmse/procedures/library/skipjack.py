@@ -12,6 +12,7 @@ from fishmse.models.base import Control
 from fishmse.observation.data import Data
 from fishmse.procedures.base import procedure
 from fishmse.procedures.changes import Limited, previous_or, same_ratio
+from fishmse.procedures.units import Tonnes
 
 Responsiveness = Annotated[Positive, Field(le=1)]
 
@@ -66,7 +67,7 @@ def irate(
     multiplier: NonNegative = 0.9,
     threshold: NonNegative = 0.7,
     limit: NonNegative = 0.2,
-    max_catch: NonNegative | None = None,
+    max_catch: Tonnes | None = None,
     max_change: NonNegative | None = None,
 ) -> Limited:
     """Sets a catch limit in proportion to a smoothed index, and cuts the rate when that is low."""
