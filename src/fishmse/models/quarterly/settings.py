@@ -123,7 +123,7 @@ class QuarterlyModel(ModelSettings):
     outlined_in = "fishmse.models.quarterly.outline"
     f_unit: ClassVar[str] = "per quarter"
     criteria = get_args(AnyCriterion)
-    methods = (*ModelSettings.methods, "mcmc")
+    methods = (*ModelSettings.methods, "smc", "mcmc")
     tables = ("compositions", "mortality")
     sources = iotc.RELEASES
     instead_of_catches = "a source"
