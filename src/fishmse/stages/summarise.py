@@ -83,7 +83,9 @@ def publish(stage: Stage) -> list[Path]:
             if "r_hat" in part:
                 stage.reporter.send("note", prefix + convergence_line(part))
             for concern in concerns(part):
-                stage.reporter.send("warning" if "MCMC" in concern else "note", prefix + concern)
+                stage.reporter.send(
+                    "warning" if "NOT converged" in concern else "note", prefix + concern
+                )
         told.add(store)
 
     stores: dict[str, dict[str, dict[str, str]]] = {}
