@@ -13,9 +13,11 @@ from fishmse.decisions.advice.given import Given, Lookup, RealData
 from fishmse.decisions.advice.tables import Actual
 from fishmse.decisions.advice.text import span
 from fishmse.models.settings import ModelSettings
+from fishmse.observation.indices import unit_of
 from fishmse.observation.settings import Observation
 from fishmse.procedures.base import Procedure, batches
 from fishmse.procedures.management import Manager
+from fishmse.procedures.units import units_of
 
 RECENT_YEARS = 10  # in which a gap in a series is noted
 
@@ -44,6 +46,7 @@ class Decision:
         self._actual, self._given = actual, given
         self._lag, self._frequency = parameters["lag"], parameters["frequency"]
         self._needs, self._carried = procedure.needs, procedure.carried
+        self._index_units = any(unit.index for unit in units_of(procedure).values())
         self._transfers = parameters.get("transfers") if "transfers" in procedure.options else None
         self._start = model.years.stop if start is None else start
         self.year = max(actual.years.stop, self._start) if year is None else year
@@ -142,7 +145,10 @@ class Decision:
                 else f"the procedure reads the index {name}, which this study only simulates; "
                 "give a table of its real values with --indices"
             )
-        return self.indices.setdefault(name, self._actual.indices[name])[:, None, None].copy()
+        real, data = self.indices.setdefault(name, self._actual.indices[name]), self.data
+        history, settings = real[: len(self._model.years)], self._observation.indices[name]
+        unit = unit_of(history, settings, data.reference, data.history_years)
+        return real[:, None, None] / (1.0 if self._index_units else unit)
 
     def _uniform(self, purpose: str, count: int) -> Array:
         """Those of replicate 0 in the same year."""

@@ -19,6 +19,7 @@ from fishmse.procedures.assessments.batch import (
     observations,
 )
 from fishmse.procedures.series import positive, power, previous_tac
+from fishmse.procedures.units import PositiveTonnes
 
 Estimable = Literal["r", "capacity", "shape", "initial_depletion"]
 LOW_START, HIGH_START, BARREN = 0.02, 0.2, 1e-4  # values of Fmsy
@@ -84,7 +85,7 @@ def pella_tomlinson(
     index_timing: Share = 0.5,
     estimate: tuple[Estimable, ...] = ("r", "capacity"),
     r: Positive = 0.2,
-    capacity: Positive | None = None,
+    capacity: PositiveTonnes | None = None,
     shape: Positive = 1,
     initial_depletion: Positive = 1,
     r_cv: NonNegative = 0,
