@@ -24,6 +24,7 @@ from fishmse.decisions.tuning_settings import Tuning
 from fishmse.indicator_studies.settings import Indicators
 from fishmse.models.registry import models
 from fishmse.models.settings import ModelSettings
+from fishmse.observation.interim import Interim
 from fishmse.observation.settings import Observation
 from fishmse.study.scenarios import ScenarioSettings
 from fishmse.tables.files import Source
@@ -47,7 +48,7 @@ class Study(Settings):
         100, description="Simulated futures."
     )
     years: Annotated[Count, Field(le=limits.PROJECTION_YEARS)] = Field(
-        25, description="Length of the projection."
+        25, description="Length of the projection, from the first decision."
     )
     model: AnyModel = Field(description="The operating model.")
     data: Data = Field(
@@ -55,6 +56,7 @@ class Study(Settings):
     )
     conditioning: Conditioning = Field(Conditioning(), description="How the model meets the data.")
     observation: Observation = Field(Observation(), description="What procedures may see.")
+    interim: Interim = Field(Interim(), description="Years between history and the first decision.")
     scenarios: dict[Name, ScenarioSettings | None] = Field(
         {}, description="Named overrides of the study. Default: one, `base`, with none."
     )
@@ -68,7 +70,8 @@ class Study(Settings):
 
     @property
     def projection(self) -> range:
-        return range(self.model.history[1] + 1, self.model.history[1] + 1 + self.years)
+        first = self.interim.years(self.model).stop
+        return range(first, first + self.years)
 
     def lacks(self, need: str) -> str | None:
         """Why a procedure with this need cannot run, if it cannot."""
@@ -149,5 +152,7 @@ class Study(Settings):
             if regime.years[0] <= model.history[1]:
                 message = f"should be calendar years after {model.history[1]}"
                 raise SettingError(message, "model", "future", "recruitment", number, "years")
+        with below("interim"):
+            self.interim.check(model)
         self.statistics.steps(self.projection)
         return self
