@@ -55,6 +55,12 @@ scenarios:
         "1": {observation.indices.cpue.beta: 1}
         "2": {observation.indices.cpue.beta: 2}
         "4": {observation.indices.cpue.beta: 4}
+      start:  # the published study does not say how depleted its stock is
+        depleted:
+        near_bmsy:
+          conditioning.criteria:
+            - {kind: catch_taken, min: 0.999}
+            - {kind: msy_status, years: [2021, 2021], min: 1, max: 1.4}
 
 procedures:
   SP_MSY: {class: SP_MSY, frequency: 4}

@@ -14,7 +14,7 @@ model:
   preset: [spatial_swordfish, gradual]  # docs/age-sex-area.md lists what each preset sets
   history: [2001, 2005]
   recent_years: 1
-  fishing: [{f: 2, of: f_msy}]
+  fishing: [{f: 8, of: f_msy}]  # the source's 2 Fmsy, read as a quarter's rate: see docs/studies.md
   sampling: {bin_width: 2}
 
 scenarios:
@@ -37,6 +37,9 @@ scenarios:
       assumed:
         "0.65": {model.triggers.assumed: {steepness: 0.65}}
         "0.3":
+  no_refuge:  # as low_steepness, but the fleet never wholly leaves an area
+    role: robustness
+    set: {model.priors.steepness: 0.3, model.triggers.assumed: {steepness: 0.65}, model.fleet.cease: 0}
   spatial_two_sexes:
     role: robustness
     set: {model.preset: [spatial_swordfish, gradual, young_drake], model.sexes: 2}
