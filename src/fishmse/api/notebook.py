@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 
 from fishmse.common.errors import InputError, suggest
+from fishmse.decisions.across_replicates import estimate
 from fishmse.stages.context import Workspace
 from fishmse.stages.graph import Plan
 from fishmse.stages.published.cube import mp_coordinates
@@ -68,6 +69,7 @@ def simulate(
     loop = work.loop(spec)
 
     described, catalogue, parts = loop.measures, catalogue_of(spec.scenario.study), []
+    flags = []
     for (block_number,) in source.chunks():
         count = replicates - block_number * REPLICATE_BLOCK
         block = {name: values[:count] for name, values in work.block(source, block_number).items()}
@@ -84,6 +86,7 @@ def simulate(
             # A group's abundance is both a measure and a statistic.
             key = f"geomean_{name}" if name in described else name
             variables[key] = (("replicate", "mp"), values, catalogue.attributes(name))
+        flags.append(catalogue.flags(annual, block))
         parts.append(xr.Dataset(variables, {"replicate": block["replicate"]}))
     coordinates = {
         n: ("mp", v[chosen]) for n, v in mp_coordinates(work, [entry]).items() if n not in parts[0]
@@ -91,6 +94,9 @@ def simulate(
     joined = xr.concat(parts, "replicate").assign_coords(
         {"year": list(spec.scenario.study.projection), **coordinates}
     )
+    for name in catalogue.yearly:  # taken across the replicates, so it has no such axis
+        risk, error = estimate(np.concatenate([part[name] for part in flags], axis=1))
+        joined[name], joined[f"{name}_se"] = ("mp", risk, catalogue.attributes(name)), ("mp", error)
     return joined.assign_attrs(
         scenario=source.scenario.name, illustrative=spec.scenario.study.data.illustrative
     )

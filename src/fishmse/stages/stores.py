@@ -146,7 +146,7 @@ def statistics_recipe(
         windows, custom = {suffix: windows[suffix]}, {n: s for n, s in custom.items() if n == name}
     functions = {name: usercode.split(statistic.function) for name, statistic in custom.items()}
     described: dict[str, Any] = {f"window{suffix}": steps for suffix, steps in windows.items()}
-    described |= settings.model_dump(include={"baseline_catch", "regions"}) | {
+    described |= settings.model_dump(include={"baseline_catch", "regions", "limits"}) | {
         "sets": sorted(set(settings.sets))
     }
     own = {"custom": {name: function for name, (_, function) in functions.items()}}

@@ -28,10 +28,14 @@ def compute(work: Workspace, spec: Spec, chunk: Chunk) -> Pieces:
     study = spec.scenario.study
     annual = work.read(spec.upstream["evaluate"], chunk)["measures"]
     block = work.block(spec.upstream["replicates"], chunk[0])
-    statistics = catalogue_of(study, spec.recipe["user_code"]).compute(
-        dict(zip(measures(study), annual, strict=True)), block
-    )
-    return {"statistics": (("statistic", "replicate", "mp"), np.stack(list(statistics.values())))}
+    catalogue = catalogue_of(study, spec.recipe["user_code"])
+    named = dict(zip(measures(study), annual, strict=True))
+    statistics, flags = catalogue.compute(named, block), catalogue.flags(named, block)
+    yearly = np.concatenate([np.zeros((0, *annual.shape[2:]), bool), *flags.values()])
+    return {
+        "statistics": (("statistic", "replicate", "mp"), np.stack(list(statistics.values()))),
+        "yearly": (("flag", "replicate", "mp"), yearly.view(np.uint8)),
+    }
 
 
 def run(stage: Stage) -> Result:

@@ -17,11 +17,14 @@ from fishmse.common.arrays import Array, text
 from fishmse.common.spreadsheets import write_csv
 from fishmse.common.summary import SUFFIXES, summarise
 from fishmse.common.text import show
+from fishmse.decisions.across_replicates import estimate
+from fishmse.decisions.statistics import Catalogue
 from fishmse.stages import tune
 from fishmse.stages.context import Stage, Workspace
 from fishmse.stages.stores import MP_BLOCK, REPLICATE_BLOCK, StudyStores
 from fishmse.store.chunks import codec
 from fishmse.store.files import PARTIAL, fingerprint, write_atomically
+from fishmse.store.yearly import GROUP
 from fishmse.study.entries import Entry
 from fishmse.study.experiment import Experiment, Scenario
 from fishmse.study.parts import catalogue_of
@@ -52,10 +55,10 @@ def mp_coordinates(work: Workspace, entries: Sequence[Entry]) -> dict[str, Array
     return coordinates
 
 
-def save(dataset: xr.Dataset | xr.DataTree, path: Path, **options: Any) -> None:
+def save(dataset: xr.Dataset | xr.DataTree, path: Path, mode: Any = "w", **options: Any) -> None:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Consolidated metadata")
-        dataset.to_zarr(path, mode="w", zarr_format=3, consolidated=True, **options)
+        dataset.to_zarr(path, mode=mode, zarr_format=3, consolidated=True, **options)
 
 
 def create(
@@ -106,6 +109,20 @@ def create(
     encoding = {name: dict(layout) for name in catalogue.names}
     save(cube, path, compute=False, encoding=encoding, safe_chunks=False)
 
+    flags, encoding = xr.Dataset(), {}
+    for name, years in _flagged_years(catalogue).items():
+        axis = "year" + catalogue.parts[name][1]
+        nothing = dask.array.empty((*shape, len(years)), chunks=-1, dtype=np.uint8)
+        flags[name] = ((*dims, axis), nothing, catalogue.attributes(name))
+        flags.coords[axis] = list(years)
+        encoding[name] = layout | {"chunks": (*chunks, len(years))}
+    save(flags, path, "a", group=GROUP, compute=False, encoding=encoding, safe_chunks=False)
+
+
+def _flagged_years(catalogue: Catalogue) -> dict[str, range]:
+    """Of each statistic that is taken across replicates."""
+    return {n: range(catalogue.years[n][0], catalogue.years[n][1] + 1) for n in catalogue.yearly}
+
 
 def task_width(experiment: Experiment) -> int:
     """Slabs that read the same chunks share a task, so that its node fetches those only once."""
@@ -126,20 +143,27 @@ def write_slabs(
     `coordinates` are those of the MPs. Returns the fingerprints of the chunks' files.
     """
     experiment, stop = work.plan.experiment, start + len(coordinates["mp"])
-    names, width = catalogue_of(experiment.study).names, slab_width(experiment)
-    slab = np.empty((len(names), width, work.plan.replicates), "<f4")
+    catalogue, width = catalogue_of(experiment.study), slab_width(experiment)
+    lengths = [len(years) for years in _flagged_years(catalogue).values()]
+    slab = np.empty((len(catalogue.names), width, work.plan.replicates), "<f4")
+    flags = np.empty((sum(lengths), *slab.shape[1:]), np.uint8)
     written, figures = {}, []
     for first in range(start, stop, width):
-        count = min(width, stop - first)
-        slab[:, count:] = np.nan
-        _gather(work, scenario, first, slab[:, :count])
-        for name, values in zip(names, slab, strict=True):
+        count, at = min(width, stop - first), f"c.{position}.{first // width}.0"
+        slab[:, count:], flags[:, count:] = np.nan, 0
+        _gather(work, scenario, first, "statistics", slab[:, :count])
+        _gather(work, scenario, first, "yearly", flags[:, :count])
+        files = {f"{name}/{at}": values for name, values in zip(catalogue.names, slab, strict=True)}
+        columns = [summarise(values[:count]) for values in slab]
+        for name, years in zip(catalogue.yearly, np.split(flags, np.cumsum(lengths)), strict=False):
+            files[f"{GROUP}/{name}/{at}.0"] = np.ascontiguousarray(np.moveaxis(years, 0, -1))
+            columns.append(np.stack(estimate(years[:, :count].swapaxes(1, 2)), axis=1))
+        for file, values in files.items():
             content = codec().encode(values)
             content += fingerprint(content)[1].to_bytes(4, "little")  # as zarr's crc32c codec does
-            file = f"{name}/c.{position}.{first // width}.0"
             write_atomically(path / file, content)
             written[file] = fingerprint(content)
-        figures.append(np.concatenate([summarise(values[:count]) for values in slab], axis=1))
+        figures.append(np.concatenate(columns, axis=1))
     described = zip(*(values.tolist() for values in coordinates.values()), strict=True)
     lines = zip(described, np.concatenate(figures), strict=True)
     flag = ["illustrative"] * experiment.illustrative
@@ -150,8 +174,8 @@ def write_slabs(
     return written
 
 
-def _gather(work: Workspace, scenario: str, start: int, slab: Array) -> None:
-    """Fills `slab` (statistic, mp, replicate), whose first MP is number `start` of the study."""
+def _gather(work: Workspace, scenario: str, start: int, array: str, slab: Array) -> None:
+    """Fills `slab` (row of that array, mp, replicate), whose first MP is number `start` of the study."""
     first = -start  # where in the slab each entry begins
     for entry in work.plan.experiment.entries:
         spec = work.plan.specs["summarise"][scenario, entry.name]
@@ -160,7 +184,7 @@ def _gather(work: Workspace, scenario: str, start: int, slab: Array) -> None:
         for part in range(low // width, math.ceil(high / width)) if low < high else ():
             a, b = max(low, part * width), min(high, (part + 1) * width)
             for block, at in enumerate(range(0, slab.shape[2], REPLICATE_BLOCK)):
-                values = work.read(spec, (block, part))["statistics"].transpose(0, 2, 1)
+                values = work.read(spec, (block, part), [array])[array].transpose(0, 2, 1)
                 target = slab[:, first + a : first + b, at : at + REPLICATE_BLOCK]
                 target[:] = values[:, a - part * width : b - part * width, : target.shape[2]]
         first += len(entry)
@@ -170,8 +194,13 @@ def join_summary(
     path: Path, experiment: Experiment, coordinates: Sequence[str], parts: Sequence[Path]
 ) -> None:
     """One row for each scenario and MP, from the files of rows that `write_slabs` left."""
-    names = catalogue_of(experiment.study).names
-    header = ["scenario", *coordinates, *(name + suffix for name in names for suffix in SUFFIXES)]
+    catalogue = catalogue_of(experiment.study)
+    header = [
+        "scenario",
+        *coordinates,
+        *(n + suffix for n in catalogue.names for suffix in SUFFIXES),
+    ]
+    header += [name + suffix for name in catalogue.yearly for suffix in SUFFIXES[:2]]
     write_csv(path, header + ["data"] * experiment.illustrative, [])
     with path.open("ab") as whole:
         for part in parts:
@@ -197,7 +226,7 @@ def join(stage: Stage, path: Path, scenarios: list[str], coordinates: dict[str, 
     ]
     for _, written in stage.each(write_slabs, tasks, "joining the cube"):
         stage.fingerprints |= {folder.cube / file: known for file, known in written.items()}
-    for leftover in path.glob(f"*/*{PARTIAL}"):  # from a worker that was killed
+    for leftover in path.glob(f"**/*{PARTIAL}"):  # from a worker that was killed
         leftover.unlink(missing_ok=True)
     parts = [task[1] for task in tasks]
     join_summary(folder.staging(folder.summary), experiment, list(coordinates), parts)
