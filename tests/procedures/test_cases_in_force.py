@@ -8,6 +8,7 @@ import json
 
 import numpy as np
 import pytest
+from cases_around_an_mse import AROUND_AN_MSE
 from library_support import make_data, value
 from support import SHARED, generic_study
 
@@ -185,14 +186,14 @@ RUN = {
 
 
 @pytest.mark.reference
-@pytest.mark.parametrize(
-    "path",
-    [p for p in CASES if not p.name.startswith(("ec_", "grid", "value", "ices_risk"))],
-    ids=lambda path: path.stem,
-)
+@pytest.mark.parametrize("path", CASES, ids=lambda path: path.stem)
 def test_case(path, tmp_path):
     case = json.loads(path.read_text())
-    found = RUN[case["procedure"]](case, tmp_path)
+    if around := AROUND_AN_MSE.get(case["procedure"]):
+        inputs = {name: np.array(values, dtype=float) for name, values in case["inputs"].items()}
+        found = around(**case["parameters"], **inputs)
+    else:
+        found = RUN[case["procedure"]](case, tmp_path)
     for key, expected in (case["expected"] | case.get("details", {})).items():
         np.testing.assert_allclose(found[key], expected, case["rtol"], 1e-9, err_msg=key)
     if "tac" in case.get("published", ()):

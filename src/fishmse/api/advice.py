@@ -42,7 +42,7 @@ def advise(
     """Applies the MP with that label to the study's catch and index tables, or to those named.
 
     It decides at the start of `year`, by default the one after the last catch. Its first decision
-    was in `start`, by default the year after the model's history, and its latest was `previous`.
+    was in `start`, by default the study's first under an MP, and its latest was `previous`.
     `given` holds what no table does, such as life history. Tuned values come from the results in
     `out`. A decision that fails raises FishmseError, with the working.
     """
@@ -68,12 +68,16 @@ def advise(
     if not settings.model.needs_catches:
         real, note = with_real_history(settings, tables["catches"], start)
         notes.append(note)
+    elif start is None:
+        start = settings.projection[0]
     if settings.data.illustrative and instead:
         notes.append("The study that evaluates this MP is illustrative: its data are made up.")
     actual = to_actual(real.model, real.observation, tables)
     decision = Decision(
         real.model, real.observation, real.seed, actual, values, procedure, parameters, year, start
     )
+    if previous is None and decision.is_first and procedure.control == Control.CATCH:
+        previous = settings.interim.limit
     steps = cache(lambda: _steps_per_year(settings, files))
     decision.data.on_demand["steps_per_year"] = steps
     value, failed = decision.make(label, previous)

@@ -1,6 +1,6 @@
 """What a results folder says of an MP: its tuned value, and whether it is the one that was tested."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +9,7 @@ import xarray as xr
 from fishmse.common.digests import code_digests
 from fishmse.common.errors import InputError
 from fishmse.common.text import show
+from fishmse.decisions.tuning_settings import Search
 from fishmse.procedures.base import COMMON, YIELDING
 from fishmse.store.folder import Folder
 from fishmse.store.results import diagnostics_of, open_results
@@ -24,6 +25,7 @@ class Evaluated:
         self._cube = open_results(folder) if published else xr.Dataset({"mp": []})
         self._found = label in self._cube.indexes["mp"]
         self.notes: list[str] = []
+        self.infeasible = set(self._cube.attrs.get("infeasible_scenarios", ()))
 
     def parameters(self, mp: dict[str, Any]) -> dict[str, Any]:
         """The MP's own, with the tuned value where there is one."""
@@ -31,8 +33,8 @@ class Evaluated:
         if not self._found:
             if goal:
                 raise InputError(
-                    f"{label} takes its {goal.parameter} from tuning, and {folder} has no results "
-                    "for it; run the study, or name its results folder with --out"
+                    f"{label} takes its {', '.join(goal.parameters)} from tuning, and {folder} "
+                    "has no results for it; run the study, or name its results folder with --out"
                 )
             self.notes.append(f"{folder} holds no evaluation of this MP.")
             return mp
@@ -42,10 +44,11 @@ class Evaluated:
             for name, value in ({"class": self._entry.kind} | mp).items()
             if show(_known(then.get(name, COMMON[name][1] if name in YIELDING else None)))
             != show(value)
-            and not (goal and name == goal.parameter)
+            and not (goal and name in goal.parameters)
         ]
-        if goal and then["tuning_parameter"] != goal.parameter:
-            differences.append(f"the tuned parameter was {then['tuning_parameter']}")
+        found = then.get("tuning_searched" if isinstance(goal, Search) else "tuning_parameter")
+        if goal and found != ", ".join(goal.parameters):
+            differences.append(f"the tuned parameter was {found or 'another'}")
         differences += self._code_changes()
         if differences:
             message = f"is not the MP that {folder} evaluated: {'; '.join(differences)}"
@@ -54,6 +57,10 @@ class Evaluated:
             self.notes.append(f"This {message}.")
         if not goal:
             return mp
+        if isinstance(goal, Search):
+            met = "met" if then["tuning_feasible"] else "MISSED"
+            self.notes.append(f"The search in {folder} set {found}. It {met} its limits there.")
+            return mp | {name: type(mp[name])(float(then[name])) for name in goal.parameters}
         reached = "reached" if then["tuning_reached"] else "MISSED its target, with"
         self.notes.append(
             f"{goal.parameter} is as tuned in {folder}, where it {reached} {goal.statistic} "
@@ -74,6 +81,17 @@ class Evaluated:
         ours = (module for module in now if module.startswith(("fishmse.procedures.", *PACKAGES)))
         if edited := [m for m in ours if recipe["code"].get(m, now[m]) != now[m]]:
             self.notes.append(f"{', '.join(edited)} changed after {self._folder} was evaluated.")
+
+    def study_changes(self, stores: Iterable[str]) -> Iterator[str]:
+        """`stores` are those of the MP's evaluations, as the study now stands."""
+        if not self._found:
+            return
+        then = {of[self._entry.name] for of in self._cube.attrs["stores"]["evaluate"].values()}
+        if not set(stores) <= then:
+            yield (
+                f"The study, its tables or fishmse have changed since {self._folder} was evaluated. "
+                "The simulations here are of the study as it now stands."
+            )
 
     def data_changes(self, study: Study, indices: Collection[str]) -> Iterator[str]:
         """Of the indices that the decision read."""

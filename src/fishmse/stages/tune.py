@@ -6,9 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from fishmse.common.arrays import Array, total
-from fishmse.decisions.tuning import ROUNDS, TRIALS, search
+from fishmse.common.arrays import Array
+from fishmse.decisions.across_replicates import estimate
+from fishmse.decisions.tuning import ROUNDS, TRIALS
+from fishmse.decisions.tuning import search as find_crossing
+from fishmse.decisions.tuning_settings import Goal, Search
 from fishmse.execution.stage_process import Result
+from fishmse.stages import search
 from fishmse.stages.context import Stage, Workspace
 from fishmse.stages.stores import MP_BLOCK, Spec, projection_seconds, statistics_recipe
 from fishmse.store.chunks import Chunk, Pieces
@@ -24,7 +28,12 @@ def store(entry: Entry, evaluations: Sequence[Spec]) -> Spec:
     trials = tuple((spec.scenario.variant.weight, spec) for spec in evaluations)
     upstream = dict.fromkeys(source for spec in evaluations for source in spec.upstream.values())
     first = trials[0][1]
-    recipe = statistics_recipe("tune", first.scenario, upstream, entry.goal.statistic)
+    recipe, *others = (
+        statistics_recipe("tune", first.scenario, upstream, name) for name in entry.goal.statistics
+    )
+    for name, other in zip(entry.goal.statistics[1:], others, strict=True):
+        recipe["settings"]["statistics"][f"for {name}"] = other["settings"]["statistics"]
+        recipe["user_code"] |= other["user_code"]
     goal = entry.goal.model_dump(exclude={"tolerance"}) | {"replicates": first.replicates}
     # The first trial is spelt out, so that `status` can name the setting that changed.
     recipe["settings"] = first.recipe["settings"] | recipe["settings"] | {"tuning": goal}
@@ -35,7 +44,7 @@ def store(entry: Entry, evaluations: Sequence[Spec]) -> Spec:
         "trials": [[weight, trial.name] for weight, trial in trials],
         "blocks": [TUNING_BLOCK],
     }
-    return replace(
+    spec = replace(
         first,
         stage="tune",
         label=entry.name,
@@ -45,12 +54,13 @@ def store(entry: Entry, evaluations: Sequence[Spec]) -> Spec:
         chunk_lengths={"mp": min(TUNING_BLOCK, len(entry))},
         trials=trials,
     )
+    return search.store(spec) if isinstance(entry.goal, Search) else spec
 
 
 def compute(work: Workspace, spec: Spec, chunk: Chunk) -> Pieces:
     """The tuning of a few MPs, over all of the reference set's tuning replicates."""
     entry = spec.entry
-    assert entry is not None and entry.goal is not None
+    assert entry is not None and isinstance(entry.goal, Goal)
     goal, width = entry.goal, spec.chunk_lengths["mp"]
     mps = entry.mps(chunk[0] * width, (chunk[0] + 1) * width)
     targets = np.array([mp.pop("tuning_target") for mp in mps])
@@ -61,7 +71,7 @@ def compute(work: Workspace, spec: Spec, chunk: Chunk) -> Pieces:
             for mp, row in zip(mps, values.tolist(), strict=True)
             for v in row
         ]
-        weighted = np.zeros((spec.replicates, len(trials)))
+        weighted = np.zeros(1)
         for weight, trial in spec.trials:
             parts, source = [], trial.upstream["replicates"]
             study = trial.scenario.study  # its regions and sexes decide which measures it records
@@ -70,18 +80,22 @@ def compute(work: Workspace, spec: Spec, chunk: Chunk) -> Pieces:
                 block = work.block(source, number)
                 annual = work.loop(trial).evaluate(block, entry.procedure, trials)
                 named = dict(zip(measures(study), annual, strict=True))
-                parts.append(catalogue.compute(named, block, goal.statistic)[goal.statistic])
-            weighted += weight * np.concatenate(parts)[: spec.replicates].astype(float)
-        defined = ~np.isnan(weighted)
-        with np.errstate(invalid="ignore"):
-            return (total(np.where(defined, weighted, 0)) / total(defined)).reshape(values.shape)
+                parts.append(catalogue.rows(named, block, goal.statistic))
+            rows = np.concatenate(parts, axis=1)[:, : spec.replicates]
+            weighted = weighted + weight * rows.astype(float)
+        return estimate(weighted)[0].reshape(values.shape)
 
-    found = search(achieve, *goal.range, targets)
+    found = find_crossing(achieve, *goal.range, targets)
     return {name: (("mp",), values) for name, values in found.items()}
 
 
 def run(stage: Stage) -> Result:
-    stage.complete(lambda spec: {"mp": spec.entry.labels() if spec.entry else []})
+    specs = stage.plan.stores(stage.name, stage.infeasible)
+    searches = [spec for spec in specs if isinstance(spec, search.SearchSpec)]
+    others = [spec for spec in specs if spec not in searches]
+    stage.complete(lambda spec: {"mp": spec.entry.labels() if spec.entry else []}, others)
+    for spec in searches:
+        search.run(stage, spec)
     return [], {}
 
 
@@ -89,6 +103,9 @@ def mps_of(work: Workspace, spec: Spec, part: int) -> list[dict[str, Any]]:
     """The MPs of one part of an evaluation, with their tuned values."""
     assert spec.entry is not None
     mps, goal = spec.entry.mps(part * MP_BLOCK, (part + 1) * MP_BLOCK), spec.entry.goal
+    if isinstance(goal, Search):
+        numbered = enumerate(mps, part * MP_BLOCK)
+        return [search.winner(work, spec.upstream["tune"], number, mp) for number, mp in numbered]
     if goal:
         values = tuned(work, spec.upstream["tune"], part * MP_BLOCK, len(mps))["value"]
         for mp, value in zip(mps, values.tolist(), strict=True):
@@ -107,6 +124,8 @@ def tuned(work: Workspace, tune: Spec, start: int, count: int) -> dict[str, Arra
 def described(work: Workspace, entry: Entry) -> list[dict[str, Any]]:
     """The entry's MPs as the cube describes them, with what tuning found."""
     mps, goal = entry.mps(), entry.goal
+    if isinstance(goal, Search):
+        return list(search.described(work, work.plan.specs["tune"]["", entry.name]))
     if goal:
         found = tuned(work, work.plan.specs["tune"]["", entry.name], 0, len(entry))
         for number, mp in enumerate(mps):
@@ -124,6 +143,8 @@ def described(work: Workspace, entry: Entry) -> list[dict[str, Any]]:
 
 
 def warn_of_misses(stage: Stage, coordinates: Mapping[str, Array]) -> None:
+    for number in np.flatnonzero(coordinates.get("tuning_searched", np.zeros(0)))[:10]:
+        search.tell(stage, {name: values[number] for name, values in coordinates.items()})
     for number in np.flatnonzero(coordinates.get("tuning_reached", np.ones(0)) == 0)[:10]:
         mp = {name.removeprefix("tuning_"): values[number] for name, values in coordinates.items()}
         stage.reporter.send(
@@ -135,4 +156,6 @@ def warn_of_misses(stage: Stage, coordinates: Mapping[str, Array]) -> None:
 
 
 def cost(spec: Spec) -> tuple[float, float]:
+    if isinstance(spec, search.SearchSpec):
+        return 0, search.seconds(spec)
     return 0, projection_seconds(spec) * len(spec.trials) * TRIALS * ROUNDS

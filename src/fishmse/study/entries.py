@@ -15,10 +15,10 @@ from pydantic import ConfigDict, TypeAdapter, ValidationError
 
 from fishmse.common import limits
 from fishmse.common.errors import suggest
-from fishmse.common.settings import SettingError
+from fishmse.common.settings import SettingError, below
 from fishmse.common.text import show
 from fishmse.common.usercode import Code, split
-from fishmse.decisions.tuning_settings import Goal
+from fishmse.decisions.tuning_settings import Goal, Search, parse_goal
 from fishmse.models.base import Control
 from fishmse.procedures import own
 from fishmse.procedures.base import COMMON, NEEDED_BY, Procedure
@@ -37,7 +37,8 @@ class Entry:
     grid: dict[str, list[Any]]  # every parameter of the class, with one or more values
     listed: tuple[str, ...] = ()  # those that were given as lists, which labels show
     # In a tuned entry, the goal's parameter is None in the grid, and `tuning_target` ends it.
-    goal: Goal | None = None
+    # In a searched one, each searched parameter holds an end of its range.
+    goal: Goal | Search | None = None
     code: Code | None = None  # of a user's own procedure, as it stood when the study was read
 
     @cached_property
@@ -45,7 +46,7 @@ class Entry:
         declared = own.load(self.code) if self.code else built_in()[self.kind]
         valued = {name for name, values in self.grid.items() if None not in values}
         valued |= {name for name in NEEDED_BY if any(self.grid.get(name, ()))}
-        return declared.given(valued | ({self.goal.parameter} if self.goal else set()))
+        return declared.given(valued | set(self.goal.parameters if self.goal else ()))
 
     @property
     def modules(self) -> list[str]:
@@ -58,7 +59,7 @@ class Entry:
     @classmethod
     def from_json(cls, saved: Mapping[str, Any]) -> "Entry":
         grid = {name: list(frozen(values)) for name, values in saved["grid"].items()}
-        goal = saved["goal"] and Goal(**saved["goal"])
+        goal = saved["goal"] and parse_goal(saved["goal"])
         code = Code(**saved["code"]) if saved.get("code") else None
         return cls(saved["name"], saved["kind"], grid, tuple(saved["listed"]), goal, code)
 
@@ -73,14 +74,22 @@ class Entry:
         ]
         return [dict(zip(self.grid, row, strict=True)) for row in zip(*columns, strict=True)]
 
+    def is_in_order(self, mp: Mapping[str, Any]) -> bool:
+        pairs = ((mp[lower], mp[upper]) for lower, upper in _ordered(self.procedure))
+        return all(low is None or high is None or low <= high for low, high in pairs)
+
     def labels(self) -> list[str]:
         if not self.listed:
             return [self.name]
-        shown = {"tuning_target": self.goal.statistic} if self.goal else {}
+        shown = {"tuning_target": self.goal.statistic} if isinstance(self.goal, Goal) else {}
         parts = [
             [f"{shown.get(n, n)}={show(value)}" for value in self.grid[n]] for n in self.listed
         ]
         return [f"{self.name}({', '.join(row)})" for row in itertools.product(*parts)]
+
+
+def _ordered(procedure: Procedure) -> list[tuple[str, str]]:
+    return [*procedure.ordered, ("min_advice", "max_advice")]
 
 
 def frozen(value: Any) -> Any:
@@ -151,7 +160,7 @@ def parse_entry(name: str, given: Mapping[str, Any], folder: Path = Path()) -> E
             raise SettingError("is an empty list, so the grid has no procedures", key)
         if len(set(grid[key])) < len(values):
             raise SettingError("lists a value twice", key)
-    for lower, upper in (*found.procedure.ordered, ("min_advice", "max_advice")):
+    for lower, upper in _ordered(found.procedure):
         low = max((value for value in grid[lower] if value is not None), default=-math.inf)
         high = min((value for value in grid[upper] if value is not None), default=math.inf)
         if low > high:
@@ -179,8 +188,12 @@ def _check_options(
         raise SettingError(message, "suspend_below_trigger" if suspends else "lift_when_low")
 
 
-def tuned_entry(name: str, given: Mapping[str, Any], goal: Goal, folder: Path = Path()) -> Entry:
+def tuned_entry(
+    name: str, given: Mapping[str, Any], goal: Goal | Search, folder: Path = Path()
+) -> Entry:
     """Raises SettingError, with a place below the goal."""
+    if isinstance(goal, Search):
+        return _searched_entry(name, given, goal, folder)
     fields = find_class(name, given, folder).procedure.settings.model_fields
     if goal.parameter not in fields:
         raise SettingError(f"unknown parameter; {suggest(goal.parameter, fields)}", "parameter")
@@ -196,6 +209,27 @@ def tuned_entry(name: str, given: Mapping[str, Any], goal: Goal, folder: Path = 
     grid: dict[str, Any] = ends.grid | {goal.parameter: [None], "tuning_target": list(goal.target)}
     listed = (*(key for key in ends.listed if key != goal.parameter), "tuning_target")
     return Entry(f"{name}_tuned", ends.kind, grid, listed, goal, ends.code)
+
+
+def _searched_entry(name: str, given: Mapping[str, Any], goal: Search, folder: Path) -> Entry:
+    """Ranges may overlap where parameters must be in order, so long as some values are."""
+    procedure, ends = find_class(name, given, folder).procedure, {}
+    fields = procedure.settings.model_fields
+    with below("search"):
+        for key, span in goal.search.items():
+            if key not in fields:
+                raise SettingError(f"unknown parameter; {suggest(key, fields)}", key)
+            if _depth(fields[key].annotation):
+                raise SettingError("takes a list, so it cannot be searched", key)
+            adapter = TypeAdapter(fields[key].rebuild_annotation(), config=_STRICTNESS)
+            low, high = (_validate(adapter, end, key) for end in span)
+            if type(low) not in (int, float):
+                raise SettingError(
+                    "is not a number, so it cannot be searched; list its values in the entry", key
+                )
+            ends[key] = low if key in dict(_ordered(procedure)) else high
+        found = parse_entry(name, {**given, **ends}, folder)
+    return Entry(f"{name}_tuned", found.kind, found.grid, found.listed, goal, found.code)
 
 
 def _validate(adapter: TypeAdapter[Any], value: Any, key: str) -> Any:

@@ -66,6 +66,10 @@ class Decision:
             data.last_catch = np.full((1, 1), actual.catch[self._start - 1 - data.first_year])
         data.on_demand["previous"] = self._previous
 
+    @property
+    def is_first(self) -> bool:
+        return not self._earlier
+
     def _check_years(self) -> None:
         soonest, catches = self._model.years.stop, self._actual.files["catches"]
         if self._start < soonest:

@@ -1,0 +1,1 @@
+"""Life after adoption: are new data outside what the evaluation simulated?"""
