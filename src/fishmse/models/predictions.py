@@ -7,12 +7,14 @@ with a class `Predicted` derived from the one here.
 import importlib
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from fishmse.common.arrays import Array
-from fishmse.models.base import OperatingModel, Samples
+from fishmse.common.streams import Streams
+from fishmse.models.base import Block, OperatingModel, Samples
 from fishmse.models.settings import Group, ModelSettings
 from fishmse.tables.tidy import Compositions, Inputs, MortalityEstimates
 
@@ -23,11 +25,11 @@ class Predictions(ABC):
     Years count from the start of history, and a quarter of -1 is the whole year.
     """
 
-    @abstractmethod
     def __init__(
         self, model: OperatingModel, samples: Samples, inputs: Inputs, criteria: Sequence[Any]
     ) -> None:
         """The inputs and the criteria say what it will be asked for."""
+        self.model, self.samples, self.criteria = model, samples, criteria
 
     @abstractmethod
     def abundance(self, group: Group, year: Array, quarter: Array) -> Array:
@@ -49,9 +51,16 @@ class Predictions(ABC):
     def f(self) -> Array:
         """(sample, year), as a replicate's `history_f`."""
 
-    @abstractmethod
     def reference(self, name: str) -> Array:
-        """(sample,): `b0`, `msy`, `b_msy` or `f_msy`, as a replicate has them."""
+        """(sample,): `b0`, `msy`, `b_msy` or `f_msy`. A model may know a quicker way than this."""
+        return (self.samples if name in self.samples else self._replicates)[name]
+
+    @cached_property
+    def _replicates(self) -> Block:
+        numbers = np.arange(len(next(iter(self.samples.values()))))
+        return self.model.replicates(
+            self.samples, numbers, Streams(0)
+        )  # they shape only the future
 
     @abstractmethod
     def verdict(self) -> Array:
@@ -82,6 +91,14 @@ def by_whole_age(caught: Array, ages: Array, table: Compositions) -> Array:
     """Sums a last axis of these ages into the table's. Its first and last take all beyond them."""
     place = np.clip(np.floor(ages + 1e-9) - table.length[0], 0, len(table.length) - 1)
     return np.asarray(caught @ (place[:, None] == np.arange(len(table.length))).astype(float))
+
+
+def z_at_length(z: Array, fish: Array, key: Array, table: MortalityEstimates) -> Array:
+    """From yearly `z` and `fish` (sample, estimate, class), and a `key` (sample, class, bin)."""
+    span = np.where(table.quarter < 0, 1, 0.25)[:, None]
+    survival = ((fish * np.exp(-z * span)) @ key) / np.maximum(fish @ key, 1e-300)
+    by_bin = -np.log(np.maximum(survival, 1e-300)) * table.bins
+    return np.asarray(by_bin.sum(axis=2) / table.bins.sum(axis=1))
 
 
 def module_of(settings: ModelSettings) -> str:

@@ -38,13 +38,13 @@ class History:
         run = Run(population, population.unfished, 1, recruitment, noise, 0)
         rates = self._prescribed(nominal, noise)
         self._catches, self._catchability = catches, run.catchability
-        series, measures, self._records = [], [], []
+        series, measures, self.records = [], [], []
         for year, by_step in enumerate(self._catches):
             if settings.fishing:
                 record = run.advance(k.RATE, rates[year][:, None])
             else:
                 record = run.advance(k.CATCHES, 1.0, by_step)
-            self._records.append(record)
+            self.records.append(record)
             if measured:
                 catch = record.summed(k.CATCH)
                 names = ("biomass", "latest_biomass", "f", "quantities", "fishable")
@@ -68,8 +68,8 @@ class History:
 
     def recent(self) -> dict[str, Array]:
         """The means by step, without creep, of each region's rate and of the fleet's F."""
-        years = range(len(self._records))[-self.population.settings.recent_years :]
-        lately = [(self._records[year], self._catchability(year)) for year in years]
+        years = range(len(self.records))[-self.population.settings.recent_years :]
+        lately = [(self.records[year], self._catchability(year)) for year in years]
         return {
             "recent_rate": mean(np.array([r[k.RATE_FELT][:, 0] / q[..., None] for r, q in lately])),
             "recent_f": mean(np.array([record.fleet_f[:, 0] / q for record, q in lately])),
@@ -77,7 +77,7 @@ class History:
 
     def capped(self) -> Array:
         """Flags the sets in which some rate has met the cap."""
-        fleet, rates = self.population.fleet, _join([r[k.RATE_FELT] for r in self._records])
+        fleet, rates = self.population.fleet, _join([r[k.RATE_FELT] for r in self.records])
         limited = total(rates, 3) if fleet.summed else rates.max(axis=3)
         return np.asarray(limited.max(axis=(1, 2)) > fleet.max_f * (1 - 1e-9))
 
@@ -102,7 +102,7 @@ class History:
     def judge(self, criteria: Sequence["AnyCriterion"]) -> Array:
         """For each set 0, or the number (from 1) of the criterion that fails in the earliest year."""
         settings, sets = self.population.settings, self.population.biology.sets
-        earliest, verdict = np.full(sets, len(self._records)), np.zeros(sets, np.int16)
+        earliest, verdict = np.full(sets, len(self.records)), np.zeros(sets, np.int16)
         for number, criterion in enumerate(criteria, start=1):
             first, last = (
                 year - settings.history[0] for year in criterion.years or settings.history
@@ -119,7 +119,7 @@ class History:
         return verdict
 
     def _value(self, criterion: "AnyCriterion", year: int, first: int) -> Array:
-        settings, record, points = self.population.settings, self._records[year], self.equilibria
+        settings, record, points = self.population.settings, self.records[year], self.equilibria
         if criterion.kind == "status":
             return record.biomass / points.b0[:, None]
         if criterion.kind == "msy_status":
@@ -138,7 +138,7 @@ class History:
         steps = slice(quarter - 1, quarter) if quarter and settings.steps == 4 else slice(None)
         then, now = (
             total(total(r[k.VULNERABLE][:, :, steps][..., regions], 3), 2)
-            for r in (self._records[first], record)
+            for r in (self.records[first], record)
         )
         return np.asarray(now / then)
 

@@ -95,7 +95,7 @@ class Model(OperatingModel):
             return not settings.fishing
         return fleet.allocation in ("fixed", "proportional")
 
-    def _reference_points(self, history: History) -> dict[str, Array]:
+    def reference_points(self, history: History) -> dict[str, Array]:
         stock, level = history.equilibria, self.settings.reference_points.level
         found = {"b0": stock.b0, "r0": stock.r0, "f_spr40": stock.f_spr(0.4), **history.recent()}
         found["spr40_on_bound"] = stock.on_bound(found["f_spr40"])
@@ -118,7 +118,7 @@ class Model(OperatingModel):
         history = self.history(samples, measured=True)
         biology, seed = history.equilibria.biology, streams.uniform("future", numbers)
         with np.errstate(divide="ignore", invalid="ignore"):
-            block = self._reference_points(history)
+            block = self.reference_points(history)
         shocks = Noise(seed, self.years).shocks(settings.steps)
         recruitment, _ = recruitment_from(shocks, biology, history.last_deviate)
         year = settings.history[1] + 1 + np.arange(self.years).repeat(pulses(settings.steps).sum())

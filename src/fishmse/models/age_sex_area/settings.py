@@ -8,6 +8,7 @@ from pydantic import ConfigDict, Field, model_validator
 
 from fishmse.common import limits
 from fishmse.common.arrays import Array
+from fishmse.common.errors import InputError
 from fishmse.common.priors import Prior
 from fishmse.common.settings import (
     Count,
@@ -28,6 +29,7 @@ from fishmse.models.age_sex_area.sections import (
     Selectivity,
     Triggers,
 )
+from fishmse.models.bins import Bins, read_samples
 from fishmse.models.criteria import CatchTaken, HarvestRate, MsyStatus, Status, Trend
 from fishmse.models.settings import (
     Group,
@@ -36,6 +38,8 @@ from fishmse.models.settings import (
     Use,
 )
 from fishmse.models.sizes import CPUE, SIZE
+from fishmse.tables.reader import Table
+from fishmse.tables.tidy import Inputs
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -67,6 +71,7 @@ class AgeSexAreaModel(ModelSettings):
     supplies = (*ModelSettings.supplies, "life_history", "lengths")
     quantities = ("vulnerable", "total", "spawners", "recruits")
     criteria = get_args(AnyCriterion)
+    tables = ("compositions", "mortality")
     instead_of_catches = "model.fishing"
     evaluates_indicators = True
 
@@ -97,6 +102,7 @@ class AgeSexAreaModel(ModelSettings):
         description="A knife edge in age, one at the mean length of that age, or a curve in length.",
     )
     selectivity: Selectivity = Field("flat", description="Its form.")
+    bins: Bins | None = Field(None, description="Length bins, for lengths or Z that are fitted.")
     msy_fish: Positive = Field(
         4000,
         description="Without `priors.b0`, the stock is scaled to yield this many fish a year at Fmsy.",
@@ -123,6 +129,23 @@ class AgeSexAreaModel(ModelSettings):
     @classmethod
     def _apply_presets(cls, given: Any) -> Any:
         return presets.apply(given) if isinstance(given, dict) else given
+
+    @property
+    def methods(self) -> tuple[str, ...]:  # type: ignore[override]
+        return ModelSettings.methods + (("smc", "mcmc") if self.needs_catches else ())
+
+    def read(self, tables: Mapping[str, Table], inputs: Inputs) -> None:
+        if "compositions" in tables and len(self.regions) > 1:
+            cause = (
+                "this model pools its regions' catch at age, so it fits compositions only in one"
+            )
+            raise InputError(f"{tables['compositions'].path}: {cause}")
+        if "compositions" in tables and self.step == "quarter":
+            for row in tables["compositions"].rows:
+                if row["quarter"]:
+                    cause = "cannot be used: this model fits a whole year's compositions"
+                    raise tables["compositions"].error(row, "quarter", cause)
+        read_samples(tables, inputs, self, self.bins, range(1, self.max_age + 1))
 
     @property
     def steps(self) -> int:

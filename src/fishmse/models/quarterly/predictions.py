@@ -1,14 +1,12 @@
 """What the size and age models predict of the data."""
 
 from collections.abc import Sequence
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from fishmse.common.arrays import Array, geometric_mean, total
-from fishmse.common.streams import Streams
-from fishmse.models.base import Block, Samples
+from fishmse.models.base import Samples
 from fishmse.models.predictions import Predictions, by_whole_age, compositions_in
 from fishmse.models.quarterly import criteria as feasibility
 from fishmse.models.quarterly.model import Quarterly
@@ -17,10 +15,12 @@ from fishmse.tables.tidy import Compositions, Inputs, MortalityEstimates
 
 
 class Predicted(Predictions):
+    model: Quarterly
+
     def __init__(
         self, model: Quarterly, samples: Samples, inputs: Inputs, criteria: Sequence[Any]
     ) -> None:
-        self._model, self._samples, self._criteria = model, samples, criteria
+        super().__init__(model, samples, inputs, criteria)
         survivors = feasibility.survivors_needed(model.settings, criteria)
         for table in (*compositions_in(inputs).values(), inputs.mortality):
             if table is not None:
@@ -29,7 +29,7 @@ class Predicted(Predictions):
         self._history = model.history(samples, survivors)
 
     def abundance(self, group: Group, year: Array, quarter: Array) -> Array:
-        biomass = self._history.group_biomass(self._model.flags(group.fisheries))[:, year]
+        biomass = self._history.group_biomass(self.model.flags(group.fisheries))[:, year]
         values = biomass[:, np.arange(len(year)), quarter]
         values[:, quarter < 0] = geometric_mean(biomass[:, quarter < 0], 2)
         return values
@@ -46,17 +46,8 @@ class Predicted(Predictions):
     def f(self) -> Array:
         return self._history.batch.outcome(slice(None)).f[..., 0].T
 
-    def reference(self, name: str) -> Array:
-        return (self._samples if name == "b0" else self._replicates)[name]
-
-    @cached_property
-    def _replicates(self) -> Block:
-        """No reference point depends on the streams."""
-        numbers = np.arange(len(self._samples["b0"]))
-        return self._model.replicates(self._samples, numbers, Streams(0))
-
     def verdict(self) -> Array:
-        return feasibility.judge(self._model.settings, self._criteria, self._history)
+        return feasibility.judge(self.model.settings, self.criteria, self._history)
 
     def _exposed(self, table: Compositions) -> Array:
         """(sample, composition, class) after fishing. A year's quarters count as they are fished."""

@@ -26,9 +26,9 @@ from fishmse.common.settings import (
     require_known,
     require_within,
 )
+from fishmse.models.bins import Bins, read_samples
 from fishmse.models.criteria import Bounded, CatchTaken, Criterion, HarvestRate, Status, Trend
 from fishmse.models.quarterly import iotc
-from fishmse.models.quarterly.inputs import Bins, compositions, mortality
 from fishmse.models.quarterly.priors import AgePriors, SharedPriors, SizePriors
 from fishmse.models.settings import (
     Group,
@@ -280,10 +280,9 @@ class QuarterlyModel(ModelSettings):
 
     def read(self, tables: Mapping[str, Table], inputs: Inputs) -> None:
         self._require_measured_catch(inputs.catches)
-        if "compositions" in tables:
-            inputs.compositions = compositions(tables["compositions"], self, self.bins)
-        if "mortality" in tables:
-            inputs.mortality = mortality(tables["mortality"], self, self.bins)
+        quarters = getattr(self, "ages", 0)
+        ages = range((quarters + 3) // 4) if quarters else None
+        read_samples(tables, inputs, self, self.bins, ages)
 
     def _require_measured_catch(self, catches: Array) -> None:
         """Unfished values and triggers are those of a catch taken in the recent pattern."""
