@@ -37,6 +37,9 @@ def store(condition: Spec, branch: str) -> Spec:
         settings["conditioning"] = {"mcmc": study.conditioning.mcmc.model_dump()}
     if study.conditioning.method == "smc":
         settings["conditioning"] = {"smc": {"populations": study.conditioning.smc.populations}}
+    if study.interim.years(study.model):  # they are run here too, to be reported
+        settings["interim"] = study.interim.model_dump(mode="json", exclude={"limit"})
+        settings["model"] |= study.model.loop_settings(())
     if "openmse" in study.statistics.sets:  # the reference yield is found here
         settings["statistics"] = {"sets": ["openmse"]}
         settings["model"] |= study.model.loop_settings(())
@@ -70,8 +73,11 @@ def compute(work: Workspace, spec: Spec, chunk: Chunk) -> Pieces:
     if loop.inputs.grid:  # it may also give parameters that conditioning had no use for
         samples |= from_grid(loop.inputs, loop.streams, _accepted(work, spec, numbers))
     block = loop.model.replicates(samples, numbers, loop.streams)
+    block |= loop.interim(block)
     if "openmse" in spec.scenario.study.statistics.sets:
-        block["reference_yield"] = reference_yield(loop.model, block, spec.scenario.study.years)
+        block["reference_yield"] = reference_yield(
+            loop.model, block, loop.years, loop.given.catches
+        )
     dimensions = loop.model.dimensions()
     return {name: (("replicate", *dimensions.get(name, ())), v) for name, v in block.items()}
 

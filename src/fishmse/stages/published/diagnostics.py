@@ -41,7 +41,8 @@ def diagnose(work: Workspace, scenario: str) -> xr.Dataset:
         blocks = [work.read(spec, chunk, names) for chunk in spec.chunks()]
         return {name: np.concatenate([block[name] for block in blocks])[:count] for name in names}
 
-    series = ("history_biomass", "history_f", "history_catch", "recruitment")
+    series: tuple[str, ...] = ("history_biomass", "history_f", "history_catch", "recruitment")
+    series += ("interim_status", "interim_f", "interim_catch") * bool(loop.given)
     values = read(*PER_REPLICATE, *FLAGS, *CURVES, "parameters", *series)
     values["history_status"] = values.pop("history_biomass") / values["b0"][:, None]
     values["mean_recruitment"] = values.pop("recruitment").mean(axis=1)
@@ -55,6 +56,9 @@ def diagnose(work: Workspace, scenario: str) -> xr.Dataset:
     prescribed = not study.model.needs_catches
     variables["reported_catch"] = ("year", np.where(prescribed, np.nan, loop.model.reported_catch))
     variables |= condition.diagnose(work, spec.upstream["condition"], count)
+    if loop.given:
+        variables["interim_year"] = ("interim_year", list(study.interim.years(study.model)))
+        variables["interim_given"] = ("interim_year", [one.total for one in loop.given.catches])
     variables |= _indices_seen(work, spec)
     if {"smc", "mcmc"} & set(study.model.methods):  # over the first block of replicates
         inputs = work.loop(spec, condition.FITTED).inputs
