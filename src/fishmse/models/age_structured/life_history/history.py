@@ -5,6 +5,8 @@ from functools import cached_property
 import numpy as np
 
 from fishmse.common.arrays import Array
+from fishmse.compute.lanes import WIDTH, aligned
+from fishmse.models.age_structured import kernel as k
 from fishmse.models.age_structured.life_history.settings import LifeHistoryModel
 from fishmse.models.age_structured.life_history.stock import Stock
 from fishmse.models.age_structured.population import Limits, Population
@@ -12,6 +14,33 @@ from fishmse.models.age_structured.tables import Tables
 from fishmse.models.base import Samples
 
 FIRST_YEARS = 5  # with any catch: they give the fleets' shares of the fishing before history
+
+
+class _Years(Population):
+    """Of one area and season. A fit runs history very often, so years are packed only once."""
+
+    def through(self, catches: Array, steady: Array, multipliers: Array) -> tuple[Array, ...]:
+        """Spawners and recruits (set, year); then catch, F and vulnerable biomass by gear."""
+        layout, record = self.layout, self._record
+        patterns, levels = self.patterns(0 * steady, steady), aligned(2, layout.packs, WIDTH)
+        by_year = np.ascontiguousarray(np.moveaxis(layout.coefficients(multipliers), 1, 0))
+        outputs, catch, fleets = (np.empty((len(catches), *one.shape)) for one in record[:3])
+        levels[0] = 1
+        for year, (sought, multiplier) in enumerate(zip(catches, by_year, strict=True)):
+            levels[1] = unknown = np.isnan(sought[0])
+            patterns[:, 0] = 0 if unknown else sought[:, None]
+            orders = k.Orders(patterns, levels, multiplier.reshape(-1, 1, WIDTH))
+            parts = (self._plan, self._coefficients, orders, self.state, record, self._scratch)
+            k.advance(*parts, layout.row)
+            outputs[year], catch[year], fleets[year] = record[:3]
+        stock, fished = layout.view(outputs), layout.gather(fleets.swapaxes(0, 1))[:, :, 0]
+        found = (
+            stock[:, k.SPAWNERS],
+            stock[:, k.RECRUITS],
+            layout.view(catch),
+            *fished.swapaxes(0, 1),
+        )
+        return tuple(np.moveaxis(values[..., 0], -1, 0) for values in found)
 
 
 class History:
@@ -33,18 +62,10 @@ class History:
 
         one_year = stock.tables(self.start, steady[:, None], multipliers[:, :1])
         start = self.start[:, None, None]
-        population = Population(one_year.structure, start, None, 1, limits, record_fleets=True)
+        population = _Years(one_year.structure, start, None, 1, limits, record_fleets=True)
         population.use(one_year)
-        sought, years = np.pad(np.nan_to_num(given), ((0, 0), (0, len(settings.surveys)))), []
-        patterns = population.patterns(sought[:1, None, None], one_year.f)
-        for number, known in enumerate(~np.isnan(given[:, 0])):
-            patterns[:, 0] = sought[number, : len(settings.gears), None]
-            year = population.advance(patterns, (1, not known), multipliers[:, number, None])
-            found = [year.spawners, year.recruits, year.catch, year.f[0], year.vulnerable[0]]
-            years.append([values[..., 0].T.copy() for values in found])
-        series = [np.stack(values, axis=1) for values in zip(*years, strict=True)]
-        self.spawners, self.recruits = series[0][..., 0], series[1][..., 0]
-        self.catch, self.f, self.vulnerable = series[2:]
+        found = population.through(given, one_year.f, multipliers)
+        self.spawners, self.recruits, self.catch, self.f, self.vulnerable = found
 
     @cached_property
     def z(self) -> Array:

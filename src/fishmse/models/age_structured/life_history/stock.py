@@ -102,7 +102,7 @@ class Stock:
         if (depleted := self.samples["initial_status"] < 1).any():
             wanted, level = spawners / self.curve(spawners), np.zeros(len(spawners))
             shares, z = np.pad(catches, (0, len(self.fleets) - len(catches))), self.mortality
-            for _ in range(12):  # Newton's method on the log, while the fleets' pattern settles
+            for _ in range(8):  # Newton's method on the log, while the fleets' pattern settles
                 pattern = shares / summed(self.selected_weight * (alive * exprel(-z))[:, None])
                 pattern /= total(pattern, 1)[:, None]
                 unit = total(pattern[..., None] * self.selected, 1)
@@ -125,7 +125,7 @@ class Stock:
         selected, weight = (
             x[:, None, None, :, None] for x in (self.selected, self.selected_weight)
         )
-        length, edges = self.length[:, None, None], settings.bins and settings.bins.edges
+        length, edges = self.length[:, None, None], settings.bins.edges if settings.bins else None
         return Tables(
             structure=Structure(len(self.ages), tuple(fleets)),
             years=f.shape[1],
