@@ -65,7 +65,8 @@ def store(scenario: Scenario, branch: str) -> Spec:
         settings["observation"] = {"indices": indices, "sd": study.observation.index_sds()}
         settings["conditioning"]["estimates"] = [e.model_dump() for e in conditioning.estimates]
         if any(estimate.needs_msy for estimate in conditioning.estimates):
-            settings["reference_points"] = study.model.replicate_settings()
+            shaping: Any = {"recent_years": True, "reference_points": True, "future": {"f_pattern"}}
+            settings["model"] |= study.model.model_dump(include=shaping)
         code.append(predictions.module_of(study.model))
     recipe = recipe_of("condition", scenario, settings, files=files, code=code)
     return Spec(

@@ -54,6 +54,14 @@ class Predicted(Predictions):
     def f(self) -> Array:
         return total(self._history.f, 2)
 
+    def reference(self, name: str) -> Array:
+        return (self.samples if name == "b0" else self._at_msy)[name]
+
+    @cached_property
+    def _at_msy(self) -> dict[str, Array]:
+        recent = total(self._history.f[:, -self._settings.recent_years :], 1)
+        return self._stock.at_msy(recent, Limits().max_f)
+
     def verdict(self) -> Array:
         """The criterion that fails in the earliest year, and the first listed if several do."""
         settings, sets = self._settings, len(self._history.f)

@@ -60,7 +60,7 @@ class History:
         self.deviations = _deviations(settings, samples)
         multipliers = np.exp(self.deviations - samples["recruit_sd"][:, None] ** 2 / 2)
 
-        one_year = stock.tables(self.start, steady[:, None], multipliers[:, :1])
+        one_year = stock.tables(self.start[:, None], steady[:, None], multipliers[:, :1])
         start = self.start[:, None, None]
         population = _Years(one_year.structure, start, None, 1, limits, record_fleets=True)
         population.use(one_year)
@@ -78,7 +78,7 @@ class History:
         """As the year begins. Few fits need them, so the kernel does not record them."""
         survival, numbers = np.exp(-self.z), np.empty(self.z.shape)
         numbers[:, 0], numbers[:, :, 0] = self.start, self.recruits
-        for year in range(1, numbers.shape[1]):
+        for year in range(1, self.f.shape[1]):
             left = numbers[:, year - 1] * survival[:, year - 1]
             numbers[:, year, 1:] = left[:, :-1]
             numbers[:, year, -1] += left[:, -1]
@@ -91,7 +91,7 @@ class History:
 
     def tables(self) -> Tables:
         f = np.pad(self.f, ((0, 0), (0, 0), (0, len(self.stock.settings.surveys))))
-        return self.stock.tables(self.start, f, self.recruits)
+        return self.stock.tables(self.numbers, f, self.recruits)
 
 
 def _deviations(settings: LifeHistoryModel, samples: Samples) -> Array:

@@ -117,8 +117,40 @@ class Stock:
             alive = self.per_recruit(total(f[..., None] * self.selected, 1))
         return alive * (spawners / summed(alive * self.fecundity))[:, None], f
 
+    def at_msy(self, pattern: Array, highest: float) -> dict[str, Array]:
+        """`msy`, `b_msy` and `f_msy`, with fleets in the proportions of `pattern` (set, gear).
+
+        The model's own search serves any tables. This one is quick enough for every step of a fit.
+        """
+        pattern = (pattern / total(pattern, 1)[:, None])[..., None]
+        dead, kept = (
+            total(pattern * x[:, : pattern.shape[1]], 1)
+            for x in (self.selected, self.selected_weight)
+        )
+        b0, h = self.samples["b0"], np.asarray(self.curve.h)
+
+        def steady(log_f: Array) -> tuple[Array, Array]:
+            """The catch and the spawners. Beyond a collapse they are negative, which guides the search."""
+            f = np.exp(log_f)[:, None]
+            alive, z = self.per_recruit(f * dead), self.mortality + f * dead
+            output = summed(alive * self.fecundity)
+            spr = output * self.curve.r0 / b0
+            if self.curve.form == "ricker":
+                spawners = b0 * (1 + np.log(spr) / h)
+            else:
+                spawners = b0 * (4 * h * spr - 1 + h) / (5 * h - 1)
+            return spawners / output * summed(f * kept * alive * -np.expm1(-z) / z), spawners
+
+        grid, step = np.linspace(np.log(1e-3), np.log(highest), 12, retstep=True)
+        best = grid[np.argmax([steady(np.full(len(b0), point))[0] for point in grid], axis=0)]
+        for width in step / np.array([2, 5, 20, 200]):  # to the top of a parabola, or else uphill
+            low, middle, high = (steady(best + side * width)[0] for side in (-1, 0, 1))
+            shift = (high - low) / np.maximum(2 * (2 * middle - low - high), 1e-300)
+            best = np.minimum(best + width * np.clip(shift, -2, 2), grid[-1])
+        return dict(zip(("msy", "b_msy", "f_msy"), (*steady(best), np.exp(best)), strict=True))
+
     def tables(self, numbers: Array, f: Array, recruits: Array) -> Tables:
-        """From the first `numbers` (set, age), `f` (set, year, fleet) and `recruits` (set, year)."""
+        """From `numbers` (set, year, age), `f` (set, year, fleet) and `recruits` (set, year)."""
         settings, samples = self.settings, self.samples
         fleets = [Fleet(gear) for gear in settings.gears]
         fleets += [Fleet(name, kind="survey") for name in settings.surveys]
@@ -140,7 +172,7 @@ class Stock:
             retained_weight=weight,
             dead_weight=weight,
             f=f[:, :, None],
-            numbers=numbers[:, None, None, None, None],
+            numbers=numbers[:, :, None, None, None],
             curve=self.curve,
             recruits=recruits,
             shares=np.ones((1, 1, 1)),
