@@ -14,9 +14,11 @@ if TYPE_CHECKING:
     from fishmse.api.checking import check
     from fishmse.api.choosing import choose, plot
     from fishmse.api.exchange import export
+    from fishmse.api.monitoring import monitor
     from fishmse.api.notebook import inspect_replicate, simulate
     from fishmse.api.observed import indicators
     from fishmse.api.running import clean, run, status, submit
+    from fishmse.api.searching import open_search
     from fishmse.api.starter import init
     from fishmse.procedures.own import procedure
     from fishmse.store.results import (
@@ -37,9 +39,11 @@ __all__ = [
     "indicators",
     "init",
     "inspect_replicate",
+    "monitor",
     "open_diagnostics",
     "open_indicators",
     "open_results",
+    "open_search",
     "open_trajectories",
     "plot",
     "procedure",
@@ -57,6 +61,8 @@ _HOMES = {
     "api.running": ("clean", "run", "status", "submit"),
     "api.choosing": ("choose", "plot"),
     "api.exchange": ("export",),
+    "api.monitoring": ("monitor",),
+    "api.searching": ("open_search",),
     "api.notebook": ("inspect_replicate", "simulate"),
     "api.observed": ("indicators",),
     "procedures.own": ("procedure",),

@@ -29,10 +29,15 @@ def build_parser() -> argparse.ArgumentParser:
     submit = command("submit", _submit, "the same, as a SLURM job")
     check = command("check", _check, "validate a study and its data, and estimate its size")
     advise = command("advise", _advise, "apply one MP to the study's real data, with its working")
-    advise.add_argument(
-        "study", metavar="STUDY", help="a YAML file, its folder, or a built-in name"
-    )
+    monitor = command("monitor", _monitor, "test new data against those simulated under an MP")
+    for sub in (advise, monitor):
+        add = sub.add_argument
+        add("study", metavar="STUDY", help="a YAML file, its folder, or a built-in name")
+        add("--mp", required=True, metavar="LABEL", help="as in the report; put it in quotes")
+        for table in ("catches", "indices"):
+            add(f"--{table}", metavar="FILE", help=f"a table of {table} (default: the study's)")
     _advice_options(advise)
+    _monitoring_options(monitor)
     for sub in (run, submit, check):
         sub.add_argument(
             "study",
@@ -41,7 +46,7 @@ def build_parser() -> argparse.ArgumentParser:
             metavar="STUDY",
             help="a YAML file, its folder, or a built-in name (default: ./study.yaml, or else example)",
         )
-    for sub in (run, submit, check, advise):
+    for sub in (run, submit, check, advise, monitor):
         sub.add_argument("--out", metavar="DIR", help="the results folder (default: results/NAME)")
         sub.add_argument("--data", metavar="DIR", help="the folder of the study's input files")
         sub.add_argument(
@@ -151,15 +156,12 @@ def _add_indicator_options(sub: argparse.ArgumentParser) -> None:
 
 def _advice_options(advise: argparse.ArgumentParser) -> None:
     add = advise.add_argument
-    add("--mp", required=True, metavar="LABEL", help="as in the report; put it in quotes")
-    for table in ("catches", "indices"):
-        add(f"--{table}", metavar="FILE", help=f"a table of {table} (default: the study's)")
     add("--year", type=int, help="of the decision (default: the year after the last catch)")
     add(
         "--start",
         type=int,
         metavar="YEAR",
-        help="of the MP's first decision (default: the year after the model's history)",
+        help="of the MP's first decision (default: as in the study)",
     )
     add("--previous", type=float, metavar="X", help="its latest advice, such as the TAC in tonnes")
     add(
@@ -169,6 +171,15 @@ def _advice_options(advise: argparse.ArgumentParser) -> None:
         metavar="KEY=VALUE",
         help="a value that no table holds, or a YAML file of them; may be repeated",
     )
+
+
+def _monitoring_options(monitor: argparse.ArgumentParser) -> None:
+    add = monitor.add_argument
+    add("--alpha", type=float, default=0.05, help="the false-alarm rate (default: 0.05)")
+    add("--tail", default="both", help="where an index is unusual: both (default), lower or upper")
+    add("--period", type=int, default=6, metavar="YEARS", help="of later power (default: 6)")
+    add("--original", action="store_true", help="also give the figures of ECP and SAMtool")
+    add("--figure", default="monitoring.png", metavar="FILE", help="default: monitoring.png")
 
 
 def _study(arguments: argparse.Namespace, *more: str) -> dict[str, Any]:
@@ -208,6 +219,11 @@ def _advise(arguments: argparse.Namespace) -> None:
 
     options = _study(arguments, "mp", "catches", "indices", "year", "start", "previous")
     print(fishmse.advise(**options, given=parse_given(arguments.given)))
+
+
+def _monitor(arguments: argparse.Namespace) -> None:
+    options = ("mp", "catches", "indices", "alpha", "tail", "period", "original", "figure")
+    print(fishmse.monitor(**_study(arguments, *options)))
 
 
 def _status(arguments: argparse.Namespace) -> int:
