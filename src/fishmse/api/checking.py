@@ -7,13 +7,16 @@ from pathlib import Path
 from typing import Any
 
 from fishmse.common.document import plain
+from fishmse.common.notes import labelled, listed
 from fishmse.execution.progress import show_seconds
 from fishmse.execution.run_snakemake import available_cores
 from fishmse.stages.estimates import estimate
 from fishmse.stages.graph import Plan, Source
 from fishmse.store import space
 from fishmse.store.folder import Folder
+from fishmse.study import doubts
 from fishmse.study.experiment import Experiment, PathLike, find_study
+from fishmse.study.inputs import read_inputs
 
 Overrides = Mapping[str, Any] | None
 
@@ -42,13 +45,45 @@ def prepare(
 
 
 def size_line(experiment: Experiment) -> str:
+    """It also gives the yearly equivalent of any F that is per quarter."""
     study = experiment.study
+    yearly = [
+        f"\n  {entry.name}: f is per quarter, so {listed(f'{4 * f:g}' for f in rates)} a year"
+        for entry in experiment.entries
+        if (rates := doubts.quarterly_rates(study, entry))
+    ]
     return (
         f"{study.name}: {len(experiment.scenarios):,} "
         f"scenario{'s' * (len(experiment.scenarios) > 1)} × {experiment.mps:,} MPs × "
         f"{study.replicates:,} replicates × {study.years} years"
         + (" (illustrative data)" if experiment.illustrative else "")
+        + "".join(yearly)
     )
+
+
+def _understood(experiment: Experiment) -> list[str]:
+    """The tables and the stock of the first scenario, so that a misreading shows at a glance."""
+    first, lines = experiment.scenarios[0], []
+    which = f", in scenario {first.name}" * (len(experiment.scenarios) > 1)
+    if all(file.is_ready() for file in first.files):
+        inputs = read_inputs(first.study, first.files)
+        tables = list(inputs.summary)
+        if tables and (
+            made := [n for n in first.study.observation.indices if n not in inputs.indices]
+        ):
+            tables.append(f"simulated, for want of observations: {listed(made)}")
+        if (
+            inputs.indices
+            and first.study.data.indices
+            and first.study.conditioning.method == "priors"
+        ):
+            tables.append(
+                "the stock is not fitted to these indices: it comes from the priors alone"
+            )
+        lines += [f"Data{which}:", *(f"  {line}" for line in tables)] * bool(tables)
+    if outline := doubts.outline_of(first.study):
+        lines += [f"Stock{which}:", *(f"  {line}" for line in outline.describe())]
+    return lines
 
 
 def check(
@@ -58,7 +93,7 @@ def check(
     data: PathLike | None = None,
     overrides: Overrides = None,
 ) -> str:
-    """Validates a study's settings and data, and describes its size. Raises InputError."""
+    """Validates a study's settings and data, and says what it understood. Raises InputError."""
     prepared = prepare(study, out, data, overrides)
     experiment, folder, cores = prepared.plan.experiment, prepared.folder, available_cores()
     experiment.try_procedures()
@@ -73,7 +108,8 @@ def check(
     if experiment.cases:
         trees = len(prepared.plan.indicators.trees)
         lines.append(f"  indicators: {len(experiment.cases):,} case(s) and {trees:,} tree(s)")
-    lines += [f"note: {note}" for note in prepared.notes]
+    lines += _understood(experiment)
+    lines += map(labelled, prepared.notes)
     lines += [
         f"Disk: about {space.show_bytes(whole.bytes)}; {space.show_bytes(free)} is free for {folder.path}"
         + (", which is NOT ENOUGH" if estimate(prepared.plan, folder).bytes > free else ""),

@@ -1,5 +1,7 @@
 """Checks of a study that need its procedures, statistics or data, as well as its settings."""
 
+import math
+import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 
@@ -12,9 +14,11 @@ from fishmse.common.summary import SUFFIXES
 from fishmse.common.usercode import UserCodeError
 from fishmse.conditioning.draws import draw
 from fishmse.decisions.report_settings import Report
+from fishmse.models.criteria import Bounded
 from fishmse.observation.data import NEEDS
 from fishmse.procedures.base import Available
 from fishmse.study import trial
+from fishmse.study.doubts import outline_of
 from fishmse.study.entries import Entry
 from fishmse.study.parts import catalogue_of, closed_loop, measures
 from fishmse.study.settings import Study
@@ -99,6 +103,11 @@ def check_decisions(study: Study, entries: list[Entry]) -> None:
         require_known(
             [goal.statistic], list(directions), "statistic", "tuning", "entries", name, "statistic"
         )
+    ratios = {n: s.description for n, s in catalogue_of(study).statistics.items() if s.units == "1"}
+    for name, goal in study.tuning.entries.items():
+        for target in goal.target:
+            _check_share(goal.statistic, target, ratios, "tuning", "entries", name, "target")
+    check_objectives(study.report, ratios)
     factors = [factor for one in study.scenarios.values() if one for factor in one.factors]
     for title, response in study.report.responses.items():
         with below("report", "responses", title):
@@ -114,6 +123,38 @@ def check_decisions(study: Study, entries: list[Entry]) -> None:
     )
 
 
+def check_objectives(report: Report, ratios: Mapping[str, str]) -> None:
+    """`ratios` describes the statistics that have no unit."""
+    for name, objective in report.objectives.items():
+        for end, value in (("min", objective.min), ("max", objective.max)):
+            _check_share(name, value or 0, ratios, "report", "objectives", name, end)
+
+
+def _check_share(name: str, value: float, ratios: Mapping[str, str], *place: str) -> None:
+    """A share cannot pass 1, nor a stock ten times Bmsy, so such a value is a percentage."""
+    description = ratios.get(name, "")
+    if value > 1 and re.match(r"Share|Whether|.*\bchance\b", description):
+        raise SettingError(f"{name} is a share, from 0 to 1{_percent(value)}", *place)
+    if value > 10 and "B/B" in description and place[-1] != "max":
+        raise SettingError(f"{name} is a ratio{_percent(value)}", *place)
+
+
+def _percent(value: float) -> str:
+    return f"; for {value:g}%, write {value / 100:g}"
+
+
+def check_stock(study: Study) -> None:
+    """Refuses a stock that cannot exist, and a criterion that none could meet."""
+    if outline := outline_of(study):
+        with below("model"):
+            outline.require_possible()
+    for number, criterion in enumerate(study.conditioning.criteria_in_force):
+        least = criterion.min or 0 if isinstance(criterion, Bounded) else 0
+        if least > {"catch_taken": 1, "trend": math.inf}.get(criterion.name(), 5):
+            place = ("conditioning", "criteria", number, "min")
+            raise SettingError(f"no stock can reach {least:g}{_percent(least)}", *place)
+
+
 def check_report(report: Report, directions: Mapping[str, str], labels: list[str]) -> None:
     for key in ("objectives", "rank_by", "trade_off"):
         names = [report.rank_by] if key == "rank_by" else getattr(report, key)
@@ -127,6 +168,7 @@ def check_report(report: Report, directions: Mapping[str, str], labels: list[str
 
 
 def check_scenario(base: Study, study: Study, entries: list[Entry], simulated: bool) -> None:
+    check_stock(study)
     if study.model.gears != base.model.gears:
         raise SettingError("must be the same in every scenario", "model", "gears")
     if study.statistics.sets and catalogue_of(study).names != catalogue_of(base).names:

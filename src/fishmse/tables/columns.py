@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal
 
@@ -48,11 +49,11 @@ class Request:
     decimal: str | None = None
     key: str | None = None
 
-    @property
+    @cached_property
     def main(self) -> Column | None:
         return next((column for column in self.columns if column.main), None)
 
-    @property
+    @cached_property
     def series(self) -> str | None:
         return self.main.series if self.main else None
 
