@@ -69,6 +69,7 @@ def check_names(study: Study, entries: list[Entry]) -> None:
     columns = [
         name + suffix for name in catalogue_of(study).names for suffix in (*SUFFIXES, "_difference")
     ]
+    columns += [name + suffix for name in catalogue_of(study).yearly for suffix in SUFFIXES[:2]]
     columns += {*COORDINATES, *(parameter for entry in entries for parameter in entry.grid)}
     names = Counter(name.casefold() for name in columns)
     if twice := [name for name, count in names.items() if count > 1]:
@@ -200,7 +201,7 @@ def check_trees(study: Study, entry: Entry) -> None:
 
 
 def check_lag(study: Study, entry: Entry) -> None:
-    lag, (first, last) = max(entry.grid["lag"]), study.model.history
+    lag, (first, last) = max(entry.grid["lag"]), (study.model.history[0], study.projection[0] - 1)
     if lag > last - first:
         raise SettingError(f"{lag} leaves no year of history ({first}-{last}) to be seen", "lag")
     reference = study.observation.reference_years

@@ -9,7 +9,9 @@ import numpy as np
 from fishmse.common.arrays import Array
 from fishmse.common.errors import InputError, suggest
 from fishmse.common.notes import figure, listed
+from fishmse.models.recent_catches import stopped
 from fishmse.models.settings import ModelSettings
+from fishmse.observation.interim import given_years, read_later
 from fishmse.tables import summary, tidy
 from fishmse.tables.files import ROLES, InputFile, locate
 from fishmse.tables.reader import Table, read_table
@@ -44,6 +46,7 @@ def read_inputs(
         if not file.is_ready():
             raise InputError(f"{file.path}: changed while the run was under way; run it again")
     model = study.model
+    later = read_later(study.interim, model, study.observation, tables)
     inputs = Inputs(
         tidy.catches(tables["catches"], model)
         if model.needs_catches
@@ -59,6 +62,9 @@ def read_inputs(
                     f"{tables['indices'].path}: `continuation: residuals` needs {RESIDUAL_YEARS} "
                     f"years of {name} to estimate its errors from, but there are only {years}"
                 )
+    inputs.later = later
+    given_years(study.interim, model, study.observation, inputs, later)  # or says what is lacking
+    inputs.notes += stopped(model, inputs.catches)
     if "grid" in tables:
         inputs.grid = grid_values(tables["grid"], model)
     inputs.notes += [note for table in tables.values() for note in table.notes]

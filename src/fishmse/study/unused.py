@@ -86,7 +86,7 @@ def _uses(study: Study, observed: Collection[str]) -> Iterator[Use]:
         yield Use(
             f"model.future.recruitment.{number}",
             regime,
-            regime.years[0] in study.projection,
+            regime.years[0] < study.projection.stop,
             reader,
         )
     for name, index in study.observation.indices.items():
@@ -94,7 +94,9 @@ def _uses(study: Study, observed: Collection[str]) -> Iterator[Use]:
         for key, used, reader in (
             ("continuation", real, "to an index with observations in data.indices"),
             ("first_year", not real, "to a simulated index"),
-            ("mean", not real, "to a simulated index"),
+            ("mean", not real or index.units == "relative", "to an index that is scaled"),
+            ("units", real, "to an index with observations in data.indices"),
+            ("centre", real, "to an index with observations in data.indices"),
         ):
             if (value := getattr(index, key)) != type(index).model_fields[key].default:
                 yield Use(f"observation.indices.{name}.{key}", value, used, reader)

@@ -75,6 +75,7 @@ class Inputs:
     age_compositions: Compositions | None = None
     mortality: MortalityEstimates | None = None
     grid: dict[str, Array] = field(default_factory=dict)
+    later: "Inputs | None" = None  # catches and indices between history and the first decision
     notes: list[str] = field(default_factory=list)  # what the user should know was done to them
     summary: list[str] = field(default_factory=list)  # what was understood, for `check` to show
 
