@@ -76,6 +76,7 @@ class Inputs:
     mortality: MortalityEstimates | None = None
     grid: dict[str, Array] = field(default_factory=dict)
     later: "Inputs | None" = None  # catches and indices between history and the first decision
+    runs: Any = None  # of an imported assessment
     notes: list[str] = field(default_factory=list)  # what the user should know was done to them
     summary: list[str] = field(default_factory=list)  # what was understood, for `check` to show
 
