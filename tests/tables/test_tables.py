@@ -12,7 +12,7 @@ from support import IOTC, Rig
 
 from fishmse.common import limits
 from fishmse.common.errors import InputError
-from fishmse.models.quarterly import inputs as quarterly_inputs
+from fishmse.models.bins import read_samples
 from fishmse.study.experiment import Experiment
 from fishmse.study.inputs import grid_values
 from fishmse.tables import tidy
@@ -56,7 +56,9 @@ def read(model, tmp_path):
         if role == "indices":
             return tidy.indices(table, model, {"a": 0.2, "b": 0.2})
         if role in model.tables:
-            return getattr(quarterly_inputs, role)(table, model, model.bins)
+            inputs = tidy.Inputs(np.zeros(0))
+            read_samples({role: table}, inputs, model, model.bins, None)
+            return getattr(inputs, role)
         return {"catches": tidy.catches, "grid": grid_values}[role](table, model)
 
     return read
