@@ -13,7 +13,8 @@ from fishmse.common.settings import SettingError, below, require_known
 from fishmse.common.summary import SUFFIXES
 from fishmse.common.usercode import UserCodeError
 from fishmse.conditioning.draws import draw
-from fishmse.decisions.report_settings import Report
+from fishmse.decisions.report_settings import Objective, Report
+from fishmse.decisions.tuning_settings import Search
 from fishmse.models.criteria import Bounded
 from fishmse.observation.data import NEEDS
 from fishmse.procedures.base import Available
@@ -106,8 +107,12 @@ def check_decisions(study: Study, entries: list[Entry]) -> None:
         )
     ratios = {n: s.description for n, s in catalogue_of(study).statistics.items() if s.units == "1"}
     for name, goal in study.tuning.entries.items():
-        for target in goal.target:
-            _check_share(goal.statistic, target, ratios, "tuning", "entries", name, "target")
+        with below("tuning", "entries", name):
+            if isinstance(goal, Search):
+                _check_bounds(goal.subject_to, ratios, "subject_to")
+            else:
+                for target in goal.target:
+                    _check_share(goal.statistic, target, ratios, "target")
     check_objectives(study.report, ratios)
     factors = [factor for one in study.scenarios.values() if one for factor in one.factors]
     for title, response in study.report.responses.items():
@@ -126,9 +131,13 @@ def check_decisions(study: Study, entries: list[Entry]) -> None:
 
 def check_objectives(report: Report, ratios: Mapping[str, str]) -> None:
     """`ratios` describes the statistics that have no unit."""
-    for name, objective in report.objectives.items():
+    _check_bounds(report.objectives, ratios, "report", "objectives")
+
+
+def _check_bounds(bounds: Mapping[str, Objective], ratios: Mapping[str, str], *place: str) -> None:
+    for name, objective in bounds.items():
         for end, value in (("min", objective.min), ("max", objective.max)):
-            _check_share(name, value or 0, ratios, "report", "objectives", name, end)
+            _check_share(name, value or 0, ratios, *place, name, end)
 
 
 def _check_share(name: str, value: float, ratios: Mapping[str, str], *place: str) -> None:
