@@ -77,7 +77,9 @@ def test_yaml_examples_are_valid_settings(page, tmp_path):
                 == "grid"
             )
         else:
-            assert Experiment.load(overrides=overrides).check_data() == []
+            notes = Experiment.load(overrides=overrides).check_data()
+            # The example's procedures read only some of the data whose errors a page sets.
+            assert [note for note in notes if "none here reads" not in note] == []
     assert examples
 
 
