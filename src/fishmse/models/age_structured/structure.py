@@ -1,7 +1,8 @@
 """What a stock is made of: its seasons, areas, morphs, ages and fleets."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 
 @dataclass(frozen=True)
@@ -55,6 +56,17 @@ class Structure:
     pope: bool = False  # F is then the share taken at mid-season
     plus_group: bool = True
     f_basis: FBasis = FBasis()
+
+    @classmethod
+    def from_dict(cls, saved: Mapping[str, Any]) -> "Structure":
+        """From what `dataclasses.asdict` gave, perhaps by way of JSON."""
+        parts = {
+            "fleets": tuple(Fleet(**fleet) for fleet in saved["fleets"]),
+            "morphs": tuple(Morph(**morph) for morph in saved["morphs"]),
+            "durations": tuple(saved["durations"]),
+            "f_basis": FBasis(saved["f_basis"]["kind"], tuple(saved["f_basis"]["ages"])),
+        }
+        return cls(**{**saved, **parts})
 
     @property
     def seasons(self) -> int:

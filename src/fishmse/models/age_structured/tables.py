@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 
 from fishmse.common.arrays import Array
 from fishmse.models.age_structured.recruitment import Curve
-from fishmse.models.age_structured.structure import FBasis, Fleet, Morph, Structure
+from fishmse.models.age_structured.structure import Structure
 
 SCHEDULES = ("selected", "retained", "dead", "selected_weight", "retained_weight", "dead_weight")
 # The tables that go by year.
@@ -153,6 +153,12 @@ class Tables:
         changes: dict[str, Any] = {name: values[part] for name, values in self.by_year().items()}
         return replace(self, years=stop - start, forecast_years=0, **changes)
 
+    def for_each_mp(self) -> "Tables":
+        """With a further axis after the batch's one, to broadcast against (stock, mp)."""
+        changes: dict[str, Any] = {name: values[:, None] for name, values in self.by_year().items()}
+        curve = Curve(self.curve.form, *(np.reshape(x, (-1, 1)) for x in self.curve.values))
+        return replace(self, numbers=self.numbers[:, None], curve=curve, **changes)
+
     def averaged(self, years: ArrayLike) -> "Tables":
         """Tables with a year for each row of `years` (row, n): the mean of those that it lists."""
         years, axis = np.atleast_2d(years), len(self.batch)
@@ -194,10 +200,7 @@ class Tables:
             return {key: tuple(v) if isinstance(v, list) else v for key, v in found.items()}
 
         given = json.loads(arrays["about"].tobytes(), object_hook=restored)
-        parts = given["structure"]
-        parts["fleets"] = tuple(Fleet(**fleet) for fleet in parts["fleets"])
-        parts["morphs"] = tuple(Morph(**morph) for morph in parts["morphs"])
-        given["structure"] = Structure(**parts | {"f_basis": FBasis(**parts["f_basis"])})
+        given["structure"] = Structure.from_dict(given["structure"])
         given["curve"] = Curve(**given["curve"])
         given["indices"] = tuple(Index(**index) for index in given["indices"])
         given["growth"] = given["growth"] and Growth(**given["growth"])
@@ -205,9 +208,9 @@ class Tables:
 
     @property
     def size(self) -> tuple[int, ...]:
-        """Areas, morphs, ages, years of forecast and seasons: what may differ among a grid's runs."""
+        """Areas, morphs, ages, years of forecast, seasons and lag, which may differ among runs."""
         s = self.structure
-        return s.areas, len(s.morphs), s.ages, self.forecast_years, s.seasons
+        return s.areas, len(s.morphs), s.ages, self.forecast_years, s.seasons, s.lag
 
 
 class Runs(Protocol):
