@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
-from fishmse.common.document import Document, plain
+from fishmse.common.document import Document
 from fishmse.common.errors import InputError, suggest
 from fishmse.decisions.report_settings import Report
-from fishmse.report.source import Results
+from fishmse.decisions.shortlist import NO_FISHING, STATUS_QUO
+from fishmse.report.source import Results, with_yearly, without_absent
 from fishmse.store.files import read_json
 from fishmse.store.results import open_results
 from fishmse.study.checks import check_report
@@ -20,25 +21,35 @@ if TYPE_CHECKING:
 
 
 def open_report(folder: PathLike, report: Mapping[str, Any] | None = None) -> Results:
-    path, cube = Path(folder).expanduser(), open_results(folder)
+    path, cube = Path(folder).expanduser(), with_yearly(open_results(folder))
     saved = (read_json(path / "run.json") or {}).get("settings", {}).get("report", {})
-    document = Document({"report": saved | plain(report or {})}, str(path))
+    changes = {f"report.{key}": value for key, value in (report or {}).items()}
+    document = Document({"report": saved}, str(path)).override(changes, str(path))
     with document.errors("report"):
-        settings = Report.model_validate(document.values["report"])
+        settings = without_absent(Report.model_validate(document.values["report"]), cube)
     with document.errors():
         directions = {str(name): v.attrs["direction"] for name, v in cube.data_vars.items()}
         check_report(settings, directions, cube.mp.values.tolist())
-    return Results(path, settings)
+        return Results(path, settings)
 
 
 def choose(folder: PathLike, *, report: Mapping[str, Any] | None = None) -> xr.Dataset:
     """Each MP's means, errors, paired differences, rank, and whether it passes or is Pareto-best.
 
-    `screened` flags those that `max_failed_share` rules out.
+    `screened` flags those that `max_failed_share` rules out, and `compared` those tested under the
+    assumptions at which MPs are ranked. The attribute `shortlist` gives the reasons for each MP on
+    it. `no_fishing` and `status_quo` are what those achieve.
 
-    `report` replaces keys of the study's `report` section, such as its objectives.
+    `report` replaces keys of the study's `report` section, such as its objectives or weights.
     """
-    return open_report(folder, report).choice
+    results = open_report(folder, report)
+    names = {NO_FISHING: "no_fishing", STATUS_QUO: "status_quo"}
+    return results.choice.assign(
+        {
+            names[role]: results.means["mean"].sel(mp=label, drop=True)
+            for role, label in results.yardsticks.items()
+        }
+    )
 
 
 def plot(

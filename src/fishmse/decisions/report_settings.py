@@ -1,6 +1,6 @@
 """The section `report` of a study: the objectives, and what is shown."""
 
-from typing import Annotated
+from typing import Annotated, Literal, get_args
 
 from pydantic import Field, model_validator
 
@@ -8,12 +8,18 @@ from fishmse.common.settings import (
     Count,
     Name,
     Names,
+    NonNegative,
     Number,
     SettingError,
     Settings,
     Share,
     require_bounds,
 )
+from fishmse.decisions.information_settings import Information
+
+# Parameters of procedures that say how the world behaves, and are not a manager's to choose.
+Assumption = Literal["implementation_error", "precision"]
+ASSUMPTIONS: tuple[Assumption, ...] = get_args(Assumption)
 
 
 class Objective(Settings):
@@ -63,7 +69,29 @@ class Report(Settings):
     responses: dict[Name, Response] = Field(
         {}, description="Titled plots of statistics against a factor."
     )
-    leaders: Annotated[Count, Field(le=12)] = Field(5, description="How many leading MPs to show.")
+    leaders: Annotated[Count, Field(le=12)] | None = Field(
+        None, description="The most MPs in the shortlist. Default: 8."
+    )
     show: Annotated[list[str], Field(max_length=12)] = Field(
         [], description="Labels of further MPs to show beside them."
     )
+    assumptions: dict[Assumption, NonNegative] = Field(
+        {},
+        description="The `implementation_error` and `precision` at which MPs are ranked. Default: "
+        "those at which most entries were tested.",
+    )
+    weights: dict[Name, NonNegative] = Field(
+        {}, description="Weights of scenarios, in place of the study's. Any not named has none."
+    )
+    only: dict[Name, Names] = Field(
+        {}, description="For factors of a grid of assessments, the levels whose runs are counted."
+    )
+    information: Information = Field(
+        Information(), description="What an MP is worth, for the value of information."
+    )
+
+    @model_validator(mode="after")
+    def _check(self) -> "Report":
+        if self.weights and not any(self.weights.values()):
+            raise SettingError("at least one must be above 0", "weights")
+        return self

@@ -27,7 +27,7 @@ def draw(figure: Figure, view: View) -> matplotlib.figure.Figure:
     rows = math.ceil(len(figure.panels) / columns)
     lines = textwrap.wrap(figure.caption, 165)
     if any(p.notes or any(t.mp for t in p.traces) for p in figure.panels):
-        lines += [mp.title for mp in results.featured]
+        lines += [f"{mp.letter}: {mp.label}" for mp in results.shown]
     foot = 0.15 * len(lines) + 0.1
     # In inches. Matplotlib's own layout engines would take longer than all the drawing.
     traces = [trace for panel in figure.panels for trace in panel.traces]
@@ -35,7 +35,7 @@ def draw(figure: Figure, view: View) -> matplotlib.figure.Figure:
     width, left = 10 / columns, max(0.65, 0.2 + 0.07 * max(map(len, names), default=0))
     title_lines = max(len(textwrap.wrap(panel.title, 120 // columns)) for panel in figure.panels)
     above, below = 0.12 + 0.15 * title_lines, 0.8 if any(t.kind == "heat" for t in traces) else 0.5
-    if not figure.by_view:  # these name cases along either axis
+    if not figure.by_view:  # some of these name cases along either axis
         slanted = [name for t in traces if t.kind == "heat" for name in np.asarray(t.x)]
         below = max(below, 0.3 + 0.035 * max(map(len, slanted), default=0))
         left = 0.1 if all(panel.bare for panel in figure.panels) else left + 0.1
@@ -44,7 +44,7 @@ def draw(figure: Figure, view: View) -> matplotlib.figure.Figure:
     with matplotlib.rc_context(STYLE):
         canvas = matplotlib.figure.Figure((10, height))
         title = f"{figure.title}: {results.settings.title or results.cube.attrs['study']}"
-        if len(results.scenarios) > 1 and figure.by_view and figure.name != "scenarios":
+        if len(results.scenarios) > 1 and figure.by_view:
             title += f", {view.name}"
         canvas.suptitle(
             title + " (ILLUSTRATIVE: made-up data)" * results.illustrative,
@@ -77,7 +77,7 @@ def _panel(axes: Any, panel: Panel, width: int) -> dict[str, Any]:
     handles = {trace.name: _trace(axes, trace) for trace in panel.traces}
     for draw_line, places in ((axes.axvline, panel.x_lines), (axes.axhline, panel.y_lines)):
         for place in places:
-            draw_line(place, color=INK, lw=0.8, ls="--")
+            draw_line(place, color=INK, lw=0.8, ls=":")
     axes.set(xlabel=panel.x_label, ylabel=panel.y_label, title=textwrap.fill(panel.title, width))
     if panel.bare:
         axes.set_axis_off()

@@ -7,7 +7,8 @@ from typing import Any
 
 from fishmse.decisions.choosing import Sharer
 from fishmse.decisions.report_settings import Report
-from fishmse.report import page, paper, verdict
+from fishmse.report import page, paper, tables
+from fishmse.report.closing import closing_text
 from fishmse.report.figures import FIGURES, ON_PAPER
 from fishmse.report.indicator_figures import ranking
 from fishmse.report.source import Results
@@ -30,8 +31,8 @@ def publish(
         progress(next(steps), len(views) + len(ON_PAPER) + 2, "drawing")
 
     published = [folder.path / name for name in ("decisions.csv", "drivers.csv", "report.html")]
-    verdict.write_decisions(results, folder.staging(published[0]))
-    verdict.write_drivers(views[0], folder.staging(published[1]))
+    tables.write_decisions(results, folder.staging(published[0]))
+    tables.write_drivers(views[0], folder.staging(published[1]))
     for name in ON_PAPER:
         figure = FIGURES[name](views[0])
         if figure.panels:
@@ -45,5 +46,5 @@ def publish(
     (folder.path / "figures").mkdir(exist_ok=True)
     for target in published:
         folder.publish(target)
-    closing = [verdict.closing_text(results), *ranking.findings(results)]
+    closing = [closing_text(results), *ranking.findings(results)]
     return published, {"closing_text": "\n".join(closing)}

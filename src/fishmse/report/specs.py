@@ -1,21 +1,20 @@
 """Descriptions of figures, independent of what draws them."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
+import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
+
+from fishmse.common.arrays import Array
+from fishmse.report.words import Wording
 
 # Okabe and Ito's colours, which stay distinct under the common kinds of colour blindness.
 PALETTE = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#332288", "#999933")
 INK, GREY = "#222222", "#999999"
 KOBE = {"green": "#009E73", "yellow": "#F0E442", "orange": "#E69F00", "red": "#882222"}
-SHORT_NAMES = {
-    "mean_status": "Mean B/B0",
-    "above_20": "Share of years above 20% B0",
-    "kobe_green": "Share of years in Kobe green",
-    "mapc": "Mean yearly change in catch",
-}
 
 
 @dataclass
@@ -104,11 +103,20 @@ def f_unit(diagnostics: xr.Dataset) -> str:
 
 
 def axis_label(variable: xr.DataArray) -> str:
-    name, units = str(variable.name), variable.attrs["units"]
-    text = SHORT_NAMES.get(name, variable.attrs["description"])
-    if name.startswith("abundance_"):
-        return f"{name.removeprefix('abundance_')} abundance (end of history = 1)"
-    return text + {"1": "", "t": " (1,000 t)", "t2": " (t²)"}.get(units, f" ({units})")
+    """For values that are divided by `scale`."""
+    wording = Wording.of(variable.attrs)
+    units = {" t": " (1,000 t)", "%": " (share)"}
+    return wording.label + units[wording.unit] if wording.unit in units else wording.axis
+
+
+def stacked(years: Array, parts: Sequence[Array], colours: Mapping[str, str]) -> list[Trace]:
+    """A band for each part, from the bottom, with a step for each year. `colours` names them."""
+    tops = np.cumsum([np.zeros(len(years)), *parts], axis=0).repeat(2, axis=1)
+    edges = np.add.outer(years, [-0.5, 0.5]).ravel()
+    return [
+        Trace("band", edges, tops[i], tops[i + 1], name, shade)
+        for i, (name, shade) in enumerate(colours.items())
+    ]
 
 
 def number(value: Any, signed: bool = False, like: float | None = None) -> str:

@@ -1,263 +1,240 @@
-"""The answer in words and tables: for the page, the terminal and the CSV files."""
+"""The verdict in plain words, as the page first shows it.
+
+`assets/verdict.js` says the same from the same `SAY`, for whatever objectives the reader sets.
+"""
 
 from collections.abc import Iterator
-from pathlib import Path
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from fishmse.common.spreadsheets import write_csv
-from fishmse.report.source import Results, View
-from fishmse.report.specs import Table, counted, number, with_error
+from fishmse.common.arrays import Array
+from fishmse.decisions import shortlist
+from fishmse.decisions.choosing import by_name
+from fishmse.decisions.shortlist import NO_FISHING, SIGN, meets
+from fishmse.report import descriptions
+from fishmse.report.source import Featured, Results
+from fishmse.report.specs import counted
+from fishmse.report.words import OF_THE_STOCK, listed, lowered, raised
 
-ROWS = 200  # of a table on the page that is not the table of all MPs
-
-
-def objectives(results: Results) -> list[str]:
-    return [
-        f"{name} {sign} {bound:g}"
-        for name, objective in results.settings.objectives.items()
-        for sign, bound in ((">=", objective.min), ("<=", objective.max))
-        if bound is not None
-    ]
-
-
-def headline(results: Results) -> str:
-    choice, bounds = results.choice, ", ".join(objectives(results))
-    passing, screened = int(choice.passes.sum()), int(choice.screened.sum())
-    every = choice.sizes["mp"] - screened
-    mps = f"{every:,} MPs" + " that are not screened out" * bool(screened)
-    if not every:
-        return "Every MP is screened out for failed decisions, so none passes. The first in rank:"
-    if not bounds:
-        return f"No objectives are set, so all {mps} are ranked by {choice.attrs['rank_by']} alone."
-    if not passing:
-        return f"None of the {mps} meets every objective ({bounds}). These come nearest."
-    verb = "meets" if passing == 1 else "meet"
-    return (
-        f"{passing:,} of {mps} {verb} every objective ({bounds}). The best by "
-        f"{choice.attrs['rank_by']}:"
-    )
-
-
-def screening(results: Results) -> str:
-    labels = results.choice.mp.values[results.choice.screened.values]
-    rule = (
-        f"failing in over {100 * (results.settings.max_failed_share or 0):g}% of decisions "
-        "(report.max_failed_share)"
-    )
-    if not len(labels):
-        return f"No MP is screened out for {rule}."
-    return f"Screened out for {rule}: {_some(labels)}."
-
-
-def _some(names: Any) -> str:
-    return ", ".join(names[:6]) + (f" and {len(names) - 6:,} more" if len(names) > 6 else "")
+COMPARISONS = 2  # of the first MP with others, where none has a role
+SAY = {
+    "unjudged": "No objectives are set, so all {total} procedures are ranked.",
+    "none": "None of the {total} procedures meets every objective.",
+    "one": "1 of the {total} procedures meets every objective.",
+    "some": "{count} of the {total} procedures meet every objective.",
+    "leads": "{mp} ranks first on {statistic}, with {value}.",
+    "comes nearest": "{mp} comes nearest.",
+    "against": "{statistic} ({value} against {first})",
+    "trades": "Against {first}, {mp} does better on {gains}, and worse on {losses}.",
+    "gains": "Against {first}, {mp} does better on {gains}, and gives up little.",
+    "loses": "Against {first}, {mp} does worse on {losses}, and gains little.",
+    "ties": "{mp} does about as well as {first}.",
+    "out of reach": "Even no fishing misses the objective for {statistic}: it gives {value}.",
+    "too close": "Too close to an objective to be sure which side it falls: {mps}.",
+    "not robust": "{mp} does not pass in {count} of the {total} scenarios: {scenarios}.",
+    "fragile": "The rule of {mp} fails under {count} of the {total} other assumptions tested, "
+    "such as {example}.",
+    "screened": "Ruled out, because too many of their decisions gave no advice: {count}.",
+    "yes": "Yes",
+    "no": "No",
+    "ruled out": "Ruled out",
+    "for the stock": "Those for the stock",
+    "min": "at least",
+    "max": "at most",
+    "nearly": "nearly ",
+}
+REASONS = {
+    "first": "ranked first",
+    "nearest": "comes nearest",
+    "safest": "the safest",
+    "steadiest": "the steadiest",
+    "highest yield": "the highest yield",
+    "best of its family": "the best of its family",
+    "nearest of its family": "the nearest of its family",
+}
 
 
-def findings(results: Results) -> Iterator[str]:
-    choice, cube, settings = results.choice, results.cube, results.settings
-    letters = {mp.label: mp.letter for mp in results.featured}
-    first, replicates = letters[results.leaders[0]], cube.sizes["replicate"]
-    if settings.max_failed_share is not None:
-        yield screening(results)
-    if choice.passes.any():
-        yield (
-            f"{int(choice.pareto.sum()):,} of those that pass form the Pareto set: no other passing MP "
-            f"does better in {' and '.join(settings.trade_off)} together."
-        )
-    if choice.sizes["runner_up"]:
-        close = choice.isel(runner_up=~choice.separated.values)
-        if not close.sizes["runner_up"]:
-            yield (
-                f"{replicates:,} replicates are enough: {first} differs from each other "
-                f"leader in {settings.rank_by} by over two standard errors."
-            )
-        else:
-            needed = float(close.replicates_needed.max())
-            more = (
-                f"about {needed:,.0f} would be needed"
-                if needed < 1e7
-                else "more would not help, or there are too few to tell"
-            )
-            others = ", ".join(letters[label] for label in close.runner_up.values)
-            yield (
-                f"{replicates:,} replicates do not separate {first} from {others} in "
-                f"{settings.rank_by}: {more}."
-            )
-    if doubtful := [letters[m] for m in results.leaders if choice.borderline.sel(mp=m)]:
-        yield (
-            "Within two standard errors of an objective's bound, so could fall either side: "
-            f"{', '.join(doubtful)}."
-        )
-    if len(results.scenarios) > 1 and choice.passes.any():
-        robust = choice.scenario_passes.all("scenario")
-        failed = choice.scenario.values[~choice.scenario_passes.sel(mp=results.leaders[0]).values]
-        what = "an objective" + " or the screen" * (settings.max_failed_share is not None)
-        text = f"{first} fails {what} in: {_some(failed)}. " if len(failed) else ""
-        text += f"Passing in every scenario: {counted(robust.sum(), 'MP')}"
-        if robust.any():
-            text += f"; the best is {choice['rank'].where(robust).idxmin().item()}"
-        yield text + "."
-    if "tuning_reached" in cube.coords and (missed := int((cube.tuning_reached == 0).sum())):
-        yield (
-            f"{counted(missed, 'tuned MP')} could not reach their target, and are evaluated where "
-            "they come nearest."
-        )
-    if failing := int(
-        (choice.scenario_mean.sel(statistic="failed_decisions") > 0).any("scenario").sum()
-    ):
-        yield f"{counted(failing, 'MP')} had decisions that failed, and then kept their previous advice."
+@dataclass(frozen=True)
+class Cell:
+    text: str
+    margin: str
+    missed: bool
 
 
-def _headings(results: Results, names: list[str]) -> list[str]:
-    units = [results.cube[name].attrs["units"] for name in names]
-    return [name + f" ({unit})" * (unit != "1") for name, unit in zip(names, units, strict=True)]
+@dataclass(frozen=True)
+class Row:
+    mp: Featured
+    rule: str
+    why: str
+    meets: str
+    cells: list[Cell]
+    scenarios: str
 
 
-def featured_table(results: Results, errors: bool) -> Table:
-    choice, names = results.choice, results.key_statistics[: 8 if errors else 5]
-    several = len(results.scenarios) > 1
-    rows = []
-    for mp in results.featured:
-        one = choice.sel(mp=mp.label)
-        row = [
-            mp.letter,
-            mp.label + " (reference)" * (mp.label == results.reference),
-            "yes" if one.passes else "screened out" if one.screened else "no",
+def why(reasons: list[str]) -> str:
+    near = [reason.removeprefix("nearly ") for reason in reasons]
+    phrases = [SAY["nearly"] * (n != r) + REASONS[n] for n, r in zip(near, reasons, strict=True)]
+    return raised("; ".join(phrases))
+
+
+def twins(results: Results) -> tuple[Array, Array]:
+    """For each MP, a number that it shares with the same rule under other assumptions, and how
+    far its own are from those at which MPs are ranked."""
+    levels: dict[str, float] = results.choice.attrs["assumptions"]
+    rules: dict[tuple[Any, ...], int] = {}
+    groups, distances = [], []
+    for values in results.parameters.values():
+        outcomes = [
+            name for name in values if name.startswith("tuning_") and name != "tuning_target"
         ]
-        for name in names:
-            mean, error = (one[f].sel(statistic=name).item() for f in ("mean", "error"))
-            row.append(with_error(mean, error) if errors else number(mean))
-        rows.append(
-            row + [f"{int(one.scenario_passes.sum())} of {len(results.scenarios)}"] * several
-        )
-    return Table(
-        ["", "MP", "passes", *_headings(results, names), *["scenarios passed"] * several], rows, 3
+        apart = {*levels, *outcomes, values.get("tuning_parameter")}
+        rule = tuple(item for item in values.items() if item[0] not in apart)
+        groups.append(rules.setdefault(rule, len(rules)))
+        distances.append(sum(abs(values.get(name, at) - at) for name, at in levels.items()))
+    return np.array(groups), np.round(distances, 9)
+
+
+def like_with_like(results: Results) -> str:
+    levels = results.choice.attrs["assumptions"]
+    if not levels:
+        return ""
+    text = f"Procedures are ranked at {descriptions.assumptions(levels, levels)}."
+    if others := int((~results.field.compared).sum()):
+        text += f" The {others:,} that repeat a rule under other assumptions are not shortlisted."
+    unlike = dict.fromkeys(
+        f"{results.describe(label).name} ({descriptions.assumptions(values, differing)})"
+        for label in results.cube.mp.values[results.field.compared]
+        for values in [results.parameters[label]]
+        if (differing := {n: at for n, at in levels.items() if values.get(n, at) != at})
+    )
+    return text + f" Not like with like, for want of such a test: {listed([*unlike], 3)}." * bool(
+        unlike
     )
 
 
-def difference_table(results: Results) -> Table:
-    names, rows = results.key_statistics[:8], []
-    for mp in results.featured:
-        if mp.label != results.reference:
-            at = results.choice.sel(mp=mp.label, statistic=names)
-            cells = zip(at.difference.values, at.difference_error.values, strict=True)
-            rows.append([mp.letter, *(with_error(d, e, signed=True) for d, e in cells)])
-    return Table(["", *_headings(results, names)], rows)
-
-
-def scenario_table(results: Results) -> Table:
-    cube, rows = results.cube, []
-    for name in results.scenarios:
-        at, passes = cube.sel(scenario=name), results.choice.scenario_passes.sel(scenario=name)
-        changes = "; ".join(
-            f"{k} = {v}" for k, v in cube.attrs["scenarios"][name]["overrides"].items()
+class Verdict:
+    def __init__(self, results: Results) -> None:
+        self.results, self.settings, self.choice = results, results.settings, results.choice
+        self.means, self.errors = by_name(results.means["mean"]), by_name(results.means["error"])
+        self.position = {label: i for i, label in enumerate(results.means.mp.values.tolist())}
+        self.bounds = shortlist.bounds(self.settings)
+        self.letters = {mp.label: mp.letter for mp in results.shown}
+        self.first = next(iter(results.shortlist))
+        self.closed = results.yardsticks.get(NO_FISHING)
+        named = [self.settings.rank_by, *self.settings.objectives]
+        self.columns = list(
+            dict.fromkeys([*named, *results.worst_risk, *results.field.telling(self.settings)])
         )
-        failing = ", ".join(mp.letter for mp in results.featured if not passes.sel(mp=mp.label))
-        role = f"reference, weight {at.weight.item():.3g}" if at.weight else "robustness"
-        again = "yes" if at.conditioned_again else "no"
-        rows.append(
-            [name, changes or "none", role, again, failing or "none", f"{int(passes.sum()):,}"]
+
+    def _bounds_on(self, name: str, label: str) -> list[tuple[int, float]]:
+        judged = label != self.closed or self.results.field.about[name]["objective"] in OF_THE_STOCK
+        return [(sign, bound) for of, sign, bound in self.bounds if of == name and judged]
+
+    def _label(self, name: str) -> str:
+        return lowered(self.results.wording[name].label)
+
+    def cell(self, name: str, label: str) -> Cell:
+        wording, at, bounds = (
+            self.results.wording[name],
+            self.position[label],
+            self._bounds_on(name, label),
         )
-    return Table(
-        [
-            "scenario",
-            "changes",
-            "set",
-            "conditioned again",
-            "featured MPs that fail",
-            "MPs that pass",
-        ],
-        rows,
-        5,
-    )
+        value, error = float(self.means[name][at]), float(self.errors[name][at])
+        if label == self.closed and self.results.field.about[name]["objective"] == "stability":
+            return Cell("–", "", False)
+        missed = not all(meets(value, *bound) for bound in bounds)
+        return Cell(wording.amount(value, error, bounds), wording.margin(value, error), missed)
 
-
-def tuning_table(results: Results) -> Table:
-    choice, rows = results.choice, []
-    tuned: Any = (
-        np.flatnonzero(choice.tuning_parameter.values)
-        if "tuning_parameter" in choice.coords
-        else []
-    )
-    for position in tuned[:ROWS]:
-        one = choice.isel(mp=position)
-        parameter, at = one.tuning_parameter.item(), one.sel(statistic=one.tuning_statistic.item())
-        span = f"no: it runs from {number(one.tuning_lowest.item())} to {number(one.tuning_highest.item())}"
-        checked = with_error(at["mean"].item(), at.error.item())
-        value = f"{parameter} = {one[parameter].item():,.6g}"
-        rows.append(
-            [
-                one.mp.item(),
-                "yes" if one.tuning_reached else span,
-                value,
-                number(one.tuning_achieved.item()),
-                checked,
-            ]
-        )
-    return Table(["MP", "target reached", "tuned value", "in tuning", "in the cube"], rows, 3)
-
-
-def failure_table(results: Results) -> Table:
-    shares = results.choice.scenario_mean.sel(statistic="failed_share")
-    worst, where = shares.max("scenario").values, shares.idxmax("scenario").values
-    order = [i for i in np.argsort(-worst, kind="stable")[:ROWS] if worst[i] > 0]
-    rows = [[shares.mp.values[i], where[i], f"{worst[i]:.2%}"] for i in order]
-    table = Table(["MP", "worst scenario", "decisions that failed"], rows, 2)
-    if results.settings.max_failed_share is not None:
-        table.header += ["over the reference set", "screened out"]
-        overall = results.choice["mean"].sel(statistic="failed_share").values
-        for row, i in zip(rows, order, strict=True):
-            row += [f"{overall[i]:.2%}", "yes" if results.choice.screened.values[i] else "no"]
-    return table
-
-
-def closing_text(results: Results) -> str:
-    warning = ["ILLUSTRATIVE: based on made-up data."] * results.illustrative
-    return "\n".join(
-        [
-            *warning,
-            headline(results),
-            "",
-            str(featured_table(results, False)),
-            "",
-            *findings(results),
+    def objectives(self) -> list[str]:
+        return [
+            f"{wording.label}: {SAY['min' if sign > 0 else 'max']} {wording.exact(bound)}"
+            for name, sign, bound in self.bounds
+            for wording in [self.results.wording[name]]
         ]
-    )
 
+    def headline(self) -> str:
+        count, total = int(self.choice.passes.sum()), self.choice.sizes["mp"]
+        key = ("none", "one", "some")[min(count, 2)] if self.bounds else "unjudged"
+        name, mp = self.settings.rank_by, self.letters[self.first]
+        lead = SAY["leads" if "first" in self.results.shortlist[self.first] else "comes nearest"]
+        return " ".join([SAY[key], lead]).format(
+            count=f"{count:,}",
+            total=f"{total:,}",
+            mp=mp,
+            statistic=self._label(name),
+            value=self.cell(name, self.first).text,
+        )
 
-def write_decisions(results: Results, path: Path) -> None:
-    """Every MP in rank order, over the reference set."""
-    choice = results.choice
-    flags = {
-        name: choice[name].values
-        for name in ("passes", "screened", "borderline", "pareto", "pareto_of_all")
-    }
-    columns: dict[str, Any] = {
-        name: choice[name].values for name in ("rank", "mp", "entry", "class")
-    }
-    columns |= flags | {"scenarios_passed": choice.scenario_passes.sum("scenario").values}
-    suffixes = {
-        "mean": "",
-        "error": "_se",
-        "difference": "_difference",
-        "difference_error": "_difference_se",
-    }
-    names = [name + suffix for name in choice.statistic.values for suffix in suffixes.values()]
-    figures = np.stack([choice[figure].values for figure in suffixes], axis=-1)
-    flag = ["illustrative"] * results.illustrative
-    described = list(zip(*(values.tolist() for values in columns.values()), strict=True))
-    rows = ([*described[i], figures[i].ravel(), *flag] for i in np.argsort(choice["rank"].values))
-    write_csv(path, [*columns, *names, *["data"] * len(flag)], rows)
+    def trades(self) -> Iterator[str]:
+        """What the other MPs with a role gain and give up, against the first."""
+        results, others = self.results, list(self.results.shortlist)[1:]
+        with_roles = [mp for mp in others if set(results.shortlist[mp]) & set(shortlist.ROLES)]
+        telling = [results.settings.rank_by, *results.field.roles(self.settings).values()]
+        for label in with_roles or others[:COMPARISONS]:
+            sides: dict[bool, list[str]] = {True: [], False: []}
+            for name in dict.fromkeys(telling):
+                value, first = (self.means[name][self.position[mp]] for mp in (label, self.first))
+                if not results.field.alike(name, value, first):
+                    better = SIGN[results.field.about[name]["direction"]] * (value - first) > 0
+                    own, theirs = (self.cell(name, mp).text for mp in (label, self.first))
+                    phrase = SAY["against"].format(
+                        statistic=self._label(name), value=own, first=theirs
+                    )
+                    sides[bool(better)].append(phrase)
+            key = ("ties", "loses", "gains", "trades")[2 * bool(sides[True]) + bool(sides[False])]
+            roles = [REASONS[r] for r in results.shortlist[label] if r in shortlist.ROLES]
+            yield SAY[key].format(
+                mp=self.letters[label] + f" ({listed(roles)})" * bool(roles),
+                first=self.letters[self.first],
+                gains=listed(sides[True]),
+                losses=listed(sides[False]),
+            )
 
+    def cautions(self) -> Iterator[str]:
+        results, choice, first = self.results, self.choice, self.letters[self.first]
+        for name in self.settings.objectives if self.closed else ():
+            if (cell := self.cell(name, str(self.closed))).missed:
+                yield SAY["out of reach"].format(statistic=self._label(name), value=cell.text)
+        if count := int(choice.screened.sum()):
+            yield SAY["screened"].format(count=counted(count, "procedure"))
+        at, passes = self.position[self.first], choice.passes.values
+        failed = choice.scenario.values[~choice.scenario_passes.values[:, at]].tolist()
+        if passes[at] and failed:
+            total = len(results.scenarios)
+            yield SAY["not robust"].format(
+                mp=first, count=len(failed), total=total, scenarios=listed(failed, 4)
+            )
+        if passes[at] and (levels := choice.attrs["assumptions"]):
+            groups, distances = twins(results)
+            same = np.flatnonzero(groups == groups[at])
+            if len(failing := same[~passes[same]]):
+                nearest = choice.mp.values[failing[distances[failing].argmin()]]
+                example = descriptions.assumptions(results.parameters[nearest], levels)
+                yield SAY["fragile"].format(
+                    mp=first, count=len(failing), total=len(same) - 1, example=example
+                )
+        close = [mp for mp in results.shortlist if choice.borderline.values[self.position[mp]]]
+        if close:
+            yield SAY["too close"].format(mps=listed([self.letters[mp] for mp in close], 12))
 
-def write_drivers(view: View, path: Path) -> None:
-    names = list(map(str, view.results.cube.data_vars))
-    rows = (
-        [view.scenario, mp.label, parameter, *values.tolist()]
-        for mp in view.results.featured
-        for found in [view.drivers(mp.label, names)]
-        for parameter, values in zip(found.parameter.values.tolist(), found.values, strict=True)
-    )
-    write_csv(path, ["scenario", "mp", "parameter", *names], rows)
+    def rows(self) -> Iterator[Row]:
+        results, settings = self.results, self.settings
+        each = by_name(results.means.scenario_mean)
+        passes_in = shortlist.passing(each, settings) & ~shortlist.screened(each, settings)
+        out = shortlist.screened(self.means, settings)
+        for mp in results.shown:
+            at, cells = self.position[mp.label], [self.cell(n, mp.label) for n in self.columns]
+            key = "for the stock" if mp.label == self.closed else "yes"
+            key = "ruled out" if out[at] else "no" if any(cell.missed for cell in cells) else key
+            scenarios = f"{passes_in[:, at].sum() * (not out[at])} of {len(results.scenarios)}"
+            described = results.describe(mp.label)
+            yield Row(
+                mp,
+                f"{described.rule} {described.limits}".strip(),
+                why(results.shortlist.get(mp.label, [])),
+                SAY[key],
+                cells,
+                "–" if mp.label == self.closed else scenarios,
+            )

@@ -2,25 +2,34 @@
 
 from collections.abc import Callable
 
-from fishmse.report.figures import comparisons, fleet, responses, rules, series, stock
+from fishmse.report.figures import (
+    certainty,
+    comparisons,
+    fleet,
+    outlook,
+    responses,
+    rules,
+    series,
+    stock,
+)
 from fishmse.report.indicator_figures import indicators, stability
+from fishmse.report.searches import searches
 from fishmse.report.source import View
 from fishmse.report.specs import Figure
 
 Builder = Callable[[View], Figure]
 SECTIONS: dict[str, list[Builder]] = {
-    "trade-offs": [comparisons.trade_offs],
-    "time": [
-        series.ribbons,
-        series.kobe,
-        series.kobe_shares,
-        series.trajectories,
-        fleet.by_area,
-        fleet.by_sex,
+    "decision": [comparisons.trade_offs, outlook.outlook, outlook.yearly_risk],
+    "time": [series.ribbons, series.trajectories, series.kobe_shares, series.kobe],
+    "catches": [outlook.first_limits, outlook.catch_by_fleet, fleet.by_area, fleet.by_sex],
+    "robustness": [comparisons.scenarios, responses.responses, comparisons.drivers],
+    "certainty": [
+        certainty.settling,
+        certainty.differences,
+        comparisons.distributions,
+        comparisons.abundance_correlations,
     ],
-    "statistics": [comparisons.distributions, comparisons.abundance_correlations],
-    "robustness": [responses.responses, comparisons.scenarios, comparisons.drivers],
-    "tuning": [comparisons.tuning],
+    "tuning": [searches, comparisons.tuning],
     "rules": [rules.rule_shapes, rules.indices],
     "indicators": [
         indicators.indicator_errors,
@@ -46,6 +55,7 @@ SECTIONS: dict[str, list[Builder]] = {
 }
 FIGURES = {build.__name__: build for builders in SECTIONS.values() for build in builders}
 FIGURES["by_parameter"] = comparisons.by_parameter
+del FIGURES["differences"]  # a table
 ON_PAPER = (
     "trade_offs",
     "ribbons",

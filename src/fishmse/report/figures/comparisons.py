@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fishmse.common.arrays import Array
+from fishmse.decisions.choosing import is_yearly
 from fishmse.report.source import Results, View
 from fishmse.report.specs import GREY, INK, Figure, Panel, Trace, axis_label, colour, scale
 
@@ -17,7 +18,9 @@ BOX = (5, 25, 50, 75, 95)
 def trade_off_pairs(results: Results) -> list[tuple[str, str]]:
     """Yield against status, safety, stability and abundance, and against the study's own concerns."""
     y, *chosen = results.settings.trade_off
-    others = [*chosen, "mean_status", "above_20", "mapc", *results.settings.objectives]
+    roles = results.field.roles(results.settings)
+    others = [*chosen, roles["safest"], roles["steadiest"], "mean_status"]
+    others += results.settings.objectives
     others += results.abundances[:2]
     return [(x, y) for x in dict.fromkeys(others) if x != y][:8]
 
@@ -61,8 +64,8 @@ def _cloud(view: View, x_name: str, y_name: str) -> Panel:
 def trade_offs(view: View) -> Figure:
     pairs = trade_off_pairs(view.results)
     caption = (
-        "Each point is an MP's mean over replicates. Grey ones fail an objective, and dashed lines "
-        "are the objectives' bounds. Letters mark the featured MPs."
+        "Each point is one procedure's average. Grey ones miss an objective, and dotted lines are "
+        "the objectives. Letters mark the shortlist."
     )
     panels, pareto = [_cloud(view, *pair) for pair in pairs], view.results.choice.pareto.values
     if view.name == view.results.views()[0].name and len(view.results.settings.trade_off) == 2:
@@ -71,7 +74,7 @@ def trade_offs(view: View) -> Figure:
         panels[0].traces.insert(
             0, Trace("line", x[order], y[order], name="Pareto set", colour=INK, size=0.8)
         )
-    return Figure("trade_offs", "Trade-offs", caption, panels, 3, clouds=pairs)
+    return Figure("trade_offs", "Trade-offs", caption, panels, 3, 0.95, clouds=pairs)
 
 
 def abundance_correlations(view: View) -> Figure:
@@ -127,10 +130,14 @@ def distributions(view: View) -> Figure:
     results, panels = view.results, []
     for name in dict.fromkeys([*results.key_statistics, *map(str, results.cube.data_vars)]):
         variable = results.cube[name]
-        if variable.attrs["window"] and name not in results.key_statistics:
+        if is_yearly(variable) or (variable.attrs["window"] and name not in results.key_statistics):
             continue
         units = variable.attrs["units"]
-        panel = Panel("", {"1": "", "t": "1,000 t", "t2": "t²"}.get(units, units), title=name)
+        panel = Panel(
+            "",
+            {"1": "", "t": "1,000 t", "t2": "t²"}.get(units, units),
+            title=results.wording[name].label,
+        )
         for mp, values in zip(
             results.featured, view.statistic(name).T / scale(variable), strict=True
         ):
@@ -143,7 +150,7 @@ def distributions(view: View) -> Figure:
         if len(shown) == 1 and shown[0] in (0, 1):  # or the axis would run to -1 or 2
             panel.y_range = (-0.05, 1.05)
         panels.append(panel)
-    caption = "Over replicates: boxes hold the middle 50%, and whiskers 90%. The last section defines each."
+    caption = "Over replicates: boxes hold the middle 50%, and whiskers 90%."
     return Figure("distributions", "Distribution of each statistic", caption, panels, 4, 0.65)
 
 
@@ -162,20 +169,21 @@ def scenarios(view: View) -> Figure:
             )
         panel.x_lines = _bounds(results, name)
         panels.append(panel)
-    caption = "The featured MPs' means in each scenario. Dashed lines are the objectives' bounds."
+    caption = "Averages over simulations. Dotted lines are the study's objectives."
     return Figure(
         "scenarios",
-        "MPs against scenarios",
+        "The featured procedures in each scenario",
         caption,
         panels,
         2 if max(map(len, names)) > 22 else 3,
         max(0.75, len(names) / 13),
+        by_view=False,
     )
 
 
 def drivers(view: View) -> Figure:
     results, panels = view.results, []
-    shown = [mp for mp in results.featured if mp.label in (results.leaders[0], results.reference)]
+    shown = [mp for i, mp in enumerate(results.featured) if not i or mp.label == results.reference]
     noise = 0.0
     for mp in shown if results.cube.sizes["replicate"] >= 10 else ():
         found = view.drivers(mp.label, results.key_statistics)
@@ -183,7 +191,9 @@ def drivers(view: View) -> Figure:
         top = found.isel(
             parameter=np.argsort(-abs(found).fillna(0).max("statistic").values, kind="stable")[:10]
         )
-        heat = Trace("heat", results.key_statistics, top.parameter.values.tolist(), top.values)
+        heat = Trace(
+            "heat", top.statistic.values.tolist(), top.parameter.values.tolist(), top.values
+        )
         panels += [Panel("", "", [heat], title=mp.title)] if top.size else []
     caption = (
         f"Rank correlations over the replicates of {view.scenario}, for the ten parameters with the "
@@ -208,4 +218,4 @@ def tuning(view: View) -> Figure:
     caption = (
         "The cube's replicates are not those that tuning used, so they are a fair check of it."
     )
-    return Figure("tuning", "Tuning, checked", caption, panels)
+    return Figure("tuning", "Tuning, checked", caption, panels, by_view=False)

@@ -4,7 +4,7 @@ import numpy as np
 
 from fishmse.common.arrays import Array
 from fishmse.report.source import Featured, View
-from fishmse.report.specs import Figure, Panel, Trace, colour
+from fishmse.report.specs import Figure, Panel, Trace, colour, stacked
 
 BY_SEX = {"mL_female": "Females", "mL_male": "Males", "mL": "Both"}
 
@@ -38,12 +38,9 @@ def by_area(view: View) -> Figure:
     panels = []
     for mp in view.results.featured if len(regions) > 1 else ():
         shares = [_future(view, mp, f"share_{region}").mean(axis=0) for region in regions]
-        tops = np.cumsum([0 * shares[0], *shares], axis=0).repeat(2, axis=1)
-        edges = np.add.outer(view.annual.year.values, [-0.5, 0.5]).ravel()
-        bands = [
-            Trace("band", edges, tops[i], tops[i + 1], colour=colour(i))
-            for i in range(len(regions))
-        ]
+        bands = stacked(
+            view.annual.year.values, shares, {r: colour(i) for i, r in enumerate(regions)}
+        )
         lines = [_median(view, mp, f"u_{region}", region, i) for i, region in enumerate(regions)]
         panels += [
             Panel("Year", "Share of the fleet", bands, mp.title, mp.label, y_range=(0, 1)),

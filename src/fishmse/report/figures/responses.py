@@ -60,5 +60,5 @@ def responses(view: View) -> Figure:
         f"{name}: {results.cube[name].attrs['description']}." for name in names
     )
     return Figure(
-        "responses", "Statistics against the scenarios' factors", caption, panels, 3, 0.95
+        "responses", "Statistics against the scenarios' factors", caption, panels, 3, 0.95, False
     )

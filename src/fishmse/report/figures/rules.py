@@ -1,6 +1,7 @@
 """Figures of what the procedures see, and of what they make of it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from fishmse.common.arrays import Array, geometric_mean
 from fishmse.models.base import Control
 from fishmse.observation.data import Data
-from fishmse.procedures.base import COMMON, Procedure
+from fishmse.procedures.base import COMMON, Procedure, batches
 from fishmse.procedures.management import Manager
 from fishmse.report.source import View
 from fishmse.report.specs import GREY, INK, Figure, Panel, Trace, colour
@@ -17,16 +18,16 @@ from fishmse.study.procedure_registry import built_in
 SWEEP = np.linspace(0, 1, 121)
 # The classes whose advice is a function of one number, with the name of that number.
 READS = {
-    "brule": "Estimated B/B0",
-    "mald2016": "Estimated B/B0",
-    "resolution_16_02": "Estimated B/B0",
-    "frange": "Estimated F per {step}",
+    "brule": "Estimated stock, against unfished",
+    "mald2016": "Estimated stock, against unfished",
+    "resolution_16_02": "Estimated stock, against unfished",
+    "frange": "Estimated fishing mortality per {step}",
     "irate": "Smoothed index",
     "iRate": "Smoothed index, over its reference mean",
 }
 UNITS = {
     Control.CATCH: ("Catch limit (1,000 t)", 1000),
-    Control.F: ("F per {step}", 1),
+    Control.F: ("Fishing mortality per {step}", 1),
     Control.EFFORT: ("Effort, over the previous", 1),
 }
 STEPS = {1: "year", 4: "quarter"}
@@ -44,24 +45,22 @@ def _steps_per_year(view: View) -> int:
     return int(view.diagnostics.attrs["steps_per_year"])
 
 
-def _parameters(view: View, label: str, procedure: Procedure) -> dict[str, Any]:
-    """Its own and its bounds. The cube holds a number as text if another class has text there."""
-    described = view.results.choice.sel(mp=label)
+def _parameters(values: Mapping[str, Any], procedure: Procedure) -> dict[str, Any]:
+    """Its own and its bounds, with the types that it takes."""
     names = set(procedure.settings.model_fields) - set(COMMON) - {"index"}
     names |= {"min_advice", "max_advice"} if procedure.control != Control.EFFORT else set()
-    values = {name: described[name].item() for name in names if name in described.coords}
-    given = {name: None if v != v or v == "" else v for name, v in values.items()}
+    given = {name: values[name] for name in names if name in values}
     return procedure.settings.model_validate(given).model_dump(include=names)
 
 
-def _response(view: View, kind: str, parameters: dict[str, Any]) -> tuple[Array, Array]:
+def _response(view: View, kind: str, parameters: dict[str, Any], count: int) -> tuple[Array, Array]:
     """Runs the procedure itself over a range of whatever it reads, at the median reference points."""
     stock, data, procedure = view.diagnostics, Data(), built_in()[kind]
 
     def median(name: str) -> float:
         return float(stock[name].median())
 
-    swept = SWEEP * (2 * parameters["target"] if kind == "frange" else 1)
+    swept = SWEEP * (2 * parameters["target"].max() if kind == "frange" else 1)
     known: dict[str, Callable[[], Any]] = {
         "status": lambda: swept,
         "f": lambda: swept,
@@ -81,36 +80,61 @@ def _response(view: View, kind: str, parameters: dict[str, Any]) -> tuple[Array,
         index[1:] = np.maximum(swept[:, None], 1e-9)
     data.indices, data.history_years, data.reference = {"index": index}, 1, slice(0, 1)
     data.estimate, data.memory, data.steps_per_year = estimate, {}, _steps_per_year(view)
-    data.previous = np.full((len(SWEEP), 1), 1.0 if procedure.control == Control.EFFORT else 0.0)
+    data.previous = np.full(
+        (len(SWEEP), count), 1.0 if procedure.control == Control.EFFORT else 0.0
+    )
     data.last_catch = data.last_f = data.previous
     manager = Manager(procedure, parameters, data.previous.shape, 1)
     manager.advice = data.previous
     failed = manager.decide(data)
-    return swept, np.where(failed, np.nan, manager.advice)[:, 0]
+    return swept, np.where(failed, np.nan, manager.advice)
+
+
+@dataclass(frozen=True)
+class Shape:
+    """The advice of some MPs of one class, against what they read."""
+
+    kind: str
+    positions: Array
+    x: Array
+    y: Array  # (mp, x)
+    x_label: str
+    y_label: str
+
+
+def shapes(view: View, labels: Sequence[str]) -> Iterator[Shape]:
+    """For those of `labels` whose class has one."""
+    values, steps = [view.results.parameters[label] for label in labels], _steps_per_year(view)
+    step, kinds = STEPS.get(steps, f"1/{steps} year"), np.array([one["class"] for one in values])
+    for kind in (kind for kind in dict.fromkeys(kinds.tolist()) if kind in READS):
+        procedure, members = built_in()[kind], np.flatnonzero(kinds == kind)
+        y_label, unit = UNITS[procedure.control]
+        for inside, parameters in batches([_parameters(values[i], procedure) for i in members]):
+            x, advice = _response(view, kind, parameters, len(inside))
+            axes = (READS[kind].format(step=step), y_label.format(step=step))
+            yield Shape(kind, members[inside], x, advice.T / unit, *axes)
 
 
 def rule_shapes(view: View) -> Figure:
     """The featured MPs, and the best of each other entry, of the classes that have a shape."""
-    choice, steps = view.results.choice, _steps_per_year(view)
-    step = STEPS.get(steps, f"1/{steps} year")
+    results, choice = view.results, view.results.choice
+    featured = {mp.label: mp for mp in results.featured}
+    best = {results.parameters[label]["entry"]: "" for label in featured}
     order = np.argsort(choice["rank"].values)
     columns = (choice[name].values[order] for name in ("mp", "entry", "class"))
-    ranked = {mp: (entry, kind) for mp, entry, kind in zip(*columns, strict=True) if kind in READS}
-    featured = {mp.label: mp for mp in view.results.featured if mp.label in ranked}
-    shown = {ranked[label][0]: "" for label in featured}
-    for label, (entry, _) in ranked.items():
-        shown.setdefault(entry, label)
+    for label, entry, kind in zip(*columns, strict=True):
+        if kind in READS:
+            best.setdefault(entry, label)
+    labels = [*featured, *list(filter(None, best.values()))[:8]]
     panels: dict[str, Panel] = {}
-    for label in [*featured, *list(filter(None, shown.values()))[:8]]:
-        kind = ranked[label][1]
-        procedure = built_in()[kind]
-        x, advice = _response(view, kind, _parameters(view, label, procedure))
-        y_label, unit = UNITS[procedure.control]
-        axes = (READS[kind].format(step=step), y_label.format(step=step))
-        trace = Trace("line", x, advice / unit, colour=GREY, text=[label] * len(SWEEP))
-        if mp := featured.get(label):
-            trace.name, trace.colour, trace.mp = mp.letter, mp.colour, label
-        panels.setdefault(kind, Panel(*axes, title=kind)).traces.append(trace)
+    for shape in shapes(view, labels):
+        for position, advice in zip(shape.positions, shape.y, strict=True):
+            label = labels[position]
+            trace = Trace("line", shape.x, advice, colour=GREY, text=[label] * len(SWEEP))
+            if mp := featured.get(label):
+                trace.name, trace.colour, trace.mp = mp.letter, mp.colour, label
+            panel = Panel(shape.x_label, shape.y_label, title=shape.kind)
+            panels.setdefault(shape.kind, panel).traces.append(trace)
     caption = (
         "Advice against what each rule reads, at the median reference points and before any limit on "
         "a change of catch. Grey is the best-ranked MP of an entry that has none featured."

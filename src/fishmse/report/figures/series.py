@@ -6,14 +6,15 @@ import numpy as np
 import xarray as xr
 
 from fishmse.common.arrays import Array
-from fishmse.decisions.choosing import status_quo
+from fishmse.decisions.shortlist import status_quo
 from fishmse.decisions.statistics import above, below
 from fishmse.report.source import Featured, View
-from fishmse.report.specs import GREY, INK, KOBE, Figure, Panel, Trace
+from fishmse.report.specs import GREY, INK, KOBE, Figure, Panel, Trace, stacked
 
-MEASURES = {"status": ("B/B0", 1.0), "catch": ("Catch (1,000 t)", 1000.0)}
+MEASURES = {"status": ("Stock, against unfished (B/B0)", 1.0), "catch": ("Catch (1,000 t)", 1000.0)}
 RIBBONS = (5, 10, 25, 50, 75, 90, 95)
 HISTORY_SHOWN = 25  # years
+QUADRANTS = {"green": "Neither", "yellow": "Overfished", "orange": "Overfishing", "red": "Both"}
 
 
 def ribbon(years: Array, percentiles: Array, colour: str) -> list[Trace]:
@@ -26,7 +27,7 @@ def ribbon(years: Array, percentiles: Array, colour: str) -> list[Trace]:
 
 
 def _values(view: View, mp: Featured, measure: str) -> Array:
-    return view.annual[measure].sel(mp=mp.label).values / MEASURES[measure][1]
+    return view.series(measure, mp) / MEASURES[measure][1]
 
 
 def catches_in_history(stock: xr.Dataset) -> Array:
@@ -77,12 +78,12 @@ def ribbons(view: View) -> Figure:
         )
     under = "constant effort" if status_quo(view.results.cube) else "the reference MP"
     caption = (
-        "The median, and ribbons holding 50%, 80% and 90% of replicates; history is grey. Thin lines "
-        "are replicates {}, {} and {}".format(*view.examples)
-        + f", at the 20th, 50th and 80th percentile of mean biomass under {under}."
+        "The median, and ribbons holding 50%, 80% and 90% of simulations; history is grey. Thin lines "
+        "are three single futures (replicates {}, {} and {}".format(*view.examples)
+        + f"): a poor, a middling and a good one for the stock under {under}."
     )
     panels = [panel for row in zip(*columns, strict=True) for panel in row]
-    return Figure("ribbons", "Status and catch over time", caption, panels, 2, 0.8)
+    return Figure("ribbons", "The range of futures", caption, panels, 2, 0.7)
 
 
 def trajectories(view: View) -> Figure:
@@ -126,7 +127,7 @@ def kobe(view: View) -> Figure:
         np.searchsorted(np.cumsum(weights), (np.arange(150) + 0.5) / 150).clip(0, len(weights) - 1)
     )
     for mp in view.results.featured:
-        b, f = (view.annual[name].sel(mp=mp.label).values for name in ("b_ratio", "f_ratio"))
+        b, f = (view.series(name, mp) for name in ("b_ratio", "f_ratio"))
         path = [np.minimum(view.percentiles(b, 50), 4), np.minimum(view.percentiles(f, 50), 3)]
         traces = [
             Trace(
@@ -142,8 +143,8 @@ def kobe(view: View) -> Figure:
         ]
         panels.append(
             Panel(
-                "B/Btarget",
-                "F/Ftarget",
+                "Stock, against its target",
+                "Fishing, against its target",
                 traces,
                 mp.title,
                 mp.label,
@@ -162,7 +163,7 @@ def kobe(view: View) -> Figure:
 def kobe_shares(view: View) -> Figure:
     panels, years = [], view.annual.year.values
     for mp in view.results.featured:
-        b, f = (view.annual[name].sel(mp=mp.label).values for name in ("b_ratio", "f_ratio"))
+        b, f = (view.series(name, mp) for name in ("b_ratio", "f_ratio"))
         low, heavy = below(b, 1.0), above(f, 1.0)
         flags = {
             "green": ~low & ~heavy,
@@ -170,20 +171,16 @@ def kobe_shares(view: View) -> Figure:
             "orange": ~low & heavy,
             "red": low & heavy,
         }
-        tops = np.cumsum(
-            [np.zeros(len(years)), *(view.annual.weight.values @ flag for flag in flags.values())],
-            axis=0,
-        )
-        edges = np.add.outer(years, [-0.5, 0.5]).ravel()
-        traces = [
-            Trace("band", edges, tops[i].repeat(2), tops[i + 1].repeat(2), colour=KOBE[name])
-            for i, name in enumerate(flags)
-        ]
+        shares = [view.annual.weight.values @ flag for flag in flags.values()]
+        traces = stacked(years, shares, {QUADRANTS[name]: KOBE[name] for name in flags})
         panels.append(
-            Panel("Year", "Share of replicates", traces, mp.title, mp.label, y_range=(0, 1))
+            Panel("Year", "Share of simulations", traces, mp.title, mp.label, y_range=(0, 1))
         )
-    caption = (
-        "From the bottom: green (B at or above its target, F at or below), yellow (only B too low), "
-        "orange (only F too high) and red (both)."
-    )
-    return Figure("kobe_shares", "Kobe quadrants over time", caption, panels, 3, 0.8)
+    caption = "Overfished is a stock below its target, and overfishing is fishing above its target."
+    if bound := int(view.diagnostics.msy_on_bound.sum()):
+        count = view.diagnostics.sizes["replicate"]
+        caption += (
+            f" In {bound:,} of {count:,} simulations yield has no peak, so MSY is taken at the "
+            "highest possible harvest rate."
+        )
+    return Figure("kobe_shares", "Kobe time plot", caption, panels, 3, 0.8)
