@@ -79,14 +79,23 @@ def build_parser() -> argparse.ArgumentParser:
     clean = command("clean", _clean, "list unused stores, and remove them on confirmation")
     clean.add_argument("--yes", "-y", action="store_true", help="do not ask")
     export = command("export", _export, "write results in another program's format")
-    export.add_argument("--format", required=True, choices=("csv", "netcdf", "slick", "flr"))
+    export.add_argument(
+        "--format", required=True, choices=("csv", "netcdf", "slick", "flr", "html")
+    )
+    export.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        metavar="KEY=VALUE",
+        help="override a setting below report, such as its objectives; may be repeated",
+    )
     export.add_argument("--to", metavar="FILE", help="default: in DIR/export")
     export.add_argument(
         "--mp",
         action="append",
         metavar="LABEL",
         help=(
-            "an MP or an entry; may be repeated (default: all; for slick and flr, those that "
+            "an MP or an entry; may be repeated (default: all; for slick, flr and html, those that "
             "the report features)"
         ),
     )
@@ -254,8 +263,16 @@ def _clean(arguments: argparse.Namespace) -> None:
 
 
 def _export(arguments: argparse.Namespace) -> None:
+    from fishmse.api.exchange import export_files
+    from fishmse.common.document import parse_assignments
+
+    settings = parse_assignments(arguments.set)
+    if other := [key for key in settings if not key.startswith("report.")]:
+        raise fishmse.InputError(f"--set {other[0]}: only keys below report can change after a run")
+    report = {key.removeprefix("report."): value for key, value in settings.items()}
     chosen = {"to": arguments.to, "mps": arguments.mp, "replicates": arguments.replicates}
-    print(f"Wrote {fishmse.export(arguments.folder, arguments.format, **chosen)}")
+    for path in export_files(arguments.folder, arguments.format, report=report, **chosen):
+        print(f"Wrote {path}")
 
 
 def _init(arguments: argparse.Namespace) -> None:
