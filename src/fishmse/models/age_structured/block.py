@@ -338,7 +338,9 @@ def _start(
     unknown = np.isnan(history.recruits)
     multipliers = np.where(unknown, usual, history.multipliers)
     recruits = np.where(unknown, tables.curve(history.spawners, 1) * usual, history.recruits)
-    unfished = replay(replace(tables, f=np.zeros((1, 1, 1))), multipliers=multipliers)
+    # The twin begins with the same fish, the first year's recruits among them.
+    later = np.where(np.arange(tables.years) > 0, multipliers, np.nan)
+    unfished = replay(replace(tables, f=np.zeros((1, 1, 1)), recruits=recruits), multipliers=later)
     since = 0 if errors.year is None else tables.years - 1 - errors.year
     # These go back from the last spawning.
     back = np.maximum(tables.years - 1 - np.arange(s.ages), 0)
