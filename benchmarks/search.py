@@ -1,5 +1,7 @@
 """A search of the size of Fischer et al.'s (2021), against the closed loop that it is made of."""
 
+import contextlib
+import io
 import os
 import time
 
@@ -27,41 +29,50 @@ RANGES = {
 }
 
 
-def search(options):
-    """CPU time of a whole run of the `tune` stage on one core, from the start of Snakemake."""
-    replicates, years, generations = (50, 5, 2) if options.tiny else (500, 50, 26)
-    limits = {"max_risk_20": {"max": 0.05}, "mapc": {"max": 0.15}}
-    goal = {"search": RANGES, "maximise": "mean_catch", "subject_to": limits}
-    overrides = {
-        "years": years,
-        "procedures": {"rule": {"class": "irate"}},
-        "tuning": {
-            "replicates": replicates,
-            "entries": {"rule": goal | {"generations": generations}},
-        },
-    }
-    out = options.scratch / "search"
-    fishmse.run("tutorial", out=out, overrides=overrides, cores=1, until="replicates")
-    work = Workspace(
-        Plan(Experiment.load("tutorial", overrides=overrides)), DiskShelf(Folder(out), False)
-    )
-    spec = work.plan.specs["tune"]["", "rule_tuned"]
-    trial, base = spec.trials[0][1], spec.entry.mps()[0]
-    blocks = [work.block(trial.upstream["replicates"], n) for n in range(replicates // 50)]
-    work.loop(trial).evaluate(blocks[0], spec.entry.procedure, [base])  # compiles the kernels
+LIMITS = {"max_risk_20": {"max": 0.05}, "mapc": {"max": 0.15}}
 
+
+def _settings(options, **size):
+    goal = {"search": RANGES, "maximise": "mean_catch", "subject_to": LIMITS} | size
+    tuning = {"replicates": 50 if options.tiny else 500, "entries": {"rule": goal}}
+    years = 5 if options.tiny else 50
+    return {"years": years, "procedures": {"rule": {"class": "irate"}}, "tuning": tuning}
+
+
+def _seconds_to_tune(out, overrides):
     began = sum(os.times()[:4])
-    fishmse.run("tutorial", out=out, overrides=overrides, cores=1, until="tune")
-    seconds = sum(os.times()[:4]) - began
+    with contextlib.redirect_stdout(io.StringIO()):
+        fishmse.run("tutorial", out=out, overrides=overrides, cores=1, until="tune")
+    return sum(os.times()[:4]) - began
 
-    points = stage.tried(work, spec, 0, generations).points
+
+def search(options):
+    """CPU time on one core. A search of 8 candidates measures the start of Snakemake, Dask and Python."""
+    out, generations = options.scratch / "search", 2 if options.tiny else 26
+    _seconds_to_tune(out, _settings(options, generations=1, candidates=9))  # upstream, and kernels
+    start = _seconds_to_tune(out, _settings(options, generations=1, candidates=8))
+    overrides = _settings(options, generations=generations)
+    seconds = _seconds_to_tune(out, overrides)
+
+    plan = Plan(Experiment.load("tutorial", overrides=overrides))
+    work, spec = (
+        Workspace(plan, DiskShelf(Folder(out), False)),
+        plan.specs["tune"]["", "rule_tuned"],
+    )
+    points, trial = stage.tried(work, spec, 0, generations).points, spec.trials[0][1]
     sample = points[:: max(1, len(points) // MP_BLOCK)][:MP_BLOCK].tolist()
+    base, source = spec.entry.mps()[0], trial.upstream["replicates"]
     mps = [base | dict(zip(sorted(RANGES), point, strict=True)) for point in sample]
+    blocks = [work.block(source, number) for (number,) in source.chunks()]
     keep_freed_memory()  # as a worker does
+    work.loop(trial).evaluate(blocks[0], spec.entry.procedure, mps)
     began = time.process_time()
     for block in blocks:
         work.loop(trial).evaluate(block, spec.entry.procedure, mps)
     loop = (time.process_time() - began) * len(points) / len(mps)
-    size = f"{len(points):,} candidates × {replicates} replicates × {years} years"
-    detail = f"{seconds:.0f} s of CPU against {loop:.0f} s, for {size}"
-    yield Row.at_most("A search, over its closed loop alone", seconds / loop, 1.5, "{:.2f}", detail)
+    detail = (
+        f"{seconds - start:.0f} s against {loop:.0f} s, after {start:.0f} s to start; {len(points):,} "
+        f"candidates × {spec.replicates} replicates × {overrides['years']} years"
+    )
+    ratio = (seconds - start) / loop
+    yield Row.at_most("A search, over its closed loop alone", ratio, 1.5, "{:.2f}", detail)

@@ -17,7 +17,7 @@ from fishmse.decisions.tuning_settings import Search
 GRID_SIDES = {1: 33, 2: 11}  # with so few parameters, the first generation is a regular grid
 DIGITS = 4  # candidates are rounded to this many digits of their range
 OVERHANG = 0.05  # the optimiser may stray this share beyond a range, which puts it on the bound
-PATIENCE, LEAST_GAIN = 8, 5e-4  # it ends after this many generations that gain a smaller share
+PATIENCE, LEAST_GAIN = 5, 5e-4  # it ends after this many generations that gain a smaller share
 NEAR = 0.05
 ROUNDING = 1e-7  # of a statistic, which must not decide whether it is within a limit
 MISSES, INVALID = 1e3, 2e3  # the costs of such candidates start above those of all better ones
@@ -116,7 +116,7 @@ def next_generation(
     from scipy.optimize import differential_evolution
 
     known = dict(zip(map(tuple, tried.tolist()), their_costs.tolist(), strict=True))
-    bests: list[float] = []
+    progress: list[Array] = []
 
     def cost(columns: Array) -> Array:
         points = list(map(tuple, space.snap(columns.T).tolist()))
@@ -125,8 +125,9 @@ def next_generation(
         return np.array([known[point] for point in points])
 
     def has_stalled(intermediate_result: Any) -> bool:
-        bests.append(intermediate_result.fun)
-        return len(bests) > PATIENCE and bests[-1 - PATIENCE] - bests[-1] < LEAST_GAIN
+        """A lucky early best can stand for long, so the median must have settled too."""
+        progress.append(np.quantile(intermediate_result.population_energies, [0, 0.5]))
+        return len(progress) > PATIENCE and max(progress[-1 - PATIENCE] - progress[-1]) < LEAST_GAIN
 
     try:
         first = _first_generation(goal, space, random)
@@ -134,11 +135,11 @@ def next_generation(
         differential_evolution(
             cost,
             np.transpose(space.limits()),
-            strategy="randtobest1bin",
+            strategy="best1bin",
             maxiter=goal.generations - 1,
             tol=0,
-            mutation=(0.4, 0.9),
-            recombination=0.9,
+            mutation=(0.2, 0.7),
+            recombination=0.8,
             rng=random,
             callback=has_stalled,
             polish=False,

@@ -20,12 +20,14 @@ from fishmse.decisions.tuning_settings import Search
 from fishmse.models.base import Block
 from fishmse.procedures.base import batches
 from fishmse.stages.context import Labels, Stage, Workspace
-from fishmse.stages.stores import REPLICATE_BLOCK, TUNING, Spec, projection_seconds
+from fishmse.stages.stores import MP_BLOCK, REPLICATE_BLOCK, TUNING, Spec, projection_seconds
 from fishmse.store.chunks import Chunk, Pieces
 from fishmse.study.entries import Entry
 from fishmse.study.parts import catalogue_of, measures
 
-BATCH = 4000  # evaluations: blocks of replicates are joined until a batch has about this many
+BATCH = (
+    REPLICATE_BLOCK * MP_BLOCK
+)  # evaluations: blocks of replicates are joined until a batch has about this many
 MP = dict[str, Any]
 Spread = Callable[[Callable[..., Any], Sequence[tuple[Any, ...]]], list[Any]]
 
@@ -63,7 +65,7 @@ class Tried(NamedTuple):
 def tried(work: Workspace, spec: Spec, number: int, generations: int) -> Tried:
     """The candidates of one MP's first generations."""
     goal = goal_of(spec)[1]
-    chunks = [work.read(spec, (number, n), Tried._fields) for n in range(generations)]
+    chunks = [_stored(work, spec.name, (number, n)) for n in range(generations)]
     widths = (len(goal.search), len(goal.statistics), len(goal.statistics))
     points, values, errors = (
         np.concatenate([np.empty((0, width)), *(chunk[name][0, 0] for chunk in chunks)])
@@ -71,6 +73,11 @@ def tried(work: Workspace, spec: Spec, number: int, generations: int) -> Tried:
     )
     filled = ~np.isnan(points[:, 0])
     return Tried(points[filled], values[filled], errors[filled])
+
+
+@lru_cache(maxsize=256)  # each generation reads all those before it
+def _stored(work: Workspace, store: str, chunk: Chunk) -> dict[str, Array]:
+    return work.read(work.plan.by_name[store], chunk, Tried._fields)
 
 
 def compute(work: Workspace, spec: Spec, chunk: Chunk, spread: Spread | None = None) -> Pieces:
@@ -86,15 +93,11 @@ def compute(work: Workspace, spec: Spec, chunk: Chunk, spread: Spread | None = N
         goal, space, random, before.points, search.costs(goal, *before[1:])
     )
 
-    candidates = [mp | space.values(point) for point in points]
-    valid = [n for n, candidate in enumerate(candidates) if entry.is_in_order(candidate)]
+    valid = [n for n, one in enumerate(_mps(spec, number, points)) if entry.is_in_order(one)]
     values, errors = np.full((2, len(points), len(goal.statistics)), np.nan)
     if valid:
-        values[valid], errors[valid] = _assess(
-            spec,
-            [candidates[n] for n in valid],
-            spread or (lambda function, tasks: [function(work, *task) for task in tasks]),
-        )
+        spread = spread or (lambda function, tasks: [function(work, *task) for task in tasks])
+        values[valid], errors[valid] = _assess(spec, number, points[valid], spread)
     new = Tried(points, values, errors)
     everything = Tried(*map(np.concatenate, zip(before, new, strict=True)))
     best = everything.points[search.costs(goal, *everything[1:]).argmin()]
@@ -108,33 +111,44 @@ def compute(work: Workspace, spec: Spec, chunk: Chunk, spread: Spread | None = N
     } | {"best": (("mp", "generation", "parameter"), best[None, None])}
 
 
-def _assess(spec: Spec, mps: Sequence[MP], spread: Spread) -> Array:
+def _mps(spec: Spec, number: int, points: Array) -> list[MP]:
+    entry, goal = goal_of(spec)
+    mp = entry.mps(number, number + 1)[0]
+    space = Space.of(goal, mp)
+    return [mp | space.values(point) for point in points]
+
+
+def _assess(spec: Spec, number: int, points: Array, spread: Spread) -> Array:
     """Values and errors over the weighted reference set, (2, candidate, statistic)."""
     blocks, pieces = math.ceil(spec.replicates / REPLICATE_BLOCK), []
-    for positions, _ in batches(mps):
+    for positions, _ in batches(_mps(spec, number, points)):
         step = 2 ** max(0, round(math.log2(BATCH / REPLICATE_BLOCK / len(positions))))
         for trial, first in itertools.product(range(len(spec.trials)), range(0, blocks, step)):
             pieces.append((trial, range(first, min(first + step, blocks)), positions))
-    tasks = [(spec.name, trial, run, [mps[p] for p in at]) for trial, run, at in pieces]
+    tasks = [(spec.name, number, points[at], trial, run) for trial, run, at in pieces]
     found = spread(rows_of, tasks)
-    shape = (blocks * REPLICATE_BLOCK, len(mps))
+    shape = (blocks * REPLICATE_BLOCK, len(points))
     weighted = [np.zeros((len(rows), *shape)) for rows in found[0]]
     for (trial, run, positions), statistics in zip(pieces, found, strict=True):
         replicates = slice(run.start * REPLICATE_BLOCK, run.stop * REPLICATE_BLOCK)
+        columns = positions if len(positions) < len(points) else slice(None)  # which is quicker
         for whole, rows in zip(weighted, statistics, strict=True):
-            whole[:, replicates, positions] += spec.trials[trial][0] * rows.astype(float)
+            whole[:, replicates, columns] += spec.trials[trial][0] * rows.astype(float)
     return np.stack([estimate(rows[:, : spec.replicates]) for rows in weighted], axis=-1)
 
 
-def rows_of(work: Workspace, store: str, number: int, blocks: range, mps: list[MP]) -> list[Array]:
-    """A task: each statistic's rows, for some candidates on some blocks of one scenario."""
+def rows_of(
+    work: Workspace, store: str, number: int, points: Array, scenario: int, blocks: range
+) -> list[Array]:
+    """A task: each statistic's rows, for some of an MP's candidates on some blocks of one scenario."""
     spec = work.plan.by_name[store]
-    (entry, goal), trial = goal_of(spec), spec.trials[number][1]
+    (entry, goal), trial = goal_of(spec), spec.trials[scenario][1]
     block, study = _joined(work, trial.upstream["replicates"], blocks), trial.scenario.study
-    annual = work.loop(trial).evaluate(block, entry.procedure, mps)
+    annual = work.loop(trial).evaluate(block, entry.procedure, _mps(spec, number, points))
     named = dict(zip(measures(study), annual, strict=True))
     catalogue = catalogue_of(study, spec.recipe["user_code"])
-    return [catalogue.rows(named, block, name) for name in goal.statistics]
+    found = [catalogue.rows(named, block, name) for name in goal.statistics]
+    return [rows.astype(bool) if len(rows) > 1 else rows for rows in found]  # flags travel lighter
 
 
 @lru_cache(maxsize=32)
