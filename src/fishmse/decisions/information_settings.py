@@ -1,10 +1,11 @@
 """The section `report.information` of a study."""
 
+from collections.abc import Mapping
 from typing import Annotated
 
 from pydantic import Field
 
-from fishmse.common.settings import Count, NonNegative, Settings
+from fishmse.common.settings import Count, NonNegative, SettingError, Settings, require_known
 
 
 class Information(Settings):
@@ -22,3 +23,9 @@ class Information(Settings):
     blocks: Annotated[Count, Field(ge=2, le=50)] = Field(
         5, description="How many groups a parameter's values are cut into."
     )
+
+    def check(self, directions: Mapping[str, str]) -> None:
+        for key, name in (("catch", self.catch), ("risk", self.risk)):
+            require_known(filter(None, [name]), list(directions), "statistic", key)
+            if name and name.startswith("max_risk"):
+                raise SettingError("has no value in one replicate; name a share of years", key)
