@@ -7,6 +7,7 @@ from fishmse.observation.data import Data
 from fishmse.procedures.assessments.batch import fit_each, is_complete
 from fishmse.procedures.life_history import Stock, age_at_length, ages, weight_at_age
 
+MEAN_CATCH = 1000  # the fit's penalty has units, so catches are put on this scale
 MATURITY_SD = 0.2  # of the logarithm of age at maturity
 # Martell and Froese's ranges of r, from high resilience to very low.
 R_RANGES = np.array([(0.6, 1.5), (0.2, 1), (0.05, 0.5), (0.015, 0.1)])
@@ -21,8 +22,8 @@ def stock_reduction(data: Data, errors: Array) -> Array:
     ) -> tuple[float, float]:
         if not is_complete(catch):
             return np.nan, np.nan
-        r = kernels.growth_rate(fecundity, steepness)
-        return r, kernels.capacity(catch, error, r, depletion)
+        r, unit = kernels.growth_rate(fecundity, steepness), catch.mean() / MEAN_CATCH
+        return r, unit * kernels.capacity(catch / unit, error, r, depletion)
 
     series = [data.catch, errors, _fecundity(data.stock)]
     return fit_each(fit, 2, series, [data.stock["steepness"], data.depletion])
