@@ -54,7 +54,7 @@ def test_no_fishing_settles_at_b0(example):
 
 
 @every_model
-@pytest.mark.parametrize("seasonal", [True, False], ids=["seasonal", "even"])
+@pytest.mark.parametrize("seasonal", [True, pytest.param(False, marks=pytest.mark.slow)])
 def test_fmsy_gives_msy_and_bmsy(example, seasonal):
     even = functools.partial(
         stock, example, np.full(15, STEADY), seed=2, seasonal=False, years=LONG
@@ -69,7 +69,9 @@ def test_fmsy_gives_msy_and_bmsy(example, seasonal):
 
 
 @every_model
-@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize(
+    "seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (1, 2))]
+)
 def test_a_limit_is_never_exceeded(example, seed):
     random = np.random.default_rng(seed)
     rig = stock(
@@ -119,6 +121,7 @@ def test_catches_that_were_not_taken_are_reported_and_can_be_rejected(example):
     assert (verdict > 0).tolist() == short.tolist()
 
 
+@pytest.mark.slow
 @every_model
 def test_rescaling_all_tonnages_rescales_the_catches_alone(example):
     settings = settings_of(example)
@@ -140,6 +143,7 @@ def test_rescaling_all_tonnages_rescales_the_catches_alone(example):
     np.testing.assert_allclose(runs[0], runs[1], rtol=1e-6)
 
 
+@pytest.mark.slow
 @every_model
 def test_recruitment_keeps_its_distribution_where_history_meets_the_future(example):
     priors = {"recruit_sd": 0.6, "recruit_autocorrelation": 0.9}

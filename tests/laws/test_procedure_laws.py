@@ -25,11 +25,12 @@ STOCK_IN_HISTORY = [
 CLOSE, FITTED = 1e-9, 1e-3
 
 
-def procedures(need=None):
+def procedures(need=None, quick=()):
+    """Only those that are `quick` are among the quick tests."""
     return pytest.mark.parametrize(
         "kind",
         [
-            pytest.param(kind, marks=[pytest.mark.slow] * bool(procedure.seconds))
+            pytest.param(kind, marks=[pytest.mark.slow] * (kind not in quick))
             for kind, procedure in built_in().items()
             if "trees" not in procedure.needs  # such a rule is fitted first; the rest is `binary_f`
             and (need is None or need in procedure.needs)
@@ -81,21 +82,21 @@ def assert_same(kind, found, expected):
     )
 
 
-@procedures("indices")
+@procedures("indices", quick=("irate", "iRate", "SBT1", "Proportional"))
 @pytest.mark.parametrize("factor", [2**-10, 2**10])
 def test_rescaling_an_index_changes_no_advice(kind, factor):
     rig = world(example_for(kind), index=factor)
     assert_same(kind, advice(rig, kind, index=factor), usual(kind))
 
 
-@procedures()
+@procedures(quick=("irate", "mald2016", "brule"))
 def test_rescaling_all_tonnages_rescales_a_catch_limit_alone(kind):
     scale = 64 if built_in()[kind].control == Control.CATCH else 1
     rig = world(example_for(kind), tonnes=64)
     assert_same(kind, advice(rig, kind, tonnes=64) / scale, usual(kind))
 
 
-@procedures()
+@procedures(quick=("SBT1", "brule", "MCD4010"))
 def test_advice_does_not_change_when_anything_after_its_data_year_does(kind):
     rig = world(example_for(kind))
     expected = advice(rig, kind, lag=2)

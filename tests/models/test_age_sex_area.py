@@ -8,6 +8,7 @@ from scipy import optimize, stats
 from support import generic_rig, generic_study
 
 from fishmse.common.errors import InputError
+from fishmse.models.age_sex_area import kernel
 from fishmse.models.base import Control
 from fishmse.models.settings import Group
 from fishmse.stages.context import Workspace
@@ -188,6 +189,13 @@ def test_recruitment_has_its_mean_spread_autocorrelation_and_regimes():
         np.corrcoef(logs[:, 1:].ravel(), logs[:, :-1].ravel())[0, 1],
     ]
     assert found == pytest.approx([1, 0.6, 0.5], abs=0.02)
+
+
+def test_recruitment_goes_on_from_the_last_of_history():
+    rig = generic_rig(model__priors={"recruit_autocorrelation": 1}, model__sampling=None)
+    sd, last = rig.samples["recruit_sd"], rig.model.history(rig.samples).last_deviate
+    expected = np.exp(sd * last - sd**2 / 2)[:, None].repeat(5, axis=1)
+    np.testing.assert_allclose(rig.block["recruitment"], expected)
 
 
 def test_jitter_keeps_survival_to_maturity_and_length_at_capture():
@@ -374,6 +382,73 @@ def test_bad_settings_name_their_cause(settings, message):
     with pytest.raises(InputError) as error:
         generic_rig(**settings)
     assert message in str(error.value)
+
+
+@pytest.mark.parametrize("habitat", [[1], [1, 1], [0.5, 0.3, 0.15, 0.05]])
+def test_cutting_a_well_mixed_stock_into_areas_changes_nothing(habitat):
+    def runs(habitat):
+        rig = generic_rig(
+            replicates=1,
+            model__regions=list("abcd"[: len(habitat)]),
+            model__priors={"habitat": habitat, "resident_share": 0},
+            model__fishing=[{"f": 2, "of": "f_msy"}],
+            model__fleet__max_f=0.7,
+            model__sampling=None,
+        )
+        ran = [
+            rig.run("constant_f", f=[1, 9], basis="msy"),
+            rig.run("constant_catch", catch=[99, 1e9]),
+        ]
+        return [one[name] for one in ran for name in ("status", "catch", "f", "f_set")]
+
+    cut = runs(habitat)
+    np.testing.assert_allclose(cut, runs([1]), rtol=1e-9)
+    np.testing.assert_allclose(cut[2][..., 1], 0.7)
+
+
+@pytest.mark.parametrize("allocation", ["recent", "proportional", "random", "move_on", "fixed"])
+@pytest.mark.parametrize("rate", ["stock", "summed"])
+def test_no_allocation_takes_more_than_the_quota(allocation, rate):
+    shares = {"inshore": 1, "offshore": 3} if allocation == "fixed" else {}
+    rig = generic_rig(
+        ["spatial_swordfish", "HHH"],
+        model__fleet={"allocation": allocation, "shares": shares, "rate": rate},
+        model__fishing=[{"f": 8, "of": "f_msy"}],
+        model__history=[1, 5],
+        model__sampling=None,
+        years=12,
+    )
+    ran = rig.run("constant_catch", catch=(rig.block["msy"][0] * np.array([0.1, 1.5, 4])).tolist())
+    taken = ran["catch"] / ran["control"]
+    assert taken.max() < 1 + 1e-9
+    np.testing.assert_allclose(taken, 1 - ran["uncaught"], atol=1e-6)
+    np.testing.assert_allclose(taken[:, :, 0], 1)
+
+
+@pytest.mark.parametrize("allocation", ["recent", "proportional"])
+@pytest.mark.parametrize("control", list(Control))
+def test_a_closed_season_stays_closed(allocation, control):
+    table = "year,quarter,region,catch\n" + "".join(
+        f"{y},2,a,90\n{y},3,b,30\n" for y in range(1, 11)
+    )
+    given = ON_CATCHES | {"tables": {"catch.csv": table}, "model__priors": {"b0": 12000}}
+    rig = generic_rig(
+        "short_lived",
+        1,
+        model__step="quarter",
+        model__max_age=6,
+        model__sampling=None,
+        model__fleet__allocation=allocation,
+        **given,
+    )
+    future = rig.model.project(rig.block, 1, control, [])
+    records, advance = [], future.run.advance
+    future.run.advance = lambda *order: records.append(advance(*order)) or records[-1]
+    level = {Control.CATCH: 120, Control.F: rig.block["history_f"][0, -1]}.get(control, 1)
+    future.advance(np.full((1, 1), level), np.full((1, 1), True))
+    np.testing.assert_allclose(
+        records[0][kernel.CATCH].sum(axis=3)[0, 0], [0, 90, 30, 0], 0.25, 1e-9
+    )
 
 
 def test_a_procedure_that_writes_on_its_triggers_spoils_no_others():

@@ -10,7 +10,6 @@ from pydantic import Field
 from fishmse.common import limits
 from fishmse.common.arrays import Array
 from fishmse.common.errors import InputError
-from fishmse.common.notes import harmless
 from fishmse.common.settings import Count, NonNegative, SettingError, Settings, Whole
 from fishmse.models.settings import ModelSettings
 from fishmse.observation.indices import annual
@@ -25,7 +24,7 @@ class Interim(Settings):
         None, description="The first year under a procedure. Default: the one after history."
     )
     catches: dict[Whole, NonNegative] = Field(
-        {}, description="Tonnes in each year before that. Default: those in `data.catches`."
+        {}, description="Tonnes in any year before that which `data.catches` lacks."
     )
     mean_of_last: Count | None = Field(
         None, description="A year with no catch given takes the mean of the last so many that are."
@@ -39,6 +38,23 @@ class Interim(Settings):
     def years(self, model: ModelSettings) -> range:
         start = model.years.stop
         return range(start, start if self.first_decision is None else self.first_decision)
+
+    def assumed(self, model: ModelSettings, reported: Mapping[int, float]) -> dict[int, float]:
+        """The catch of each of those years that is not among the `reported` ones."""
+        known, found = {**self.catches, **reported}, {}
+        for year in (year for year in self.years(model) if year not in reported):
+            earlier = [known[one] for one in sorted(known) if one < year]
+            if year in known:
+                found[year] = known[year]
+            elif self.mean_of_last and len(earlier) >= self.mean_of_last:
+                found[year] = float(np.mean(earlier[-self.mean_of_last :]))
+            else:
+                other = f", or set interim.mean_of_last (to {len(earlier)} at most)" * bool(earlier)
+                raise InputError(
+                    f"interim.catches: {year} comes before the first decision, but has no catch. "
+                    f"Give it here or in data.catches{other}"
+                )
+        return found
 
     def check(self, model: ModelSettings) -> None:
         years, last = self.years(model), model.history[1]
@@ -81,16 +97,17 @@ def read_later(
         return None
     later = Inputs(np.full((len(years), 4, len(model.regions), len(model.gears)), np.nan))
     for step, year in enumerate(years if "catches" in tables else ()):
-        part = _take_out(tables["catches"], range(year, year + 1))
+        table = tables["catches"]
         if year in settings.catches:
-            if part.rows:
-                note = f"{part.path}: {year}, since interim.catches gives that year"
-                tables["catches"].notes.append(harmless(note))
-        elif any(row["catch"] for row in part.rows):
+            table.unfilled.pop(year, None)  # blank cells, which the study fills
+        part = _take_out(table, range(year, year + 1))
+        if part.unfilled or any(row["catch"] for row in part.rows):
             one_year = model.model_copy(update={"history": (year, year)})
             later.catches[step] = tidy.catches(part, one_year)[0]
         elif part.rows:
             later.catches[step] = 0
+        if part.rows and year in settings.catches:
+            table.notes.append(f"interim.catches.{year} has no effect: {table.path} has that year")
     if "indices" in tables:
         within = model.model_copy(update={"history": (years[0], years[-1])})
         part = _take_out(tables["indices"], years)
@@ -115,23 +132,14 @@ def given_years(
     """`later` is what `read_later` gave."""
     if later is None:
         return GivenYears(limit=settings.limit)
-    past = inputs.catches.sum(axis=(1, 2, 3))
-    known = past[~np.isnan(past)].tolist()
-    known, catches = known * any(known), []  # a prescribed history has none
-    for year, split in zip(settings.years(model), later.catches, strict=True):
-        if year in settings.catches or not np.isnan(split).any():
-            total = settings.catches.get(year, float(split.sum()))
-            catches.append(GivenCatch(total, None if year in settings.catches else split))
-            known.append(total)
-        elif settings.mean_of_last and len(known) >= settings.mean_of_last:
-            assumed = float(np.mean(known[-settings.mean_of_last :]))
-            catches.append(GivenCatch(assumed, None))
-        else:
-            other = f", or set interim.mean_of_last (to {len(known)} at most)" if known else ""
-            raise InputError(
-                f"interim.catches: {year} comes before the first decision, but has no catch. Give "
-                f"it here or in data.catches{other}"
-            )
+    years = settings.years(model)
+    tabled = dict(zip([*model.years, *years], [*inputs.catches, *later.catches], strict=True))
+    tabled = {y: split for y, split in tabled.items() if not np.isnan(split).any()}
+    if not inputs.catches.any():  # a prescribed history has none
+        tabled = {year: split for year, split in tabled.items() if year in years}
+    totals = {year: float(split.sum()) for year, split in tabled.items()}
+    totals |= settings.assumed(model, totals)
+    catches = [GivenCatch(totals[year], tabled.get(year)) for year in years]
     if unscaled := sorted(later.indices.keys() - inputs.indices.keys()):
         raise InputError(
             f"data.indices: {unscaled[0]} has values only after {model.history[1]}, so history "

@@ -7,6 +7,7 @@ from fishmse import loop
 from fishmse.common.streams import Streams
 from fishmse.decisions.statistics import Catalogue
 from fishmse.models.base import build
+from fishmse.observation.interim import given_years
 
 if TYPE_CHECKING:
     from fishmse.study.settings import Study
@@ -14,8 +15,12 @@ if TYPE_CHECKING:
 
 
 def closed_loop(study: "Study", inputs: "Inputs", branch: str = "") -> loop.ClosedLoop:
-    model, streams = build(study.model, inputs, study.years), Streams(study.seed, branch)
-    return loop.ClosedLoop(model, inputs, study.observation, _recorded(study), streams)
+    given = given_years(study.interim, study.model, study.observation, inputs, inputs.later)
+    model, streams = (
+        build(study.model, inputs, len(given) + study.years),
+        Streams(study.seed, branch),
+    )
+    return loop.ClosedLoop(model, inputs, study.observation, _recorded(study), streams, given=given)
 
 
 def measures(study: "Study") -> dict[str, tuple[str, str]]:
@@ -23,7 +28,8 @@ def measures(study: "Study") -> dict[str, tuple[str, str]]:
 
 
 def settings_used(study: "Study", needs: Collection[str]) -> dict[str, Any]:
-    return loop.settings_used(study.model, study.observation, _recorded(study), needs)
+    used = loop.settings_used(study.model, study.observation, _recorded(study), needs)
+    return used | {"interim": study.interim.model_dump(include={"limit"})}
 
 
 def catalogue_of(study: "Study", code: Mapping[str, str] | None = None) -> Catalogue:
