@@ -8,7 +8,7 @@ import numpy as np
 
 from fishmse.common.arrays import Array
 from fishmse.common.streams import Streams
-from fishmse.models.base import Block, Control, OperatingModel, Outcome
+from fishmse.models.base import Block, Control, OperatingModel
 from fishmse.models.settings import Group
 from fishmse.observation.data import Classifier, Data
 from fishmse.observation.interim import GivenYears
@@ -120,9 +120,10 @@ class ClosedLoop:
         """
         years, shape = self.years, out.shape[2:]
         manager = Manager(procedure, parameters, shape, years, self.given.limit)
+        model = self.model.serving(procedure.needs)
         observer = Observer(
             self.observation,
-            self.model,
+            model,
             self.inputs.indices,
             block,
             self.streams,
@@ -136,16 +137,14 @@ class ClosedLoop:
         recorded = [Group(group) for _, group in sorted(self.recorded.abundance.items())]
         last = self.model.past(block, recorded, slice(-1, None))
         base = np.maximum(last.abundance[:, 0, :, None], 1e-30)
-        projection = self.model.project(
-            block, shape[1], procedure.control, observer.groups + recorded
-        )
+        projection = model.project(block, shape[1], procedure.control, observer.groups + recorded)
         status, f, catch, control, failed, uncaught = out[:6]
         gears, named = len(self.model.gears), self.model.settings.measures()
         by_gear, abundance, extra, at_floor = np.split(
             out[6:], np.cumsum([gears, len(recorded), len(named)])
         )
 
-        tonnes = {Control.CATCH: np.ones((1, 1)), Control.LAST_CATCH: _landed(last)[0, :, None]}
+        tonnes = {Control.CATCH: np.ones((1, 1)), Control.LAST_CATCH: last.landed[0, :, None]}
         overcatch, uncaught[:] = self.model.settings.future.overcatch, 0
         for given in self.given.catches:
             observer.observe(projection.take(*given))
@@ -161,7 +160,7 @@ class ClosedLoop:
             np.divide(outcome.biomass, block["b0"][:, None], out=status[step])
             f[step], catch[step], control[step] = outcome.f, outcome.catch, in_force
             if procedure.control in tonnes:
-                landed = _landed(outcome) / np.maximum(tonnes[procedure.control], 1e-300)
+                landed = outcome.landed / np.maximum(tonnes[procedure.control], 1e-300)
                 short = np.minimum(in_force, level * overcatch) - landed
                 np.divide(short, in_force, out=uncaught[step], where=short > ROUNDING * in_force)
             by_gear[:, step] = outcome.catch_by_gear
@@ -175,7 +174,3 @@ class ClosedLoop:
         if not (np.isfinite(status[-1]).all() and np.isfinite(catch[-1]).all()):
             raise FloatingPointError("the operating model's state is not finite")
         return seen
-
-
-def _landed(outcome: Outcome) -> Array:
-    return outcome.catch if outcome.limited_catch is None else outcome.limited_catch

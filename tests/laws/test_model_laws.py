@@ -87,8 +87,7 @@ def test_a_limit_is_never_exceeded(example, seed):
     for _ in range(8):
         limit = B0 * 10 ** random.uniform(-3, 0.5, shape) * (random.random(shape) > 0.1)
         year = future.advance(limit, np.full(shape, True))
-        landed = year.catch if year.limited_catch is None else year.limited_catch
-        assert (landed <= 1.2 * limit * (1 + 1e-6)).all()
+        assert (year.landed <= 1.2 * limit * (1 + 1e-6)).all()
 
     # Through the loop, the same errors and transfers bear on a limit that can be taken.
     ran = rig.run(

@@ -2,7 +2,7 @@
 
 import importlib
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import TYPE_CHECKING, Any, Protocol
@@ -56,6 +56,11 @@ class Outcome:
     at_age: Mapping[str, Array] | None = None
     extra: Mapping[str, Array] = field(default_factory=dict)  # what the settings' `measures` lists
 
+    @property
+    def landed(self) -> Array:
+        """The catch that counts against a limit."""
+        return self.catch if self.limited_catch is None else self.limited_catch
+
 
 class Projection(Protocol):
     """A batch of evaluations, (replicate, mp), moving through the future together."""
@@ -107,6 +112,10 @@ class OperatingModel(ABC):
         columns = np.ascontiguousarray(block["parameters"].T)
         return dict(zip(self.parameter_names, columns, strict=True))
 
+    def serving(self, needs: Collection[str]) -> "OperatingModel":
+        """Itself, made ready for a procedure with these needs, if some are costly to record."""
+        return self
+
     @abstractmethod
     def past(self, block: Block, groups: Groups, years: slice = slice(None)) -> Outcome:
         """The years of history. Arrays end in (year, replicate)."""
@@ -148,7 +157,7 @@ class MeasuredModel(Protocol):
     def length_key(self, block: Block, width: float | None) -> tuple[Array, Array, Array]:
         """For "lengths": shares of the catch (row, sex, age, bin), replicates' rows, and edges."""
 
-    def age_layout(self) -> tuple[Array, tuple[int, int] | None, float]:
+    def age_layout(self, block: Block) -> tuple[Array, tuple[int, int] | None, float]:
         """For "ages": the ages, the first and last of the mean F, and the time of spawning."""
 
     def designers(self, block: Block, streams: Streams) -> Designers:

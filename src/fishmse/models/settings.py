@@ -34,6 +34,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 
+NO_SAMPLING = "model.sampling is not set; `sampling: {}` measures the catch with the defaults"
 TAKEN = 0.999  # of a year's catch; less is reported
 # The years, the diagnostics of their catch as taken and as given, and what to do about a gap.
 UNTAKEN = (
@@ -184,6 +185,16 @@ class ModelSettings(Settings):
         """What an outside estimate of abundance is an estimate of."""
         return Group(self.fisheries)
 
+    def lacks(self, need: str) -> str | None:
+        """Why it cannot supply this need of a procedure, if it cannot."""
+        if need == "indicators":
+            return None if self.indicator_names() else NO_SAMPLING
+        return None if need in self.supplies else f"the {self.name()} model cannot supply that"
+
+    def real_indices(self) -> list[str]:
+        """The names of those that its assessment was fitted to. Its `Model` is an AssessedModel."""
+        return []
+
     def indicator_names(self) -> list[str]:
         return []
 
@@ -313,7 +324,7 @@ class ModelSettings(Settings):
                 hint = "" if values[0] == values[1] else "; truncate the prior with `within`"
                 message = f"must be {domain}, but can be {wrong[0]:.3g}{hint}"
                 raise SettingError(message, "priors", name.partition("[")[0])
-        known = list(type(self.priors).model_fields)
+        known = list(type(self.priors).model_fields) if self.priors else []
         require_known(self.sensitivity, known, "parameter", "sensitivity")
         for name, span in self.sensitivity.items():
             if not all(map(self.domain(name).holds, span)):

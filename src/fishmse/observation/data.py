@@ -72,7 +72,7 @@ class Data:
 
     # "indices"
     indices: dict[str, Array]  # NaN where there is no observation
-    index_units: Mapping[str, float]  # what each of those has been divided by, if it is real
+    index_units: Mapping[str, Array | float]  # what each has been divided by, if it is real
     # "assessment"
     estimate: Callable[[str, ArrayLike], Array]  # see Observer.estimate
     # "life_history"

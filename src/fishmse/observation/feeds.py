@@ -10,6 +10,7 @@ from scipy.special import ndtr
 from fishmse.common.arrays import Array, total
 from fishmse.common.streams import Streams, lognormal_factor
 from fishmse.models.base import Block, MeasuredModel, OperatingModel, Outcome
+from fishmse.models.real_index import AssessedModel
 from fishmse.models.settings import Group
 from fishmse.models.sizes import relative
 from fishmse.observation import life_history
@@ -18,6 +19,7 @@ from fishmse.observation.data import Data
 from fishmse.observation.indices import IndexSeries
 from fishmse.observation.interim import GivenYears
 from fishmse.observation.length_frequencies import LengthFrequencies
+from fishmse.observation.real_indices import RealSeries
 
 if TYPE_CHECKING:
     from fishmse.observation.settings import Observation
@@ -116,15 +118,27 @@ class Indices(Feed):
     def __init__(self, context: Context) -> None:
         super().__init__(context)
         self._settings = dict(sorted(context.settings.indices.items()))
-        self.groups = [Group(index.fisheries, index.follows) for index in self._settings.values()]
+        self.groups = [
+            Group([name] if index.follows == "assessment" else index.fisheries, index.follows)
+            for name, index in self._settings.items()
+        ]
 
     def start(self, past: Outcome, abundance: Array) -> None:
-        context, self._indices = self.context, {}
+        context = self.context
+        self._indices: dict[str, tuple[IndexSeries | RealSeries, Array]] = {}
+        known = context.history + len(context.given) - context.lag
         errors, first = context.settings.errors, context.model.settings.history[0]
         for (name, index), true in zip(self._settings.items(), abundance, strict=True):
+            index = index.model_copy(update={"units": "as_given"}) if context.index_units else index
+            later = context.given.indices.get(name)
+            if index.follows == "assessment":
+                own = cast(AssessedModel, context.model).real_index(context.block, name)
+                real = RealSeries(index, true, own, context.reference, known, later)
+                self._indices[name] = (real, context.series(real.history))
+                continue
             low, high = errors.beta
             series = IndexSeries(
-                index.model_copy(update={"units": "as_given"}) if context.index_units else index,
+                index,
                 true,
                 context.observed.get(name),
                 context.normals(f"index/{name}"),
@@ -134,8 +148,8 @@ class Indices(Feed):
                 if low == high
                 else low * (high / low) ** context.within(f"index/{name}/beta", (0, 1)),
                 unseen=0 if index.first_year is None else index.first_year - first,
-                known=context.history + len(context.given) - context.lag,
-                later=context.given.indices.get(name),
+                known=known,
+                later=later,
             )
             self._indices[name] = (series, context.series(series.history))
 
@@ -259,7 +273,7 @@ class Ages(Feed):
         context = self.context
         assert past.at_age is not None
         self._record = AgeRecord(
-            context.measured.age_layout(),
+            context.measured.age_layout(context.block),
             past.at_age,
             context.series,
             lambda purpose: context.normals(f"forecast/{purpose}", context.model.years),

@@ -62,7 +62,7 @@ class Observer:
         # For each year so far, what an emulated assessment would find: biomass and F.
         self._assessed = list(zip(past.latest_biomass[..., None], past.f[..., None], strict=True))
         self._lag = 0
-        data.last_catch = past.catch[-1, :, None]
+        data.last_catch = past.landed[-1, :, None]
         data.last_f, data.uniform = past.extra.get("f_set", past.f)[-1, :, None], self._uniform
         for feed, groups in self._feeds:
             feed.start(past, past.abundance[groups])
@@ -87,9 +87,8 @@ class Observer:
         if self._bias is not None:  # a model may write next year's values into the same arrays
             self._assessed.append((outcome.latest_biomass.copy(), outcome.f.copy()))
         if self._step < len(self._given):
-            self._data.last_catch = np.full_like(
-                self._data.last_catch, self._given.catches[self._step].total
-            )
+            outside = (outcome.catch - outcome.landed)[:, :1]  # of fleets that no limit covers
+            self._data.last_catch = self._given.catches[self._step].total - outside
             self._data.last_f = outcome.extra.get("f_set", outcome.f)[:, :1].copy()
         self._step += 1
 

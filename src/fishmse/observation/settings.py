@@ -137,8 +137,10 @@ class Errors(Settings):
 
 class Index(Settings):
     fisheries: Names = Field(description="The index follows their summed vulnerable biomass.")
-    follows: Literal["vulnerable", "total", "spawners", "recruits"] = Field(
-        "vulnerable", description="Or another quantity in their regions, if the model has it."
+    follows: Literal["vulnerable", "total", "spawners", "recruits", "assessment"] = Field(
+        "vulnerable",
+        description="Or another quantity in their regions, if the model has it. With `assessment` "
+        "it is the assessment's own index of this name, with its own q and errors.",
     )
     sd: NonNegative | None = Field(
         None,
@@ -174,6 +176,14 @@ class Index(Settings):
         description="With `residuals`, a real index goes on from its last value, with the "
         "sd and autocorrelation of its past residuals.",
     )
+
+    @model_validator(mode="after")
+    def _check(self) -> "Index":
+        own = ("beta", "quarter_effects", "first_year", "centre")
+        for key in own if self.follows == "assessment" else ():
+            if getattr(self, key) != Index.model_fields[key].default:
+                raise SettingError("cannot be set for an assessment's own index", key)
+        return self
 
 
 class AssessmentBias(Settings):
