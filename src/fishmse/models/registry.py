@@ -15,6 +15,7 @@ BUILT_IN = (
     "fishmse.models.quarterly.settings:SizeModel",
     "fishmse.models.quarterly.settings:AgeModel",
     "fishmse.models.age_sex_area.settings:AgeSexAreaModel",
+    "fishmse.models.age_structured.settings:AgeStructuredModel",
 )
 
 

@@ -30,9 +30,6 @@ from fishmse.study.scenarios import ScenarioSettings
 from fishmse.tables.files import Source
 from fishmse.tables.settings import Data
 
-NO_SAMPLING = "model.sampling is not set; `sampling: {}` measures the catch with the defaults"
-
-
 if TYPE_CHECKING:
     AnyModel = ModelSettings
 else:
@@ -79,13 +76,7 @@ class Study(Settings):
             return None if self.observation.indices else "observation.indices has none"
         if need == "trees":
             return None if self.indicators.trees else "indicators.trees has none"
-        if need == "indicators":
-            return None if self.model.indicator_names() else NO_SAMPLING
-        return (
-            None
-            if need in self.model.supplies
-            else f"the {self.model.name()} model cannot supply that"
-        )
+        return self.model.lacks(need)
 
     @property
     def source(self) -> Source | None:
@@ -136,6 +127,8 @@ class Study(Settings):
                         name,
                         "follows",
                     )
+                if index.follows == "assessment":
+                    require_known([name], model.real_indices(), "real index", "indices", name)
                 last = (self.observation.reference_years or model.history)[1]
                 if (
                     index.first_year is not None
