@@ -3,6 +3,7 @@
 import numpy as np
 from support import Rig
 
+from fishmse.conditioning.draws import draw
 from fishmse.conditioning.likelihood import Likelihood
 from fishmse.tables.tidy import Compositions, Inputs
 
@@ -11,13 +12,14 @@ def snapper(replicates=1, b0=40_000, sd=0.15, **conditioning):
     """The tutorial's stock with steady recruitment, and a likelihood that has no data yet."""
     rig = Rig(
         "tutorial",
-        replicates,
+        1,
         conditioning=conditioning,
         model__deviation_years=None,
         model__priors__recruit_deviations=0,
         model__priors__b0=b0,
         observation__indices__line_cpue__sd=sd,
     )
+    rig.samples = draw(rig.study.model, rig.inputs, rig.streams, np.arange(replicates))
     study, inputs = rig.study, Inputs(rig.inputs.catches)
     return rig, Likelihood(study.conditioning, study.observation.indices, inputs, rig.model)
 

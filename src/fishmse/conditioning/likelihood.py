@@ -15,7 +15,7 @@ from fishmse.models.settings import Group
 from fishmse.observation.settings import Index
 from fishmse.tables.tidy import Compositions, Inputs
 
-BATCH = 128  # samples run at once: few enough for their records to stay in the CPU's cache
+BATCH = 512  # samples run at once; a quarter as many with compositions, which take far more memory
 UNTAKEN_SD = 0.001  # of the shares of each year's catch that are left untaken, summed over years
 ROUNDING = 1e-4  # a smaller share is taken to be the error of solving for F
 # An index's sd, where it is estimated, has a prior that counts as this many observations.
@@ -135,9 +135,10 @@ class Likelihood:
     def judged(self, samples: Samples) -> tuple[Fit, Array]:
         """The fit to all sources, and the verdict of the criteria. What they reject is impossible."""
         count, batches = len(next(iter(samples.values()))), []
+        size = BATCH // 4 if self.tables else BATCH
         with np.errstate(all="ignore"):
-            for start in range(0, count, BATCH):
-                run = self.run({n: column[start : start + BATCH] for n, column in samples.items()})
+            for start in range(0, count, size):
+                run = self.run({n: column[start : start + size] for n, column in samples.items()})
                 values, residuals = zip(*self.parts(run).values(), strict=True)
                 judge = self.settings.criteria_in_force
                 verdict = run.verdict() if judge else np.zeros(len(values[0]), np.int16)

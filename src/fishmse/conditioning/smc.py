@@ -9,11 +9,13 @@ from fishmse.common.arrays import Array
 from fishmse.common.streams import Streams
 from fishmse.conditioning import tempering, weights
 from fishmse.conditioning.draws import NoFeasibleDraw
-from fishmse.conditioning.likelihood import BATCH, Likelihood
+from fishmse.conditioning.likelihood import Likelihood
 from fishmse.conditioning.scores import Scores
 from fishmse.conditioning.settings import Conditioning
 from fishmse.conditioning.tempering import Particles
 from fishmse.models.settings import ModelSettings
+
+AVERAGED = 100  # particles, whose mean prediction gives the residuals of compositions
 
 
 @dataclass(frozen=True)
@@ -107,7 +109,7 @@ def run_pilot(likelihood: Likelihood, streams: Streams) -> dict[str, Array]:
     first = {kind: weights.effective_sizes(table, given[kind]) for kind, table in tables.items()}
     found = run_population(replace(likelihood, sizes=first), streams, 0, "smc/pilot")
     if found["power"]:
-        run = likelihood.run(Scores(likelihood.model.settings).samples(found["scores"][:BATCH]))
+        run = likelihood.run(Scores(likelihood.model.settings).samples(found["scores"][:AVERAGED]))
         for kind, table in tables.items():
             predicted = likelihood.composition(run, kind).mean(axis=0)
             first[kind] = weights.effective_sizes(table, given[kind], predicted)

@@ -155,17 +155,19 @@ class LifeHistoryModel(ModelSettings):
     def read(self, tables: Mapping[str, Table], inputs: Inputs) -> None:
         if self.priors:
             read_samples(tables, inputs, self, self.bins, range(self.oldest + 1))
+            if defaults := ", ".join(self._defaults()):
+                inputs.summary.append(f"the life history's defaults: {defaults}")
 
-    def defaults(self) -> Iterator[str]:
+    def _defaults(self) -> Iterator[str]:
         """What a life history takes for granted, for `check` to show."""
         assert self.priors is not None
         if self.max_age is None:
             yield f"max_age {self.oldest}"
-        for name, field in LifeHistoryPriors.model_fields.items():
-            prior, stem = getattr(self.priors, name), name.removesuffix("_width")
+        for name, prior in self.priors:
+            stem = name.removesuffix("_width")
             if prior is None and getattr(self.priors, f"{stem}_length", None):
                 yield f"{name} {WIDTHS[stem]:.0%} of {stem}_length"
-            elif prior is not None and prior == field.default:
+            elif prior is not None and name not in self.priors.model_fields_set:
                 yield f"{name} {prior.fixed:g}"
 
     def uses(self) -> Iterator[Use]:
