@@ -5,11 +5,18 @@ import math
 from dataclasses import replace
 
 import numpy as np
+from support import Rig
 
+from fishmse.common.streams import Streams
 from fishmse.models.age_structured.equilibrium import Equilibria
 from fishmse.models.age_structured.recruitment import Curve
 from fishmse.models.age_structured.structure import FBasis, Fleet, Morph, Structure
 from fishmse.models.age_structured.tables import SCHEDULES, Tables, schedules
+from fishmse.procedures.base import batches
+from fishmse.study.entries import parse_entry
+from fishmse.study.parts import closed_loop
+from fishmse.study.settings import Study
+from fishmse.tables.tidy import Inputs
 
 FLEETS = (Fleet("trawl"), Fleet("line", unit="numbers"), Fleet("survey", kind="survey"))
 SPREAD = (
@@ -139,3 +146,53 @@ def twin(tables, multipliers=None):
                     following[to, kind, older] += n[p, g, a] * math.exp(-rate * d) * share * going
         n = following
     return np.array(spawners), catches, np.reshape(list(n.values()), t.numbers.shape[-3:])
+
+
+class InMemory(list):
+    """Runs, which replicates take in turn."""
+
+    @property
+    def size(self):
+        return tuple(np.max([tables.size for tables in self], axis=0).tolist())
+
+    def of(self, replicates):
+        return replicates % len(self)
+
+
+class AssessedRig(Rig):
+    """A study of these runs' tables. Each of their indices is observed, beside any that are given."""
+
+    def __init__(
+        self, *runs, replicates=None, years=5, indices=None, errors=None, streams=None, **model
+    ):
+        first, fleets = runs[0], runs[0].structure.fleets
+        model = {
+            "class": "age_structured",
+            "assessment": "made up",
+            "history": first.history,
+            "gears": [fleet.name for fleet in fleets if fleet.kind != "survey"],
+            "surveys": [fleet.name for fleet in fleets if fleet.kind == "survey"],
+            "indices": [index.name for index in first.indices],
+            "growth": first.growth is not None,
+            "per_year": first.structure.per_year,
+        } | model
+        real = {
+            x.name: {"fisheries": [fleets[x.fleet].name], "follows": "assessment"}
+            for x in first.indices
+        }
+        observation = {"indices": real | (indices or {}), "errors": errors or {}}
+        given = {"model": model, "years": years, "observation": observation}
+        given |= {"procedures": {"same": {"class": "constant_effort"}}}
+        self.study = Study.model_validate(given)
+        self.inputs = Inputs(np.zeros((len(self.study.model.years), 4, 1, len(model["gears"]))))
+        self.inputs.runs, self.streams = InMemory(runs), streams or Streams(1)
+        self.loop = replace(closed_loop(self.study, self.inputs), streams=self.streams)
+        self.model = self.loop.model
+        self.block = self.model.replicates({}, np.arange(replicates or len(runs)), self.streams)
+
+    def seen(self, kind, **parameters):
+        """All that a procedure has observed when the projection ends."""
+        entry = parse_entry("mp", {"class": kind, **parameters})
+        ((_, values),) = batches(entry.mps())
+        shape = (len(self.loop.measures), self.loop.years, len(self.block["replicate"]), len(entry))
+        return self.loop.run(self.block, entry.procedure, values, np.empty(shape))

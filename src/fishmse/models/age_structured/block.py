@@ -13,7 +13,7 @@ import numpy as np
 
 from fishmse.common.arrays import Array, mean, total
 from fishmse.common.errors import InputError
-from fishmse.models.age_structured import by_age, indices, outlook
+from fishmse.models.age_structured import by_age, indicators, indices, outlook
 from fishmse.models.age_structured.dynamics import History, by_fleet, fishing, ratio, replay, summed
 from fishmse.models.age_structured.equilibrium import Equilibria
 from fishmse.models.age_structured.outlook import Deviations
@@ -48,7 +48,8 @@ DIMENSIONS: dict[str, tuple[str, ...]] = {
     "future_unfished": ("future_year",),
     "history_at_age": ("year", "at_age", "age"),
     "history_fishable": ("year", "season", "morph", "age"),
-    **dict.fromkeys(("length", "length_sd"), ("season", "morph", "age")),
+    "trigger_fishable": ("basis", "season", "morph", "age"),
+    **dict.fromkeys(("length", "length_sd", "unfished_fishable"), ("season", "morph", "age")),
     "length_selection": ("fleet", "morph", "length_point"),
     "landed_share": ("season", "fleet", "morph", "age"),
     "life_history": ("life_history_trait",),
@@ -217,6 +218,8 @@ def describe(
         sizes = by_age.lengths(replace(lasting, growth=tables.growth), spread["recent_f"])
         traits = by_age.life_history(lasting, sizes, steady.numbers(0.0))
         arrays |= sizes | {"life_history": traits}
+    if settings.sampling:
+        arrays |= indicators.at_equilibria(steady, spread["recent_f"])
     real, plans = _real_indices(settings, tables, history, lasting, years)
     moves, changes_sex = (x is not None for x in (tables.movement, tables.sex_change))
     layout = Layout(s, tables.curve.form, plans, moves, changes_sex)

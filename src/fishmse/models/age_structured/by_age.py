@@ -8,6 +8,7 @@ from fishmse.models.age_structured import dynamics as d
 from fishmse.models.age_structured.dynamics import ratio, summed
 from fishmse.models.age_structured.structure import Structure
 from fishmse.models.age_structured.tables import Tables
+from fishmse.models.base import Block
 
 AT_AGE = ("numbers", "f", "m", "spawning_weight", "catch_weight")
 LIFE_HISTORY = (
@@ -94,7 +95,18 @@ def lengths(future: Tables, recent_f: Array) -> dict[str, Array]:
     }
 
 
-def length_key(stock: dict[str, Array], edges: Array) -> Array:
+def length_keys(block: Block, width: float | None) -> tuple[Array, Array, Array]:
+    """Shares of the landed fish (row, season and morph, age, bin), replicates' rows, and edges."""
+    # Bins beyond a replicate's longest fish stay empty, so its neighbours make no difference.
+    width = width or float(block["length_bin"][0])
+    edges = width * np.arange(np.ceil(block["longest"].max() / width) + 2)
+    stocks = block.get("run", block["replicate"])
+    _, firsts, rows = np.unique(stocks, return_index=True, return_inverse=True)
+    key = np.stack([_length_key({n: block[n][row] for n in block}, edges) for row in firsts])
+    return key.reshape(len(key), -1, *key.shape[-2:]), rows, edges
+
+
+def _length_key(stock: dict[str, Array], edges: Array) -> Array:
     """(season, morph, age, bin) of the landed fish of one stock, from what `lengths` gave."""
     below = ndtr(
         (edges - stock["length"][..., None]) / np.maximum(stock["length_sd"], 1e-3)[..., None]

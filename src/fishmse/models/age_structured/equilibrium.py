@@ -69,14 +69,22 @@ class Equilibria:
             multiples.shape + (1,) * (len(self.tables.batch) + 1 - multiples.ndim)
         )
         multiples = multiples + np.zeros(self.tables.batch)
-        scale = np.where(self.held, 1, multiples[..., None, None, None])
-        return self._state(multiples, self.limited(self.tables.f * scale))[0]
+        return self._state(multiples, self.f_at(multiples))[0]
+
+    def f_at(self, multiples: Array) -> Array:
+        return self.limited(
+            self.tables.f * np.where(self.held, 1, multiples[..., None, None, None])
+        )
 
     def numbers(self, multiple: ArrayLike) -> Array:
         """(..., year, season, area, morph, age), at one multiple for each stock."""
-        multiples = (np.asarray(multiple) + np.zeros(self.tables.batch))[None]
-        scale = np.where(self.held, 1, multiples[..., None, None, None])
-        return np.asarray(self._state(multiples, self.limited(self.tables.f * scale))[1][0])
+        multiple = np.asarray(multiple) + np.zeros(self.tables.batch)
+        state, numbers = self._state(multiple, self.f_at(multiple))
+        return np.asarray(numbers * state.recruits[..., None, None, None, None, None])
+
+    def per_recruit(self, f: Array) -> Array:
+        """Likewise for one recruit, at this F."""
+        return self._state(np.zeros(self.tables.batch), f)[1]
 
     @cached_property
     def unfished(self) -> State:
@@ -155,7 +163,7 @@ class Equilibria:
             catch_per_recruit=catch,
             growth=growth,
         )
-        return state, numbers * young[..., None, None, None, None, None]
+        return state, numbers
 
     def _balance(self, output: Array) -> tuple[Array, Array, Array]:
         """Spawners and recruits by year, from the output (year of spawning, ..., year) of a recruit."""

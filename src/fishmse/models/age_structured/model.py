@@ -10,7 +10,8 @@ import numpy as np
 from fishmse.common.arrays import Array, text, total
 from fishmse.common.errors import InputError
 from fishmse.common.streams import Streams
-from fishmse.models.age_structured import by_age
+from fishmse.models import measuring
+from fishmse.models.age_structured import by_age, indicators
 from fishmse.models.age_structured.block import DIMENSIONS, by_layout, describe, padded
 from fishmse.models.age_structured.draws import drawn
 from fishmse.models.age_structured.dynamics import TOLERANCE
@@ -21,7 +22,16 @@ from fishmse.models.age_structured.population import Limits
 from fishmse.models.age_structured.predictions import Predicted
 from fishmse.models.age_structured.settings import AgeStructuredModel
 from fishmse.models.age_structured.tables import Runs
-from fishmse.models.base import Block, Control, Groups, OperatingModel, Outcome, Samples
+from fishmse.models.base import (
+    Block,
+    Control,
+    Designers,
+    Groups,
+    OperatingModel,
+    Outcome,
+    Projection,
+    Samples,
+)
 from fishmse.models.real_index import RealIndex
 from fishmse.models.settings import Group
 
@@ -102,10 +112,12 @@ class Model(OperatingModel):
                 raise InputError(
                     f"model: the tables of replicate {numbers[row]} give no finite {name}"
                 )
+        if self.settings.sampling:
+            block |= indicators.for_replicates(self.settings.sampling, block, streams)
         return block
 
     def dimensions(self) -> dict[str, tuple[str, ...]]:
-        return super().dimensions() | DIMENSIONS
+        return super().dimensions() | DIMENSIONS | measuring.DIMENSIONS
 
     def inspect(self, block: Block) -> "xr.Dataset":
         _, _, own = next(by_layout({name: values[:1] for name, values in block.items()}))
@@ -116,6 +128,9 @@ class Model(OperatingModel):
         found: dict[str, Any] = {
             name: ("replicate", values) for name, values in read(*SHOWN).items()
         }
+        if self.settings.sampling:
+            flags = read("trigger_on_bound")["trigger_on_bound"]
+            found["trigger_on_bound"] = (("replicate", "basis"), flags)
         if self.settings.indices:
             errors = read("index_sd", "index_autocorrelation")
             found |= {
@@ -157,6 +172,7 @@ class Model(OperatingModel):
             extra={
                 "discards": series("discards"),
                 "dynamic_status": biomass / np.maximum(series("unfished"), 1e-300),
+                **(measuring.by_name(series("measures")) if self.settings.sampling else {}),
             },
             **optional,
         )
@@ -168,17 +184,18 @@ class Model(OperatingModel):
 
     def project(
         self, block: Block, mps: int, control: Control, groups: Groups, *, ideal: bool = False
-    ) -> Futures:
+    ) -> Projection:
+        sampling = None if ideal else self.settings.sampling
+        needs = self._needs | ({"lengths"} if sampling else set())
         parts = [
             (
                 rows,
-                Future(
-                    self.settings, layout, own, mps, control, groups, ideal=ideal, needs=self._needs
-                ),
+                Future(self.settings, layout, own, mps, control, groups, ideal=ideal, needs=needs),
             )
             for rows, layout, own in by_layout(block)
         ]
-        return Futures(parts, block["future_weight"].shape[2:])
+        futures = Futures(parts, block["future_weight"].shape[2:])
+        return indicators.Measured(futures, sampling, block) if sampling else futures
 
     def real_index(self, block: Block, name: str) -> RealIndex:
         def of(key: str) -> Array:
@@ -211,12 +228,7 @@ class Model(OperatingModel):
         return traits | {"sigma_r": block["recruit_sd"]}
 
     def length_key(self, block: Block, width: float | None) -> tuple[Array, Array, Array]:
-        # Bins beyond a replicate's longest fish stay empty, so its neighbours make no difference.
-        width = width or float(block["length_bin"][0])
-        edges = width * np.arange(np.ceil(block["longest"].max() / width) + 1)
-        _, firsts, rows = np.unique(
-            block.get("run", block["replicate"]), return_index=True, return_inverse=True
-        )
-        stocks = ({name: values[row] for name, values in block.items()} for row in firsts)
-        key = np.stack([by_age.length_key(stock, edges) for stock in stocks])
-        return key.reshape(len(key), -1, *key.shape[-2:]), rows, edges
+        return by_age.length_keys(block, width)
+
+    def designers(self, block: Block, streams: Streams) -> Designers:
+        return measuring.designers(block)

@@ -21,7 +21,9 @@ from fishmse.common.settings import (
 )
 from fishmse.models.age_structured.assessment import Assessment
 from fishmse.models.age_structured.life_history.settings import LifeHistoryModel
+from fishmse.models.measuring import NAMES, CatchSampling
 from fishmse.models.settings import Group, SharedFuture, SharedReferencePoints
+from fishmse.models.sizes import CPUE, SIZE
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -105,6 +107,9 @@ class AgeStructuredModel(LifeHistoryModel):
     reference_points: SharedReferencePoints = Field(
         SharedReferencePoints(), description="They are found from the projection's tables."
     )
+    sampling: CatchSampling | None = Field(
+        None, description="Measures the landings each year, for size and CPUE indicators."
+    )
     future: TablesFuture = Field(TablesFuture(), description="The stock and its fleets, projected.")
 
     @property
@@ -127,7 +132,14 @@ class AgeStructuredModel(LifeHistoryModel):
         return {
             "discards": ("Discards that die", "t"),
             "dynamic_status": ("Spawners over what they would have been with no fishing", "1"),
+            **(SIZE | CPUE if self.sampling else {}),
         }
+
+    def indicator_names(self) -> list[str]:
+        return list(NAMES) if self.sampling else []
+
+    def after_history(self) -> set[str]:
+        return super().after_history() | {"sampling", "catch_tolerance"}
 
     def stock_group(self) -> Group:
         return Group(self.gears, "exploitable")
@@ -140,11 +152,12 @@ class AgeStructuredModel(LifeHistoryModel):
             return "the assessment has no growth in length, which that needs"
         if need == "ages" and self.per_year > 1:
             return "the assessment counts ages in parts of a year, and that needs whole years"
-        return None if need in self.supplies else "the age_structured model cannot supply that"
+        return super().lacks(need)
 
     def replicate_settings(self) -> dict[str, Any]:
         future = self.future.model_dump(exclude={"overcatch", "creep"})
-        return super().replicate_settings() | {"future": future}
+        own = self.model_dump(include={"sampling", "catch_tolerance", "max_f"})
+        return super().replicate_settings() | own | {"future": future}
 
     @classmethod
     def concerns(cls, diagnostics: "xr.Dataset") -> Iterator[str]:
@@ -171,6 +184,8 @@ class AgeStructuredModel(LifeHistoryModel):
                 raise SettingError("applies only to an assessment", key)
         if self.assessment and self.regions != ["all"]:
             raise SettingError("cannot be set: each fleet's area is in the tables", "regions")
+        if self.sampling and not self.has_growth:
+            raise SettingError("needs lengths, but the assessment has no growth", "sampling")
         require_distinct(self.indices, "indices")
         require_known(future.outside, self.gears, "fleet", "future", "outside")
         require_known(future.shares, self.gears, "fleet", "future", "shares")
