@@ -10,6 +10,7 @@ from fishmse.common.document import Document
 from fishmse.common.errors import InputError, suggest
 from fishmse.decisions.report_settings import Report
 from fishmse.decisions.shortlist import NO_FISHING, STATUS_QUO
+from fishmse.report.information import information
 from fishmse.report.source import Results, with_yearly, without_absent
 from fishmse.store.files import read_json
 from fishmse.store.results import open_results
@@ -38,13 +39,14 @@ def choose(folder: PathLike, *, report: Mapping[str, Any] | None = None) -> xr.D
 
     `screened` flags those that `max_failed_share` rules out, and `compared` those tested under the
     assumptions at which MPs are ranked. The attribute `shortlist` gives the reasons for each MP on
-    it. `no_fishing` and `status_quo` are what those achieve.
+    it. `no_fishing` and `status_quo` are what those achieve. Along `uncertainty` are the
+    `information_value` of each, and its `information_bias`.
 
     `report` replaces keys of the study's `report` section, such as its objectives or weights.
     """
     results = open_report(folder, report)
     names = {NO_FISHING: "no_fishing", STATUS_QUO: "status_quo"}
-    return results.choice.assign(
+    return results.choice.merge(information(results)).assign(
         {
             names[role]: results.means["mean"].sel(mp=label, drop=True)
             for role, label in results.yardsticks.items()

@@ -21,6 +21,7 @@ from fishmse.store.files import read_json
 
 # Before compression, which more than halves it. With the numbers, the page stays under 15 MB.
 FIGURE_BYTES = 6_000_000
+PLAIN_BYTES = 4_000_000  # a shorter description is left as JSON, which can be searched
 SCRIPTS = ("words", "draw", "choice", "verdict", "state", "figures", "procedures", "controls")
 
 
@@ -39,7 +40,8 @@ def _plain(value: Any) -> Any:
 
 
 def _json(value: Any) -> str:
-    return json.dumps(value, separators=(",", ":"), allow_nan=False)
+    """Safe inside a script element, whatever the study's names hold."""
+    return json.dumps(value, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
 
 
 def _text(figure: Figure) -> str:
@@ -75,6 +77,8 @@ def render(results: Results, views: list[View], step: Callable[[], None]) -> str
     data, numbers = page_data.collect(results)
     data |= {"views": shown, "palette": PALETTE, "kobe": KOBE}
     described = f'{{"figures":[{",".join(figures)}],{_json(data)[1:]}'
+    if len(described) > PLAIN_BYTES:
+        described = base64.b64encode(zlib.compress(described.encode(), 4)).decode()
     assets = resources.files("fishmse.report") / "assets"
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
@@ -98,7 +102,7 @@ def render(results: Results, views: list[View], step: Callable[[], None]) -> str
         },
         record=record,
         settings=json.dumps(record.get("settings"), indent=1, ensure_ascii=False),
-        described=base64.b64encode(zlib.compress(described.encode(), 4)).decode(),
+        described=described,
         numbers=numbers,
         style=(assets / "page.css").read_text("utf-8"),
         scripts=[(assets / f"{name}.js").read_text("utf-8") for name in SCRIPTS],

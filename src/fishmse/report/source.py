@@ -14,6 +14,7 @@ from fishmse.common.arrays import Array
 from fishmse.common.errors import FishmseError
 from fishmse.decisions.choosing import (
     Sharer,
+    by_name,
     choose,
     counted_replicates,
     drivers,
@@ -176,9 +177,9 @@ class Results:
 
     @cached_property
     def featured_cube(self) -> xr.Dataset:
-        """The statistics that have a value in each replicate."""
+        """The statistics that have a value in each replicate. Each is read when first needed."""
         names = [name for name, v in self.cube.data_vars.items() if not is_yearly(v)]
-        return self.cube[names].sel(mp=[mp.label for mp in self.featured]).load()
+        return self.cube[names].sel(mp=[mp.label for mp in self.featured])
 
     @cached_property
     def key_statistics(self) -> list[str]:
@@ -249,6 +250,10 @@ class View:
             else choice[f"scenario_{name}"].sel(scenario=self.scenario)
         )
 
+    @cached_property
+    def means(self) -> dict[str, Array]:
+        return by_name(self.figure("mean"))
+
     @property
     def diagnostics(self) -> xr.Dataset:
         return self.results.diagnostics(self.scenario)
@@ -306,7 +311,7 @@ class View:
     def statistic(self, name: str) -> Array:
         """(replicate, featured MP), along `annual`'s replicates."""
         scenarios = sorted(self.weights, key=lambda s: s != self.scenario)
-        values = self.results.featured_cube[name].sel(scenario=scenarios)
+        values = self.results.featured_cube[name].load().sel(scenario=scenarios)
         return np.concatenate(values.values.transpose(0, 2, 1))
 
     @cached_property

@@ -28,8 +28,8 @@ SAY = {
     "comes nearest": "{mp} comes nearest.",
     "against": "{statistic} ({value} against {first})",
     "trades": "Against {first}, {mp} does better on {gains}, and worse on {losses}.",
-    "gains": "Against {first}, {mp} does better on {gains}, and gives up little.",
-    "loses": "Against {first}, {mp} does worse on {losses}, and gains little.",
+    "gains": "Against {first}, {mp} does better on {gains}.",
+    "loses": "Against {first}, {mp} does worse on {losses}.",
     "ties": "{mp} does about as well as {first}.",
     "out of reach": "Even no fishing misses the objective for {statistic}: it gives {value}.",
     "too close": "Too close to an objective to be sure which side it falls: {mps}.",
@@ -174,7 +174,9 @@ class Verdict:
         telling = [results.settings.rank_by, *results.field.roles(self.settings).values()]
         for label in with_roles or others[:COMPARISONS]:
             sides: dict[bool, list[str]] = {True: [], False: []}
-            for name in dict.fromkeys(telling):
+            missed = [name for name in self.settings.objectives if self.cell(name, label).missed]
+            directed = [name for name in missed if results.field.about[name]["direction"] in SIGN]
+            for name in dict.fromkeys([*telling, *directed]):
                 value, first = (self.means[name][self.position[mp]] for mp in (label, self.first))
                 if not results.field.alike(name, value, first):
                     better = SIGN[results.field.about[name]["direction"]] * (value - first) > 0

@@ -11,8 +11,9 @@ async function inflated(id) {
 }
 
 async function load() {
-  const [described, packed] = await Promise.all(["described", "numbers"].map(inflated));
-  [data, numbers] = [JSON.parse(new TextDecoder().decode(described)), new Uint8Array(packed)];
+  const text = byId("described").textContent;
+  data = JSON.parse(text.startsWith("{") ? text : new TextDecoder().decode(await inflated("described")));
+  numbers = new Uint8Array(await inflated("numbers"));
 }
 
 // See `Arrays` in page_data.py.

@@ -12,12 +12,12 @@ function change(changes) {
   refresh(Object.keys(changes));
 }
 
-// From just below the lowest MP to just above the highest, in round steps.
+// From just below the lowest MP to just above the highest, in round steps. A share starts at 0.
 function sliderFor(name, bound) {
   const s = data.statistics[name], values = [...now.mean(name), bound].filter(Number.isFinite).map((value) => value * s.factor);
   const [low, high] = [Math.min, Math.max].map((f) => values.reduce((a, b) => f(a, b)));
-  if (s.factor > 1 && low >= 0 && high <= 100) return { min: 0, max: 100, step: 1 };
-  const step = 10 ** (firstPlace(high - low || high || 1) - (s.factor > 1 ? 2 : 1));
+  if (s.factor > 1 && low >= 0) return { min: 0, max: Math.max(100, Math.min(200, Math.ceil(high)), bound * 100), step: 1 };
+  const step = 10 ** (firstPlace(high - low || high || 1) - 1);
   return { step, min: Number((Math.floor(low / step) * step).toPrecision(12)), max: Math.ceil(high / step) * step };
 }
 

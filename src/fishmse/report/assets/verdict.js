@@ -56,7 +56,8 @@ function trades() {
   const [first, ...others] = now.shortlist, withRoles = others.filter((mp) => now.reasons.get(mp).some((reason) => reason in data.rules.roles));
   return (withRoles.length ? withRoles : others.slice(0, data.rules.comparisons)).map((mp) => {
     const gains = [], losses = [];
-    for (const name of distinct([data.settings.rank_by, ...Object.values(now.roles)])) {
+    const missed = Object.keys(now.objectives).filter((name) => cellOf(name, mp).missed && SIGN[data.statistics[name].direction]);
+    for (const name of distinct([data.settings.rank_by, ...Object.values(now.roles), ...missed])) {
       if (alike(name, now.mean(name)[mp], now.mean(name)[first])) continue;
       const phrase = say("against", { statistic: statisticText(name), value: cellOf(name, mp).text, first: cellOf(name, first).text });
       (now.merit(name, mp) > now.merit(name, first) ? gains : losses).push(phrase);

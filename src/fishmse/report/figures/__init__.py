@@ -13,6 +13,7 @@ from fishmse.report.figures import (
     stock,
 )
 from fishmse.report.indicator_figures import indicators, stability
+from fishmse.report.information import value_of_information
 from fishmse.report.searches import searches
 from fishmse.report.source import View
 from fishmse.report.specs import Figure
@@ -22,7 +23,12 @@ SECTIONS: dict[str, list[Builder]] = {
     "decision": [comparisons.trade_offs, outlook.outlook, outlook.yearly_risk],
     "time": [series.ribbons, series.trajectories, series.kobe_shares, series.kobe],
     "catches": [outlook.first_limits, outlook.catch_by_fleet, fleet.by_area, fleet.by_sex],
-    "robustness": [comparisons.scenarios, responses.responses, comparisons.drivers],
+    "robustness": [
+        comparisons.scenarios,
+        responses.responses,
+        comparisons.drivers,
+        value_of_information,
+    ],
     "certainty": [
         certainty.settling,
         certainty.differences,

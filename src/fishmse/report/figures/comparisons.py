@@ -27,7 +27,7 @@ def trade_off_pairs(results: Results) -> list[tuple[str, str]]:
 
 def _position(view: View, name: str) -> Array:
     """Each MP's mean, in the units of its axis."""
-    return view.figure("mean").sel(statistic=name).values / scale(view.results.cube[name])
+    return view.means[name] / scale(view.results.cube[name])
 
 
 def _series(number: int, name: str, x: ArrayLike, y: ArrayLike, size: float) -> Trace:
