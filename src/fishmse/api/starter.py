@@ -8,16 +8,24 @@ from fishmse.api.schema import schema_text
 from fishmse.common import usercode
 from fishmse.common.errors import InputError
 from fishmse.common.resources import PROFILES, STUDIES
+from fishmse.importers.draft import draft
+from fishmse.importers.runs import AssessmentFile
+from fishmse.importers.sources import is_assessment
 from fishmse.study.experiment import Experiment, PathLike, find_study
 
 
 def init(folder: PathLike, *, source: PathLike = "example", data: PathLike | None = None) -> Path:
     """Copies a study, its input files and the profiles into `folder`. Returns the study's path.
 
+    From an assessment it writes a first draft of a study, and leaves the assessment where it is.
     Files that are still to be downloaded are left for its first run. Nothing is ever overwritten.
     """
     target, experiment = Path(folder).expanduser(), Experiment.load(source, data=data)
-    copies = {target / "study.yaml": find_study(source)}
+    copies, texts = {}, {target / "study.schema.json": schema_text()}
+    if is_assessment(study := find_study(source)):
+        texts[target / "study.yaml"] = draft(study, _as_seen_from(target, study))
+    else:
+        copies[target / "study.yaml"] = study
     for file in experiment.files:
         name = Path(file.name.replace("\\", "/")).expanduser()
         if ".." in name.parts:
@@ -25,7 +33,8 @@ def init(folder: PathLike, *, source: PathLike = "example", data: PathLike | Non
                 f"{source}: {file.name} lies outside its folder, so a copy would not find it"
             )
         if file.is_ready() and not name.is_absolute():
-            copies[target / name] = Path(file.path)
+            parts = file.found.files() if isinstance(file, AssessmentFile) else [Path(file.path)]
+            copies |= {target / name / part.relative_to(file.path): part for part in parts}
     home = Path(os.path.abspath(find_study(source))).parent
     custom = experiment.study.statistics.custom.values()
     codes = [usercode.Code.read(statistic.function) for statistic in custom]
@@ -42,13 +51,19 @@ def init(folder: PathLike, *, source: PathLike = "example", data: PathLike | Non
     for path in PROFILES.glob("*/*.yaml"):
         if path.parent.name != "default":
             copies[target / "profiles" / path.relative_to(PROFILES)] = path
-    schema = target / "study.schema.json"
     if target.exists() and not target.is_dir():
         raise InputError(f"{target}: is a file, not a folder")
-    if taken := [path for path in (*copies, schema) if path.exists()]:
+    if taken := [path for path in (*copies, *texts) if path.exists()]:
         raise InputError(f"{taken[0]}: already exists; choose another folder")
     for path, original in copies.items():
         path.parent.mkdir(parents=True, exist_ok=True)
         shutil.copyfile(original, path)
-    schema.write_text(schema_text())
+    for path, text in texts.items():
+        path.write_text(text, encoding="utf-8")
     return target / "study.yaml"
+
+
+def _as_seen_from(folder: Path, assessment: Path) -> str:
+    """A relative path if it is in that folder, so that the two can move together."""
+    folder, assessment = Path(os.path.abspath(folder)), Path(os.path.abspath(assessment))
+    return str(assessment.relative_to(folder) if assessment.is_relative_to(folder) else assessment)

@@ -1,19 +1,24 @@
 """A study made ready to run: its scenarios resolved, its grids expanded and its files found."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
 from fishmse.common import usercode
 from fishmse.common.digests import digest
-from fishmse.common.document import Document
+from fishmse.common.document import Document, parse_yaml
 from fishmse.common.errors import InputError, suggest
 from fishmse.common.factors import Variant
+from fishmse.common.notes import is_harmless
 from fishmse.common.resources import built_in_studies
 from fishmse.common.settings import SettingError, require_known
-from fishmse.study import checks, unused
+from fishmse.importers.draft import draft
+from fishmse.importers.runs import ROLE, AssessmentFile
+from fishmse.importers.sources import holds_runs, is_assessment
+from fishmse.importers.studies import Assessments
+from fishmse.study import assessments, checks, doubts, unused
 from fishmse.study.entries import Entry, parse_entry, tuned_entry
 from fishmse.study.indicator_cases import resolve_cases
 from fishmse.study.inputs import find_files, read_inputs
@@ -33,10 +38,10 @@ class Scenario:
 
     @classmethod
     def with_files(
-        cls, variant: Variant, study: Study, folder: Path, data: Path | None
+        cls, variant: Variant, study: Study, folder: Path, data: Path | None, known: Assessments
     ) -> "Scenario":
         study = study.model_copy(update={"data": with_stand_in(study.data, folder, data)})
-        return cls(variant, study, tuple(find_files(study, folder, data)))
+        return cls(variant, study, (*find_files(study, folder, data), *known.files(study.model)))
 
     @property
     def name(self) -> str:
@@ -54,7 +59,10 @@ class Scenario:
 
     @classmethod
     def from_json(cls, saved: Mapping[str, Any]) -> "Scenario":
-        files = tuple(InputFile(**file) for file in saved["files"])
+        files = tuple(
+            AssessmentFile.from_json(file) if file["role"] == ROLE else InputFile(**file)
+            for file in saved["files"]
+        )
         return cls(Variant(**saved["variant"]), Study.model_validate(saved["study"]), files)
 
 
@@ -64,6 +72,7 @@ class Experiment:
     scenarios: tuple[Scenario, ...]
     entries: tuple[Entry, ...]
     cases: tuple[Scenario, ...] = ()  # on which indicators are evaluated
+    remarks: tuple[str, ...] = ()  # on how the study's file is written
 
     @classmethod
     def load(
@@ -79,7 +88,7 @@ class Experiment:
         Unless it is to be `simulated`, the model need not supply the data that procedures need.
         """
         path = find_study(study)
-        document = Document.read(path).override(overrides or {}, "--set")
+        document = _read(path).override(overrides or {}, "--set")
         folder = None if data is None else Path(data).expanduser()
         return cls.from_document(document, path, folder, simulated)
 
@@ -89,8 +98,11 @@ class Experiment:
     ) -> "Experiment":
         if "name" not in document.values:
             document = document.override({"name": path.stem}, "the file's name")
+        known, bare = Assessments(data or path.parent), document
+        document = known.completed(bare)
         with document.errors():
-            document = _locate_code(document, Study.model_validate(document.values), path.parent)
+            bare = _locate_code(bare, Study.model_validate(document.values), path.parent)
+            document = known.completed(bare)
             study = Study.model_validate(document.values)
             variants = expand(study.scenarios, study.model.sensitivity)
         entries = []
@@ -110,10 +122,9 @@ class Experiment:
             checks.check_decisions(study, entries)
         scenarios = []
         for variant in variants:
-            merged = document.override(
-                variant.overrides, f"{document.source}, scenario {variant.name}"
-            )
+            merged = bare.override(variant.overrides, f"{document.source}, scenario {variant.name}")
             try:
+                merged = known.completed(merged)
                 with merged.errors():
                     settings = Study.model_validate(merged.values) if variant.overrides else study
                     checks.check_scenario(study, settings, entries, simulated)
@@ -122,11 +133,14 @@ class Experiment:
                 raise InputError(
                     str(error) + ("" if named else f" (in scenario {variant.name})")
                 ) from None
-            scenarios.append(Scenario.with_files(variant, settings, path.parent, data))
+            scenarios.append(Scenario.with_files(variant, settings, path.parent, data, known))
         cases = [
-            Scenario.with_files(*case, path.parent, data) for case in resolve_cases(document, study)
+            Scenario.with_files(*case, path.parent, data, known)
+            for case in resolve_cases(document, study)
         ]
-        return cls(study, tuple(scenarios), tuple(entries), tuple(cases))
+        return cls(
+            study, tuple(scenarios), tuple(entries), tuple(cases), tuple(document.notes.values())
+        )
 
     @property
     def files(self) -> list[InputFile]:
@@ -152,25 +166,37 @@ class Experiment:
     def case(self, name: str) -> Scenario:
         return next(case for case in self.cases if case.name == name)
 
-    def check_data(self) -> list[str]:
-        """Reads every table that is at hand, and returns notes on them and on idle settings."""
+    def check_data(self, every_run: bool = False) -> list[str]:
+        """Reads every table that is at hand, and returns notes on them and on idle settings.
+
+        Of a grid it goes by the first run, unless asked to import `every_run`.
+        """
         read: dict[str, Inputs] = {}
         studies = []
         for scenario in (*self.scenarios, *self.cases):
             study = scenario.study
             shape = study.model.model_dump(exclude={"priors", "future", "reference_points"})
-            files = [asdict(file) for file in scenario.files]
-            reading = digest([shape, files, study.data.decimal, list(study.observation.indices)])
+            files = [[file.role, file.path, file.checksum] for file in scenario.files]
+            reading = digest(
+                [shape, files, study.data.model_dump(), list(study.observation.indices)]
+            )
             if reading not in read and all(f.is_ready() for f in scenario.files if f.url):
                 read[reading] = read_inputs(study, scenario.files)
             if reading in read:
                 checks.check_grid(self.study, scenario.name, study, read[reading])
                 studies.append((study, read[reading].indices))
         notes = [note for inputs in read.values() for note in inputs.notes]
-        notes += unused.notes(studies)
+        notes += [*self.doubts(self.entries), *unused.notes(studies, self.entries)]
+        for scenario in self.scenarios:
+            notes += assessments.notes(scenario.study, scenario.files, every_run)
         for study in {tuple(s.study.model.measures()): s.study for s in self.scenarios}.values():
             checks.try_statistics(study)
-        return list(dict.fromkeys(notes))
+        return sorted(dict.fromkeys(notes), key=is_harmless)
+
+    def doubts(self, entries: Sequence[Entry]) -> list[str]:
+        """Notes on settings that are allowed, but look like slips."""
+        studies = [scenario.study for scenario in self.scenarios]
+        return [*self.remarks, *doubts.of_studies(studies, entries)]
 
     def try_procedures(self) -> None:
         """In the first scenario, if its data are at hand."""
@@ -186,6 +212,7 @@ class Experiment:
             "scenarios": [scenario.to_json() for scenario in self.scenarios],
             "cases": [case.to_json() for case in self.cases],
             "entries": [entry.to_json() for entry in self.entries],
+            "remarks": list(self.remarks),
         }
 
     @classmethod
@@ -193,19 +220,30 @@ class Experiment:
         scenarios = map(Scenario.from_json, saved["scenarios"])
         cases = tuple(map(Scenario.from_json, saved.get("cases", ())))
         entries = map(Entry.from_json, saved["entries"])
-        return cls(Study.model_validate(saved["study"]), tuple(scenarios), tuple(entries), cases)
+        study, remarks = Study.model_validate(saved["study"]), tuple(saved.get("remarks", ()))
+        return cls(study, tuple(scenarios), tuple(entries), cases, remarks)
 
 
 def find_study(study: PathLike) -> Path:
-    """A file, a folder that `init` made, or the name of a built-in study."""
+    """A file, a folder that `init` made, the name of a built-in study, or an assessment."""
     path, built_in = Path(study).expanduser(), built_in_studies()
     if path.is_file():
         return path
     if (path / "study.yaml").is_file():  # an edited copy may well have a built-in study's name
         return path / "study.yaml"
-    if str(study) in built_in:
+    if str(study) in built_in and not (path.is_dir() and holds_runs(path)):
         return built_in[str(study)]
+    if path.is_dir():
+        return path
     raise InputError(f"{study}: is neither a file nor a built-in study; {suggest(study, built_in)}")
+
+
+def _read(path: Path) -> Document:
+    """An assessment stands for the first draft of its study."""
+    if not is_assessment(path):
+        return Document.read(path)
+    source = f"the study drafted from {path}"
+    return Document(parse_yaml(draft(path, os.path.abspath(path)), source, {}), source)
 
 
 def _locate_code(document: Document, study: Study, folder: Path) -> Document:

@@ -1,0 +1,1 @@
+"""Other programs' assessments, translated to the tables of the general model."""
