@@ -11,6 +11,7 @@ from fishmse.common.errors import FishmseError, InputError
 if TYPE_CHECKING:
     from fishmse import stability
     from fishmse.api.advice import advise
+    from fishmse.api.assessments import replay
     from fishmse.api.checking import check
     from fishmse.api.choosing import choose, plot
     from fishmse.api.exchange import export
@@ -47,6 +48,7 @@ __all__ = [
     "open_trajectories",
     "plot",
     "procedure",
+    "replay",
     "run",
     "simulate",
     "stability",
@@ -57,6 +59,7 @@ __all__ = [
 # Imported on first use, so that `--help` is quick.
 _HOMES = {
     "api.advice": ("advise",),
+    "api.assessments": ("replay",),
     "api.checking": ("check",),
     "api.running": ("clean", "run", "status", "submit"),
     "api.choosing": ("choose", "plot"),

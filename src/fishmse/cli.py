@@ -44,7 +44,8 @@ def build_parser() -> argparse.ArgumentParser:
             nargs="?",
             default="study.yaml" if Path("study.yaml").is_file() else "example",
             metavar="STUDY",
-            help="a YAML file, its folder, or a built-in name (default: ./study.yaml, or else example)",
+            help="a YAML file, its folder, a built-in name, or an assessment to draft a study of "
+            "(default: ./study.yaml, or else example)",
         )
     for sub in (run, submit, check, advise, monitor):
         sub.add_argument("--out", metavar="DIR", help="the results folder (default: results/NAME)")
@@ -113,9 +114,27 @@ def build_parser() -> argparse.ArgumentParser:
     )
     init.add_argument("folder", metavar="DIR", help="where to put it")
     init.add_argument(
-        "--from", dest="source", default="example", metavar="STUDY", help="default: example"
+        "--from",
+        dest="source",
+        default="example",
+        metavar="STUDY",
+        help="a study, or an assessment to draft one of (default: example)",
     )
     init.add_argument("--data", metavar="DIR", help="the folder of that study's input files")
+    replay = command("replay", _replay, "say how nearly fishmse reproduces an assessment")
+    replay.add_argument(
+        "assessment",
+        metavar="ASSESSMENT",
+        help="a Stock Synthesis report or its folder, a grid of those, an FLStock, or tables",
+    )
+    replay.add_argument("--tables", metavar="DIR", help="also write it there, as CSV tables")
+    replay.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        metavar="KEY=VALUE",
+        help="a setting of model.assessment, such as curve=ricker; may be repeated",
+    )
     _add_indicator_options(
         command("indicators", _indicators, "compute indicators from real lengths and CPUE")
     )
@@ -278,6 +297,18 @@ def _export(arguments: argparse.Namespace) -> None:
 def _init(arguments: argparse.Namespace) -> None:
     path = fishmse.init(arguments.folder, source=arguments.source, data=arguments.data)
     print(f"Edit {path}, starting with its name. Then: fishmse run {shlex.quote(str(path))}")
+
+
+def _replay(arguments: argparse.Namespace) -> None:
+    from fishmse.api.assessments import describe
+    from fishmse.common.document import parse_assignments
+
+    settings = parse_assignments(arguments.set)
+    print(
+        describe(fishmse.replay(arguments.assessment, settings=settings, tables=arguments.tables))
+    )
+    if arguments.tables:
+        print(f"The tables are in {arguments.tables}")
 
 
 def _indicators(arguments: argparse.Namespace) -> None:
