@@ -102,9 +102,8 @@ def try_procedures(study: Study, inputs: Inputs, entries: Sequence[Entry]) -> No
 def check_decisions(study: Study, entries: list[Entry]) -> None:
     directions = {name: s.direction for name, s in catalogue_of(study).statistics.items()}
     for name, goal in study.tuning.entries.items():
-        require_known(
-            [goal.statistic], list(directions), "statistic", "tuning", "entries", name, "statistic"
-        )
+        with below("tuning", "entries", name):
+            goal.check(list(directions))
     ratios = {n: s.description for n, s in catalogue_of(study).statistics.items() if s.units == "1"}
     for name, goal in study.tuning.entries.items():
         with below("tuning", "entries", name):
@@ -173,6 +172,8 @@ def check_report(report: Report, directions: Mapping[str, str], labels: list[str
             raise SettingError(
                 f"{neutral[0]} is neither better nor worse for being high", "report", key
             )
+    with below("report", "information"):
+        report.information.check(directions)
     require_known(filter(None, [report.reference]), labels, "MP", "report", "reference")
     require_known(report.show, labels, "MP", "report", "show")
 
