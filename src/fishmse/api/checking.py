@@ -34,10 +34,14 @@ def absolute(path: PathLike) -> str:
 
 
 def prepare(
-    study: PathLike, out: PathLike | None, data: PathLike | None, overrides: Overrides
+    study: PathLike,
+    out: PathLike | None,
+    data: PathLike | None,
+    overrides: Overrides,
+    every_run: bool = False,
 ) -> Prepared:
     experiment = Experiment.load(study, data=data, overrides=overrides)
-    notes = experiment.check_data()
+    notes = experiment.check_data(every_run)
     where = None if data is None else absolute(data)
     source = Source(absolute(find_study(study)), where, plain(overrides or {}))
     folder = Folder(Path(absolute(out or Path("results", experiment.study.name))))
@@ -94,7 +98,7 @@ def check(
     overrides: Overrides = None,
 ) -> str:
     """Validates a study's settings and data, and says what it understood. Raises InputError."""
-    prepared = prepare(study, out, data, overrides)
+    prepared = prepare(study, out, data, overrides, every_run=True)
     experiment, folder, cores = prepared.plan.experiment, prepared.folder, available_cores()
     experiment.try_procedures()
     whole, free = estimate(prepared.plan), space.free_bytes(folder)

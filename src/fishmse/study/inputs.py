@@ -9,6 +9,7 @@ import numpy as np
 from fishmse.common.arrays import Array
 from fishmse.common.errors import InputError, suggest
 from fishmse.common.notes import figure, listed
+from fishmse.importers.runs import assessment_in
 from fishmse.models.recent_catches import stopped
 from fishmse.models.settings import ModelSettings
 from fishmse.observation.interim import given_years, read_later
@@ -37,7 +38,9 @@ def read_inputs(
     study: "Study", files: Sequence[InputFile], roles: Collection[str] | None = None
 ) -> Inputs:
     """Reads the catches, and the other tables that `roles` names (by default, all)."""
+    assessment = assessment_in(files)
     wanted = [f for f in files if roles is None or f.role in roles or f.role == "catches"]
+    wanted = [file for file in wanted if file is not assessment]
     tables = {
         role: read_role(study, role, [Path(f.path) for f in wanted if f.role == role])
         for role in dict.fromkeys(file.role for file in wanted)
@@ -62,9 +65,11 @@ def read_inputs(
                     f"{tables['indices'].path}: `continuation: residuals` needs {RESIDUAL_YEARS} "
                     f"years of {name} to estimate its errors from, but there are only {years}"
                 )
+    if assessment:
+        assessment.add_to(inputs, study.observation.indices)
     inputs.later = later
     given_years(study.interim, model, study.observation, inputs, later)  # or says what is lacking
-    inputs.notes += stopped(model, inputs.catches)
+    inputs.notes += () if assessment else stopped(model, inputs.catches)
     if "grid" in tables:
         inputs.grid = grid_values(tables["grid"], model)
     inputs.notes += [note for table in tables.values() for note in table.notes]
