@@ -150,15 +150,17 @@ def test_recruitment_goes_on_from_the_last_well_estimated_year():
     tables = replace(tables, recruits=recruits, estimated=(5, 37), deviation_variance=0.02)
     rig = AssessedRig(tables, replicates=400, years=2)
     centred = logs[5:38] - logs[5:38].mean()
-    sd, rho = np.sqrt(centred.var(ddof=1) + 0.02), centred[1:] @ centred[:-1] / (centred @ centred)
+    sd, rho = np.sqrt(centred.var(ddof=1) + 0.02), np.corrcoef(centred[1:], centred[:-1])[0, 1]
     assert_allclose(rig.block["recruit_sd"], sd)
     assert_allclose(rig.block["recruit_autocorrelation"], rho)
     drawn = np.log(rig.block["recruitment"][:, 0]) + sd**2 / 2
     assert drawn.mean() == pytest.approx(rho**3 * centred[-1], abs=0.05)
     assert drawn.std() == pytest.approx(sd * np.sqrt(1 - rho**6), rel=0.12)
     found = rig.model.diagnose(lambda *names: {n: rig.block[n] for n in names}, rig.streams)
+    found["b0"] = ("replicate", rig.block["b0"] * 0.8)
     warning = " ".join(rig.study.model.concerns(xr.Dataset(found, {"year": [2040]})))
     assert f"multiplier: {np.exp(logs[28:38]).mean():.2f}" in warning
+    assert "B0 is 0.80 times" in warning
 
     again = AssessedRig(tables, replicates=3, future={"redraw_recruits": True}).block["numbers"]
     assert (np.ptp(again[:, 0, 0], axis=0) > 0).tolist() == [age in (1, 2) for age in range(8)]
@@ -237,8 +239,7 @@ def test_a_real_index_goes_on_with_the_errors_of_its_residuals():
     expected = first_year(rig, [Group(["cpue"], "assessment")]).abundance[0]
     data = rig.seen("Iratio", delay=1)
     errors = np.log(data.index()[-1] * data.index_units["cpue"] / expected)
-    centred = residuals - residuals.mean()
-    rho = centred[1:] @ centred[:-1] / (centred @ centred)
+    rho = np.corrcoef(residuals[1:], residuals[:-1])[0, 1]
     assert errors.mean() == pytest.approx(rho * residuals[-1], abs=0.02)
     assert errors.std() == pytest.approx(residuals.std(ddof=1) * np.sqrt(1 - rho**2), rel=0.12)
 

@@ -115,7 +115,7 @@ def continued(
         weights,
         q,
         float(residuals.std(ddof=1)) if len(residuals) > 1 else 0.0,
-        float(autocorrelation(residuals - residuals.mean())),
+        float(autocorrelation(residuals)),
         float(residuals[-1]),
     )
 

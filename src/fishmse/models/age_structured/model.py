@@ -61,7 +61,7 @@ class Model(OperatingModel):
 
     @property
     def _runs(self) -> Runs:
-        runs: Runs = vars(self._inputs)["runs"]
+        runs: Runs = self._inputs.runs
         return runs
 
     def _describe_run(self, number: int) -> dict[str, Array]:

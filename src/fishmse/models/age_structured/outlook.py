@@ -15,6 +15,7 @@ from fishmse.models.age_structured.settings import LATELY, AgeStructuredModel
 from fishmse.models.age_structured.tables import SCHEDULES, Tables
 
 FEWEST = 10  # values, for their autocorrelation to be estimated
+STRONGEST = 0.99  # a steady trend has a correlation of 1, under which errors would never change
 
 
 def history_of(tables: Tables) -> History:
@@ -82,11 +83,13 @@ class Deviations:
     lately: Array | None = None  # the mean multiplier of the last years
 
 
-def autocorrelation(centred: Array) -> Array:
+def autocorrelation(values: Array) -> Array:
     """Between neighbours along the last axis."""
-    if centred.shape[-1] < FEWEST:
-        return np.zeros(centred.shape[:-1])
-    return ratio(summed(centred[..., 1:] * centred[..., :-1]), summed(centred**2))
+    if values.shape[-1] < FEWEST:
+        return np.zeros(values.shape[:-1])
+    x, y = (part - mean(part, -1)[..., None] for part in (values[..., :-1], values[..., 1:]))
+    found = ratio(summed(x * y), np.sqrt(summed(x**2) * summed(y**2)))
+    return np.clip(found, -STRONGEST, STRONGEST)
 
 
 def deviations(history: History) -> Deviations:

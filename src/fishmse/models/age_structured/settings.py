@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 FILLED_IN = " An assessment fills it in."
+NOTABLE = 0.1  # a relative difference between the two values of B0
 LATELY, USUAL_LEVEL = 10, (0.8, 1.25)  # years of recruitment, and their mean over the curve's
 
 
@@ -164,6 +165,13 @@ class AgeStructuredModel(LifeHistoryModel):
         yield from super().concerns(diagnostics)
         if "recent_recruitment" not in diagnostics:
             return
+        change = float(np.median(diagnostics["b0"] / diagnostics["assessment_b0"]))
+        if abs(change - 1) > NOTABLE:
+            yield (
+                f"with the projection's growth and mortality, B0 is {change:.2f} times the "
+                "assessment's virgin spawners. Status is measured against this B0, in history too, "
+                "so it differs from the assessment's own depletion"
+            )
         level = float(np.median(diagnostics["recent_recruitment"]))
         if not USUAL_LEVEL[0] <= level <= USUAL_LEVEL[1]:
             year = int(diagnostics["year"][-1]) + 1
