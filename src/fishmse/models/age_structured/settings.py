@@ -127,7 +127,7 @@ class AgeStructuredModel(LifeHistoryModel):
 
     @property
     def cells(self) -> float:
-        return 20 * (2 + len(self.gears)) * self.per_year
+        return 8 * (2 + len(self.gears)) * self.per_year
 
     def measures(self) -> dict[str, tuple[str, str]]:
         return {
@@ -140,7 +140,8 @@ class AgeStructuredModel(LifeHistoryModel):
         return list(NAMES) if self.sampling else []
 
     def after_history(self) -> set[str]:
-        return super().after_history() | {"sampling", "catch_tolerance"}
+        # An assessment counts by its files' contents, in stores of its own, wherever it lies.
+        return super().after_history() | {"sampling", "catch_tolerance", "assessment"}
 
     def stock_group(self) -> Group:
         return Group(self.gears, "exploitable")
