@@ -200,7 +200,7 @@ def test_the_report_shows_the_manuals_rules(finished):
     given = parse_yaml(blocks("stability.md", "yaml")[0], "stability.md", {})
     assert run_here(study, out, overrides=given, until=None) == {}
     page = (out / "report.html").read_text()
-    held = json.loads(re.search(r'id="figures">(.*?)</script>', page)[1])
+    held = json.loads(re.search(r'id="described">(.*?)</script>', page)[1])["figures"]
     figures = {figure["name"]: figure for figure in held}
     for name, panels in {"equilibria": 2, "bifurcations": 2, "eigenvalues": 1, "cycles": 2}.items():
         assert f'id="figure-{name}"' in page and len(figures[name]["panels"]) == panels

@@ -1,1 +1,1 @@
-"""The report. A figure is described once, and drawn by Plotly on the page and Matplotlib on paper."""
+"""The report. A figure is described once, and drawn as SVG on the page and by Matplotlib on paper."""

@@ -9,7 +9,7 @@ from fishmse.models.sizes import BASES, SPR_LEVELS
 
 def concerns(diagnostics: xr.Dataset) -> list[str]:
     """What a user must be told before relying on this scenario."""
-    found = [*conditioning.concerns(diagnostics)]
+    found = [*conditioning.concerns(diagnostics), *diagnostics.attrs.get("concerns", ())]
     found += dict.fromkeys(
         text for model in models().values() for text in model.concerns(diagnostics)
     )
