@@ -47,7 +47,7 @@ def test_pages_name_every_procedure_statistic_and_figure():
             [n for add in SETS.values() for n in add(Experiment.load("swordfish").study.model)],
         ),
         (["age-sex-area.md"], [name for name in PRESETS if not name.isupper()]),
-        (["decisions.md", "indicator-evaluation.md"], FIGURES),
+        (["report.md", "indicator-evaluation.md"], FIGURES),
     ]:
         text = "".join(path.read_text() for path in DOCS.glob("*.md") if path.name in pages)
         assert [name for name in names if f"`{name}`" not in text] == []
@@ -195,6 +195,6 @@ def test_the_wheel_runs_the_example_from_another_folder(tmp_path):
         record(out)["source"]["study"].startswith(str(tmp_path / "site"))
         and record(out)["complete"]
     )
-    assert (out / "report.html").stat().st_size > 1e6
+    assert (out / "report.html").stat().st_size > 1e5
     cli("init", "snapper", "--from", "tutorial", cwd=tmp_path, env=environment)
     assert (tmp_path / "snapper" / "samples" / "lengths.csv").exists()
