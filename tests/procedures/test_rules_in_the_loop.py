@@ -5,7 +5,7 @@ import dataclasses
 import numpy as np
 import pytest
 from library_support import make_data, value
-from support import ROOT, blocks, generic_rig
+from support import ROOT, Rig, blocks, generic_rig
 
 import fishmse
 from fishmse.api.listing import describe, procedures
@@ -198,3 +198,29 @@ def test_the_list_narrows_by_data_and_by_user():
     assert "Rec. 24-10" in describe("iccat_swordfish") and "transfers" not in describe("curE")
     with pytest.raises(InputError, match="indices"):
         procedures(["index"])
+
+
+@pytest.mark.parametrize("kind", ["rb", "mcc", "skipjack_ce"])
+def test_the_first_simulated_limit_is_the_real_one(tmp_path, kind):
+    """Real data cover all that the decision of 2023 reads, and a limit is in force."""
+    study = fishmse.init(tmp_path / "snapper", source=TUTORIAL)
+    for name, rows in (
+        ("catches", "2021,line,1300\n2022,line,1250\n"),
+        ("indices", "2021,0.9,\n2022,1,\n"),
+    ):
+        path = study.parent / f"{name}.csv"
+        path.write_text(path.read_text() + rows)
+    entry = {"class": kind, "delay": 0, "max_fall": 0.9}
+    settings = {"procedures": {"mp": entry}, "interim": {"first_decision": 2023, "limit": 1500}}
+    advice = fishmse.advise(study, "mp", overrides=settings)
+    assert (advice.year, advice.previous) == (2023, 1500)
+    assert Rig(study, years=1, **settings).run(kind, delay=0, max_fall=0.9)[
+        "control"
+    ] == pytest.approx(advice.value)
+
+
+def test_advice_sees_the_catches_that_the_study_assumes():
+    interim = {"first_decision": 2023, "catches": {2021: 1000}, "mean_of_last": 2}
+    settings = {"procedures": {"mp": {"class": "CurC"}}, "interim": interim}
+    found = fishmse.advise(TUTORIAL, "mp", overrides=settings)
+    assert found.value == 1200 and "The catch of 2022 is the study's assumption." in found.notes

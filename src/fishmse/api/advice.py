@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from fishmse.api.assessed_history import assessed_history
 from fishmse.api.evaluated import Evaluated
 from fishmse.common.errors import FishmseError, InputError, suggest
 from fishmse.decisions.advice.decision import Decision
@@ -15,6 +16,7 @@ from fishmse.decisions.advice.given import SUPPLIED, Given
 from fishmse.decisions.advice.tables import to_actual
 from fishmse.decisions.advice.text import Advice, figure
 from fishmse.models.base import Control, build
+from fishmse.observation.interim import Interim
 from fishmse.stages.published.cube import ILLUSTRATIVE
 from fishmse.study.entries import Entry
 from fishmse.study.experiment import Experiment, PathLike, find_study
@@ -62,17 +64,21 @@ def advise(
     named = {"catches": catches, "indices": indices}
     instead = {role: Path(path).expanduser() for role, path in named.items() if path is not None}
     tables = read_tables(settings, files, instead, "indices" in procedure.needs)
-    if "catches" not in tables:
+    by_age = "ages" in procedure.needs and "at_age" not in values.values
+    known = assessed_history(experiment, by_age)
+    if "catches" not in tables and not known:
         raise InputError("this study has no real catches; give a table of them with --catches")
     real, notes = settings, []
-    if not settings.model.needs_catches:
+    if known and known.at_age:
+        values = Given({**(given or {}), "at_age": known.at_age})
+    if not (settings.model.needs_catches or known):
         real, note = with_real_history(settings, tables["catches"], start)
         notes.append(note)
     elif start is None:
         start = settings.projection[0]
     if settings.data.illustrative and instead:
         notes.append("The study that evaluates this MP is illustrative: its data are made up.")
-    actual = to_actual(real.model, real.observation, tables)
+    actual = to_actual(real.model, real.observation, real.interim, tables, known)
     decision = Decision(
         real.model, real.observation, real.seed, actual, values, procedure, parameters, year, start
     )
@@ -110,7 +116,8 @@ def advise(
             *decision.notes(previous),
         ],
         heading=[
-            *[ILLUSTRATIVE] * (settings.data.illustrative and bool(tables.keys() - instead.keys())),
+            *[ILLUSTRATIVE]
+            * (settings.data.illustrative and bool(actual.files.keys() - instead.keys())),
             f"{label}, of the study {settings.name}",
             f"{entry.kind}: {procedure.summary}".removesuffix(": "),
             *(f"{role.capitalize()}: {path}" for role, path in actual.files.items()),
@@ -183,6 +190,7 @@ def with_real_history(study: Study, catches: Table, start: int | None) -> tuple[
         reference = (first, last)
     parts = {
         "model": study.model.model_copy(update={"history": (first, last)}),
+        "interim": Interim(),
         "observation": study.observation.model_copy(update={"reference_years": reference}),
     }
     return study.model_copy(update=parts), (

@@ -1,6 +1,6 @@
 """Whether new data are outside what was simulated under the adopted MP."""
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, get_args
@@ -8,6 +8,7 @@ from typing import Any, get_args
 import numpy as np
 
 from fishmse.api.advice import find_mp, read_tables
+from fishmse.api.assessed_history import assessed_history
 from fishmse.api.evaluated import Evaluated
 from fishmse.common.arrays import Array
 from fishmse.common.errors import InputError
@@ -28,7 +29,7 @@ from fishmse.store.keys import StoreKey
 from fishmse.store.on_demand import MemoryShelf
 from fishmse.study.experiment import Experiment, PathLike, Scenario
 from fishmse.study.settings import Study
-from fishmse.tables.files import InputFile, download
+from fishmse.tables.files import download
 
 CATCH_CV = 0.05  # given to simulated catches that have no error of their own
 FORMATS = (".png", ".pdf", ".svg")
@@ -166,20 +167,25 @@ class _Real:
                     )
                 self.new[name], self._past[name] = series[before:], series[:before]
                 if np.isnan(series[:before]).all():
-                    self._past[name] = self._own_past(study, files, name, whole[:before])
+                    self._past[name] = self._own_past(experiment, name, whole[:before])
         self.notes += [note for table in tables.values() for note in table.notes]
         self.notes += self._missing(study)
 
-    def _own_past(self, study: Study, files: Sequence[InputFile], name: str, years: range) -> Array:
-        own = read_tables(study, files, {}, True).get("indices")
-        past = annual_indices(study.model, study.observation, own, years) if own else {}
+    def _own_past(self, experiment: Experiment, name: str, years: range) -> Array:
+        study, past = experiment.study, {}
+        if known := assessed_history(experiment):
+            spare = (0, len(years) - len(known.catch))
+            past = {n: np.pad(v, spare, constant_values=np.nan) for n, v in known.indices.items()}
+        if own := read_tables(study, experiment.scenarios[0].files, {}, True).get("indices"):
+            found = annual_indices(study.model, study.observation, own, years)
+            past = {n: v for n, v in found.items() if not np.isnan(v).all()} | past
         if name not in past:
             raise InputError(
                 f"{self.files['indices']}: {name} needs some values from {span(years)} too, by which "
                 "to put it on the scale of the simulated index"
             )
         self.notes.append(
-            f"{name} has only new years, so it is taken to be on the scale of the study's table."
+            f"{name} has only new years, so it is taken to be on the scale of the study's own."
         )
         return past[name]
 

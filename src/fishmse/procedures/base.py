@@ -69,6 +69,7 @@ class Available(NamedTuple):
     indices: list[str]
     indicators: list[str]
     years: range | None = None  # those before the first decision; None for advice on real data
+    measures: Collection[str] = ()  # the model's own
 
 
 Check = Callable[[Available, dict[str, list[Any]]], None]

@@ -12,7 +12,6 @@ import numpy as np
 from fishmse.common.arrays import Array
 from fishmse.common.digests import code_digests
 from fishmse.common.streams import Streams
-from fishmse.common.text import show
 from fishmse.decisions import search
 from fishmse.decisions.across_replicates import estimate
 from fishmse.decisions.search import Space
@@ -201,7 +200,7 @@ def described(work: Workspace, spec: Spec) -> Iterator[MP]:
 
 def tell(stage: Stage, mp: MP) -> None:
     """Of one MP's coordinates in the cube."""
-    found = ", ".join(f"{n} = {show(mp[n])}" for n in mp["tuning_searched"].split(", "))
+    found = ", ".join(f"{n} = {float(mp[n]):g}" for n in mp["tuning_searched"].split(", "))
     among = f"{mp['tuning_candidates']:,.0f} candidates"
     if mp["tuning_feasible"]:
         stage.reporter.send("note", f"{mp['mp']}: the best of {among} has {found}")

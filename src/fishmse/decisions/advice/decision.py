@@ -71,7 +71,7 @@ class Decision:
         return not self._earlier
 
     def _check_years(self) -> None:
-        soonest, catches = self._model.years.stop, self._actual.files["catches"]
+        soonest, catches = self._model.years.stop, self._actual.files.get("catches")
         if self._start < soonest:
             raise InputError(f"--start {self._start}: is before {soonest}, when history has ended")
         if self.year < self._start:
@@ -80,8 +80,8 @@ class Decision:
             )
         if self.seen.stop > self._actual.years.stop:
             raise InputError(
-                f"{catches}: ends in {self._actual.years[-1]}, but a decision of {self.year} with "
-                f"a lag of {self._lag} needs the catches to {self.seen[-1]}"
+                f"{catches or 'the assessment'}: ends in {self._actual.years[-1]}, but a decision of "
+                f"{self.year} with a lag of {self._lag} needs the catches to {self.seen[-1]}"
             )
 
     def make(self, label: str, previous: float | None) -> tuple[float, bool]:

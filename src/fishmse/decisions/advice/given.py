@@ -38,6 +38,7 @@ MEANINGS = LIFE_HISTORY | {
     "biomass": "Assessed spawner biomass (t).",
     "b0": "Unfished spawner biomass (t).",
     "status": "Assessed B/B0.",
+    "dynamic_status": "Spawners over what they would now be with no fishing.",
     "b_over_bmsy": "Assessed B/Bmsy.",
     "f": "Assessed F, for each step of the model.",
     "f_msy": "Fmsy, for each step of the model.",
@@ -154,7 +155,7 @@ def _number(key: str, value: Any) -> float:
         raise InputError(f"--given {key}: should be a number, not {value!r}")
     if not math.isfinite(value) or (value < 0 and key != "t0"):
         raise InputError(f"--given {key}: should be finite and not negative, not {value}")
-    if key in ("depletion", "status") and value > 5:
+    if key in ("depletion", "status", "dynamic_status") and value > 5:
         raise InputError(f"--given {key}: should be a fraction, such as 0.4, not {value}")
     return float(value)
 

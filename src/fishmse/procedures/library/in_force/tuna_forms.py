@@ -117,7 +117,13 @@ def slope_and_target(
     return advice(previous_tac(data) * np.maximum(1 + change, 0))
 
 
+def _check_dynamic(available: Available, grid: dict[str, list[Any]]) -> None:
+    if any(grid["dynamic"]) and available.years and "dynamic_status" not in available.measures:
+        raise SettingError("needs a model that follows the stock as if unfished", "dynamic")
+
+
 def _check_step(available: Available, grid: dict[str, list[Any]]) -> None:
+    _check_dynamic(available, grid)
     if any(low > high for status in grid["status"] for low, high in pairwise(status)):
         raise SettingError("should not fall", "status")
 
@@ -141,10 +147,11 @@ def hillary_step(
     output: Outputs,
     curve: NonNegative = 0,
     max_change: Share | None = None,
+    dynamic: bool = False,
     precision: NonNegative = 0.1,
 ) -> Limited:
     """Sets effort from estimated stock status, with a flat step about the target."""
-    effort = _step(data, status, output, curve, precision)
+    effort = _step(data, status, output, curve, dynamic, precision)
     return Limited(effort, max_rise=max_change, max_fall=max_change)
 
 
@@ -157,17 +164,20 @@ def hillary_step_catch(
     base_catch: Tonnes | None = None,
     curve: NonNegative = 0,
     max_change: Share | None = None,
+    dynamic: bool = False,
     precision: NonNegative = 0.1,
 ) -> Limited:
     """Scales a baseline catch by estimated stock status, with a flat step about the target."""
     base = data.catch[data.history_years - 1] if base_catch is None else base_catch
     data.show("Baseline catch (t)", base)
-    tac = base * _step(data, status, output, curve, precision)
+    tac = base * _step(data, status, output, curve, dynamic, precision)
     return Limited(tac, max_rise=max_change, max_fall=max_change, change_from=base)
 
 
-def _step(data: Data, x: Corners, y: Outputs, curve: float, precision: float) -> Array:
-    status = data.estimate("status", precision)
+def _step(
+    data: Data, x: Corners, y: Outputs, curve: float, dynamic: bool, precision: float
+) -> Array:
+    status = data.estimate("dynamic_status" if dynamic else "status", precision)
     first, bend = ramp(status, x[0], x[1]), curve * (x[1] - x[0])
     first = np.where(bend > 0, np.expm1(-bend * first) / np.expm1(-bend), first)
     multiplier = y[0] + (y[1] - y[0]) * first + (y[2] - y[1]) * ramp(status, x[2], x[3])
@@ -179,6 +189,7 @@ def _step(data: Data, x: Corners, y: Outputs, curve: float, precision: float) ->
 @procedure(
     Control.EFFORT,
     needs=("assessment",),
+    check=_check_dynamic,
     carried=("previous_days",),
     standing="The form of the IATTC staff's candidate for bigeye",
     frequency=3,
@@ -189,10 +200,11 @@ def iattc_closure(
     days: Annotated[NonNegative, Field(lt=YEAR)] = 72,
     threshold: Positive = 0.2,
     max_days: NonNegative = 10,
+    dynamic: bool = False,
     precision: NonNegative = 0.1,
 ) -> Array:
     """Sets the days of closure that would bring F to its target, or lower on a depleted stock."""
-    status = data.estimate("status", precision)
+    status = data.estimate("dynamic_status" if dynamic else "status", precision)
     excess = data.estimate("f", precision) / data.estimate("f_target", precision)
     before = data.memory.get("previous_days", days)
     factor = np.minimum(1, status / threshold) / np.maximum(excess, 1e-30)

@@ -1,0 +1,55 @@
+"""The real series that an imported assessment holds, which stand in for tables of them."""
+
+from typing import Any
+
+import numpy as np
+
+from fishmse.decisions.advice.tables import History
+from fishmse.models.base import Block
+from fishmse.models.settings import Group
+from fishmse.observation.at_age import AVERAGED_YEARS
+from fishmse.stages.context import Workspace
+from fishmse.stages.graph import Plan
+from fishmse.store.on_demand import MemoryShelf
+from fishmse.study.experiment import Experiment
+
+
+def assessed_history(experiment: Experiment, by_age: bool = False) -> History | None:
+    """Of the first scenario, if it has an assessment."""
+    scenario = experiment.scenarios[0]
+    if not (file := next((one for one in scenario.files if one.role == "assessment"), None)):
+        return None
+    work, study = Workspace(Plan(experiment), MemoryShelf()), scenario.study
+    spec = work.plan.specs["replicates"][scenario.name, ""]
+    by_age = by_age and not study.lacks("ages")
+    block, model = work.block(spec, 0), work.loop(spec).model.serving(["ages"] * by_age)
+    names = [name for name, one in study.observation.indices.items() if one.follows == "assessment"]
+    past = model.past(block, [Group([name], "assessment") for name in names])
+    catch = past.catch if past.reported_catch is None else past.reported_catch
+    return History(
+        path=str(file.path),
+        catch=catch[:, 0],
+        indices=dict(zip(names, past.abundance[..., 0], strict=True)),
+        at_age=_at_age(model, block, past.at_age) if by_age else None,
+    )
+
+
+def _at_age(model: Any, block: Block, past: Any) -> dict[str, Any] | None:
+    """As `--given at_age` has it. A grid of runs has no one answer, and gives None."""
+    if np.ptp(past["numbers"], axis=1).any():
+        return None
+    ages, fbar_ages, spawning_time = model.age_layout(block)
+    latest = {name: values[-AVERAGED_YEARS:, 0] for name, values in past.items()}
+    return {
+        "year": model.settings.history[1],
+        "age": ages,
+        "numbers": latest["numbers"][-1],
+        "f_at_age": latest["f"],
+        "m": latest["m"],
+        "maturity": np.ones(len(ages)),
+        "stock_weight": latest["spawning_weight"],
+        "catch_weight": latest["catch_weight"],
+        "recruits": past["numbers"][:, 0, 0],
+        "fbar_ages": fbar_ages,
+        "spawning_time": spawning_time,
+    }
