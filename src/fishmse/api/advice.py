@@ -18,13 +18,13 @@ from fishmse.decisions.advice.text import Advice, figure
 from fishmse.models.base import Control, build
 from fishmse.observation.interim import Interim
 from fishmse.stages.published.cube import ILLUSTRATIVE
+from fishmse.study import doubts
 from fishmse.study.entries import Entry
 from fishmse.study.experiment import Experiment, PathLike, find_study
 from fishmse.study.inputs import find_files, read_inputs, read_role
 from fishmse.study.settings import Study
-from fishmse.tables import tidy
 from fishmse.tables.files import InputFile, download
-from fishmse.tables.reader import Table, read_table
+from fishmse.tables.reader import Table
 
 
 def advise(
@@ -113,6 +113,7 @@ def advise(
             *evaluated.data_changes(settings, decision.indices),
             *notes,
             *actual.notes,
+            *doubts.of_studies([settings], [entry]),
             *decision.notes(previous),
         ],
         heading=[
@@ -169,8 +170,7 @@ def read_tables(
     tables = {}
     for role in ("catches", "indices")[: 1 + with_indices]:
         if role in instead:
-            columns = tidy.columns(role, study.model, list(study.observation.indices))
-            tables[role] = read_table(instead[role], columns, decimal=study.data.decimal)
+            tables[role] = read_role(study, role, [instead[role]], instead=True)
         elif own := [file for file in files if file.role == role]:
             download(own)
             tables[role] = table = read_role(study, role, [Path(file.path) for file in own])
