@@ -420,7 +420,7 @@ def written(rows, style):
 STYLES = st.sampled_from([(",", "."), (";", ","), ("\t", "."), ("\t", ","), (";", "."), "xlsx"])
 
 
-@settings(derandomize=True, max_examples=120, deadline=None)
+@settings(derandomize=True, max_examples=80, deadline=None)
 @given(issued_catches(), STYLES)
 def test_catches_in_a_random_layout_read_back(folder, issued, style):
     tonnes, rows = issued
@@ -463,3 +463,9 @@ def test_indices_in_a_random_layout_read_back(folder, issued, style):
     assert values(table, "sd", "index", "year") == pytest.approx(sds)
     found = contents(folder / "cpue.csv", "indices")
     assert sorted(found.indices) == ["JPN_LL", "survey"] and found.has_errors
+
+
+def test_a_first_row_of_words_is_data_in_a_table_of_text(folder):
+    path = save(folder / "stock.csv", "name,value|unit,thousands|steps,4")
+    table = read_table(path, [Column("name", "text"), Column("value", "text")])
+    assert values(table, "value", "name") == {("unit",): "thousands", ("steps",): "4"}

@@ -211,6 +211,9 @@ def _is_catch_kind(text: str) -> bool:
 
 def _is_lower_header(grid: Grid, cells: list[Cell]) -> bool:
     """It has words, but no number and no name."""
+    columns = [known.column for known in map(grid.vocabulary.identify, grid.headings) if known]
+    if columns and all(column.kind == "text" for column in columns):
+        return False  # words are its data
     texts = [fold(cell) for cell in cells if fold(cell) not in words.MISSING]
     numeric = [
         fold(cell)
