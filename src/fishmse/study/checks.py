@@ -197,7 +197,9 @@ def check_scenario(base: Study, study: Study, entries: list[Entry], simulated: b
             if entry.procedure.check:
                 names = Available(list(study.observation.indices), study.model.indicator_names())
                 years = range(study.model.history[0], study.projection[0]) if simulated else None
-                entry.procedure.check(names._replace(years=years), entry.grid)
+                entry.procedure.check(
+                    names._replace(years=years, measures=study.model.measures()), entry.grid
+                )
 
 
 def check_trees(study: Study, entry: Entry) -> None:
