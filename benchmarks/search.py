@@ -1,7 +1,5 @@
 """A search of the size of Fischer et al.'s (2021), against the closed loop that it is made of."""
 
-import contextlib
-import io
 import os
 import time
 
@@ -41,8 +39,7 @@ def _settings(options, **size):
 
 def _seconds_to_tune(out, overrides):
     began = sum(os.times()[:4])
-    with contextlib.redirect_stdout(io.StringIO()):
-        fishmse.run("tutorial", out=out, overrides=overrides, cores=1, until="tune")
+    fishmse.run("tutorial", out=out, overrides=overrides, cores=1, until="tune")
     return sum(os.times()[:4]) - began
 
 

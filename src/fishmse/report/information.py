@@ -152,6 +152,9 @@ def value_of_information(view: View) -> Figure:
         ["uncertainty", "the best MP, if it were known", "value (t)", "bias (t)"], rows, 2
     )
     panel = Panel("Tonnes a year", "", traces)
+    if not (values > 1e-9).any():
+        first = "Nothing is worth finding out: the same MP is best, whichever one thing is known."
+        return Figure("value_of_information", title, caption, [], by_view=False, findings=[first])
     return Figure(
         "value_of_information",
         title,
