@@ -28,15 +28,20 @@ def outline_of(study: Study) -> StockOutline | None:
 def of_studies(studies: Sequence[Study], entries: Sequence[Entry]) -> list[str]:
     """Where scenarios differ in a doubtful setting, only the first has its note."""
     found: dict[str, str] = {}
+    mortalities = []
     for study in studies:
-        for note in _of_settings(study, entries):
+        outline = outline_of(study)
+        mortalities += [float(np.median(outline.adult_mortality))] if outline else []
+        for note in (*(outline.doubts() if outline else ()), *_of_settings(study)):
             found.setdefault(re.sub(r"(?<![\w.])\d[\d.,]*%?|, in .* of draws", "", note), note)
-    return [*found.values(), *(note for entry in entries for note in _of_entry(entry))]
+    notes = list(found.values())
+    for entry in entries:
+        notes += _of_entry(entry)
+        notes += _of_rates(studies[0], entry, max(mortalities, default=np.inf))
+    return notes
 
 
-def _of_settings(study: Study, entries: Sequence[Entry]) -> Iterator[str]:
-    outline = outline_of(study)
-    yield from outline.doubts() if outline else ()
+def _of_settings(study: Study) -> Iterator[str]:
     for key, value in _spreads(study):
         if value > LARGEST_SD:
             yield f"{key} is {value:g}, an error of {value:,.0%}{_share(value)}"
@@ -59,15 +64,14 @@ def _of_settings(study: Study, entries: Sequence[Entry]) -> Iterator[str]:
         if index.creep >= 0.5:
             key = f"observation.indices.{name}.creep"
             yield f"{key} is {index.creep:g}, a rise of {index.creep:.0%} a year{_share(index.creep)}"
-    for entry in entries:
-        if outline and (rates := quarterly_rates(study, entry)):
-            mortality = float(np.median(outline.adult_mortality))
-            if 4 * min(rates) > 3 * mortality:
-                yield (
-                    f"procedures.{entry.name}.f is per quarter in this model, so {min(rates):g} is "
-                    f"{4 * min(rates):g} a year, where adults' M is {mortality:.2g}. For "
-                    f"{min(rates):g} a year, write {min(rates) / 4:g}"
-                )
+
+
+def _of_rates(study: Study, entry: Entry, mortality: float) -> Iterator[str]:
+    if (rates := quarterly_rates(study, entry)) and 4 * (f := min(rates)) > 3 * mortality:
+        yield (
+            f"procedures.{entry.name}.f is per quarter in this model, so {f:g} is {4 * f:g} a "
+            f"year, where adults' M is {mortality:.2g}. For {f:g} a year, write {f / 4:g}"
+        )
 
 
 def quarterly_rates(study: Study, entry: Entry) -> list[float]:
