@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from fishmse.models.age_structured.dynamics import replay
 from fishmse.models.age_structured.indices import vulnerable
 from fishmse.models.age_structured.population import Gauge, Limits, Population
+from fishmse.models.age_structured.recruitment import FORMS
 from fishmse.models.age_structured.tables import Index
 
 EXACT = Limits(tolerance=1e-12)
@@ -57,6 +58,7 @@ def test_lanes_match_the_plain_steps(name, by_catch):
     assert_allclose(year.population.numbers[0, 0], history.after, 1e-9)
 
 
+@pytest.mark.slow  # many MPs need a second form of the kernel to be compiled
 @pytest.mark.parametrize("name", ["plain", "spread", "pope"])
 def test_any_catch_is_taken_to_the_tolerance_or_meets_a_cap(name):
     tables = made_up(name, years=1)
@@ -77,6 +79,15 @@ def test_any_catch_is_taken_to_the_tolerance_or_meets_a_cap(name):
     assert 5 < short < 20
 
 
+@pytest.mark.parametrize("form", FORMS)
+def test_lanes_have_every_recruitment_curve(form):
+    tables, ones = made_up("plain", years=4, form=form, h=0.8, c=0.7), np.ones(4)
+    *_, year = in_lanes(tables, 0 * tables.f, tables.f, [5.0], ones)
+    wanted = replay(replace(tables, f=5 * tables.f), multipliers=ones).recruits[-1]
+    assert_allclose(year.recruits, wanted, 1e-9)
+
+
+@pytest.mark.slow
 def test_a_lane_does_not_depend_on_the_others():
     tables, levels = made_up("spread", years=3), np.geomspace(0.1, 30, 20)
     catches, ones = replay(tables).catch(), np.ones(3)

@@ -117,7 +117,7 @@ def test_a_limit_is_shared_as_asked_among_the_fleets_under_it():
         ({"outside": ["line", "trawl"]}, "landed nothing"),
         ({"tables": "forecast"}, "no whole year of forecast"),
         ({"start_cv": "assessment"}, "no standard error"),
-        ({"mortality": 20}, "cannot replace itself"),
+        ({"mortality": 20, "change_is_known": True}, "cannot replace itself"),
     ]:
         with pytest.raises(InputError, match=message):
             by_fleet(**future)
@@ -133,6 +133,10 @@ def test_scenarios_change_the_future_and_leave_history():
         assert_array_equal(rig.block["history_biomass"], base.block["history_biomass"])
         return first_year(rig, needs=["ages"])
 
+    for known, b0 in ((False, 1), (True, 1.1)):  # with constant recruitment, B0 follows weight
+        future = {"weight": 1.1, "change_is_known": known}
+        rig = AssessedRig(made_up("plain", steady=True, form="constant"), future=future)
+        assert_allclose(rig.block["b0"], base.block["b0"] * b0)
     heavier = changed(weight=1.1)
     assert_allclose(heavier.biomass, year.biomass * 1.1)
     assert_allclose(changed(mortality=1.5).at_age["m"], year.at_age["m"] * 1.5)
@@ -164,6 +168,13 @@ def test_recruitment_goes_on_from_the_last_well_estimated_year():
 
     again = AssessedRig(tables, replicates=3, future={"redraw_recruits": True}).block["numbers"]
     assert (np.ptp(again[:, 0, 0], axis=0) > 0).tolist() == [age in (1, 2) for age in range(8)]
+
+
+def test_an_fmsy_at_the_edge_of_collapse_is_flagged():
+    late, early = (made_up("plain", form="hockey_stick", h=h) for h in (0.5, 0.01))
+    rig = AssessedRig(late, early)
+    assert rig.block["msy_at_collapse"].tolist() == [True, False]
+    assert rig.block["b_msy"][0] == pytest.approx(0.5 * late.curve.b0, rel=1e-3)
 
 
 def test_recruits_that_are_not_yet_known_are_drawn():
@@ -202,6 +213,7 @@ def test_part_years_are_dropped_at_the_start_and_completed_at_the_end():
     assert_allclose(block["numbers"][0], history.after)
 
 
+@pytest.mark.slow
 def test_runs_that_differ_in_structure_give_what_each_gives_alone():
     fleets = STRUCTURES["spread"].fleets
     one_area = tuple(replace(fleet, area=0) for fleet in fleets[::-1])
@@ -270,6 +282,7 @@ def test_what_cannot_be_supplied_is_explained():
     assert study.lacks("assessment") is None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["spread", "quarters"])
 def test_indicators_settle_at_their_triggers_and_change_nothing_else(name):
     tables, exact = with_growth(made_up(name)), {"fish": None, "cpue_error": 0}

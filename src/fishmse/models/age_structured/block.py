@@ -191,10 +191,12 @@ def describe(
     errors = deviations or outlook.deviations(history)
     seasonal = np.ones((stocks, s.per_year)) if errors.seasonal is None else errors.seasonal
     history = outlook.completed(history, settings.recent_years, seasonal)
-    future = outlook.future_tables(settings, tables, history, table_years)
-    lasting = future.between(future.years - s.per_year, future.years)
+    usual = outlook.future_tables(settings, tables, history, table_years)
+    future, last = outlook.with_new_biology(settings.future, usual), usual.years - s.per_year
+    lasting = future.between(last, usual.years)
+    known = lasting if settings.future.change_is_known else usual.between(last, usual.years)
     spread = outlook.allocation(settings, history)
-    steady = equilibria(settings, lasting, spread, seasonal)
+    steady = equilibria(settings, known, spread, seasonal)
     peaks = total(total(fishing(s, spread["recent_f"], lasting.retained), 1), 1).max(axis=(-2, -1))
     arrays = {
         **spread,
@@ -216,7 +218,7 @@ def describe(
     arrays.setdefault("future_sex_change", np.zeros(future.weight.shape))
     if settings.has_growth:
         sizes = by_age.lengths(replace(lasting, growth=tables.growth), spread["recent_f"])
-        traits = by_age.life_history(lasting, sizes, steady.numbers(0.0))
+        traits = by_age.life_history(known, sizes, steady.numbers(0.0))
         arrays |= sizes | {"life_history": traits}
     if settings.sampling:
         arrays |= indicators.at_equilibria(steady, spread["recent_f"])
@@ -260,6 +262,7 @@ def _reference_points(settings: AgeStructuredModel, steady: Equilibria) -> dict[
             "cannot replace itself, or yields nothing to the fleets under the limit"
         )
     found = {"b0": b0, "msy_multiple": best.multiple}
+    found["msy_at_collapse"] = steady.at(best.multiple[None] * 1.01).only().spawners == 0
     for name, state in (("msy", best), ("level", steady.where_spawners(points.level * b0))):
         found |= {
             f"f_{name}": state.f,

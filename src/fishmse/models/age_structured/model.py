@@ -46,6 +46,7 @@ SHOWN = (
     "assessment_recruit_sd",
     "assessment_b0",
     "recent_recruitment",
+    "msy_at_collapse",
 )
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from fishmse.common.arrays import Array, mean, total
 from fishmse.common.errors import InputError
 from fishmse.models.age_structured.dynamics import History, ratio, replay, summed
-from fishmse.models.age_structured.settings import LATELY, AgeStructuredModel
+from fishmse.models.age_structured.settings import LATELY, AgeStructuredModel, TablesFuture
 from fishmse.models.age_structured.tables import SCHEDULES, Tables
 
 FEWEST = 10  # values, for their autocorrelation to be estimated
@@ -154,15 +154,13 @@ def future_tables(
             else:
                 kept = ratio(shifted(share, older * per_year), after)
                 changes[kind][at] = after * np.where(before > 0, ratio(share, before), kept)
-    changes |= {name: changes[name] * future.weight for name in SCHEDULES[3:]}
-    return replace(
-        tables,
-        f=np.tile(recent.f, (1, tables.years // per_year, 1, 1)),
-        mortality=tables.mortality * future.mortality,
-        weight=tables.weight * future.weight,
-        fecundity=tables.fecundity * future.weight,
-        **changes,
-    )
+    return replace(tables, f=np.tile(recent.f, (1, tables.years // per_year, 1, 1)), **changes)
+
+
+def with_new_biology(future: TablesFuture, tables: Tables) -> Tables:
+    weights = ("weight", "fecundity", *SCHEDULES[3:])
+    changes: dict[str, Any] = {name: getattr(tables, name) * future.weight for name in weights}
+    return replace(tables, mortality=tables.mortality * future.mortality, **changes)
 
 
 def allocation(settings: AgeStructuredModel, history: History) -> dict[str, Array]:

@@ -56,6 +56,11 @@ class TablesFuture(SharedFuture):
     process_sd: NonNegative = Field(0, description="Log sd of yearly error in survival, by age.")
     mortality: Positive = Field(1, description="Multiplies natural mortality.")
     weight: Positive = Field(1, description="Multiplies all weights, and fecundity.")
+    change_is_known: bool = Field(
+        False,
+        description="Whether reference points, and the life history that procedures see, follow "
+        "`mortality` and `weight`.",
+    )
     selectivity_shift: dict[Name, Number] = Field(
         {}, description="By fleet: moves its selectivity to fish that are so many years older."
     )
@@ -166,6 +171,12 @@ class AgeStructuredModel(LifeHistoryModel):
         yield from super().concerns(diagnostics)
         if "recent_recruitment" not in diagnostics:
             return
+        if edge := int(diagnostics["msy_at_collapse"].sum()):
+            yield (
+                f"in {edge:,} of {len(diagnostics['b0']):,} replicates yield rises with F right up "
+                "to the F that ends the stock, as it can under a segmented recruitment curve. "
+                "Fmsy is then no safe target; consider model.reference_points.target: level"
+            )
         change = float(np.median(diagnostics["b0"] / diagnostics["assessment_b0"]))
         if abs(change - 1) > NOTABLE:
             yield (
