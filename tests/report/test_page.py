@@ -86,7 +86,7 @@ def test_every_figure_draws_and_names_stay_text(visit, out):
     page = visit(out)
     assert page.inner_text("h1") == "<i>T</i>" and "Illustrative" in page.inner_text("header")
     assert ENTRY in page.inner_text("#shortlist")
-    assert not re.search(r"[a-z]_[a-z0-9]+\b|mapc|brule", page.inner_text("#answer"))
+    assert not re.search(r"[a-z]_[a-z0-9]+\b|mapc|brule", " ".join(said(page)))
     for link in page.locator("nav a").all():
         link.press("Enter")
         section = page.locator("section:visible")

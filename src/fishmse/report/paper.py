@@ -6,7 +6,9 @@ from typing import Any
 
 import matplotlib
 import matplotlib.figure
+import matplotlib.text
 import numpy as np
+from matplotlib.ticker import MaxNLocator
 
 from fishmse.report.source import View
 from fishmse.report.specs import INK, KOBE, Figure, Panel, Trace
@@ -16,9 +18,16 @@ STYLE: Any = {
     "text.parse_math": False,  # a $ in a name is a $
     "font.size": 8.5,
     "axes.titlesize": 8.5,
+    "axes.titley": 1.0,  # or Matplotlib would measure every label to place it
     "axes.spines.top": False,
     "axes.spines.right": False,
+    "axes.unicode_minus": False,
     "pdf.fonttype": 42,
+}
+STANDARD_FONT: Any = {
+    "pdf.use14corefonts": True,
+    "font.sans-serif": ["Helvetica"],
+    "font.weight": "medium",
 }
 
 
@@ -26,7 +35,7 @@ def draw(figure: Figure, view: View) -> matplotlib.figure.Figure:
     results, columns = view.results, min(figure.columns, len(figure.panels))
     rows = math.ceil(len(figure.panels) / columns)
     lines = textwrap.wrap(figure.caption, 165)
-    if any(p.notes or any(t.mp for t in p.traces) for p in figure.panels):
+    if any(p.notes or p.mp or any(t.mp for t in p.traces) for p in figure.panels):
         lines += [f"{mp.letter}: {mp.label}" for mp in results.shown]
     foot = 0.15 * len(lines) + 0.1
     # In inches. Matplotlib's own layout engines would take longer than all the drawing.
@@ -62,11 +71,31 @@ def draw(figure: Figure, view: View) -> matplotlib.figure.Figure:
                 (*corner, (width - left - 0.12) / 10, (tall - below - above) / height)
             )
             handles = _panel(axes, panel, 120 // columns)
+            if not names and not any(trace.kind == "heat" for trace in traces):
+                inner = (width - left - 0.12, tall - below - above)
+                axes.xaxis.set_label_coords(0.5, -0.27 / inner[1])
+                axes.yaxis.set_label_coords((0.2 - left) / inner[0], 0.5)
+            _drop_repeats(axes, figure.panels, number, columns)
             if handles and not any(set(handles) <= earlier for earlier in legends):
                 legends.append(set(handles))
                 axes.legend(list(handles.values()), list(handles), fontsize=7.5, framealpha=0.8)
         canvas.text(0.01, 0.05 / height, "\n".join(lines), fontsize=8, va="bottom")
     return canvas
+
+
+def _drop_repeats(axes: Any, panels: list[Panel], number: int, columns: int) -> None:
+    """Leaves out the axis of a panel whose neighbour has the same, since text is slow to draw."""
+    panel, under = panels[number], panels[number + columns : number + columns + 1]
+    if number % columns and panel.y_range:
+        before = panels[number - 1]
+        if (before.y_label, before.y_range) == (panel.y_label, panel.y_range):
+            axes.yaxis.set_visible(False)
+    if (
+        under
+        and panel.mp
+        and (under[0].x_label, under[0].x_range) == (panel.x_label, panel.x_range)
+    ):
+        axes.xaxis.set_visible(False)
 
 
 def _panel(axes: Any, panel: Panel, width: int) -> dict[str, Any]:
@@ -86,8 +115,11 @@ def _panel(axes: Any, panel: Panel, width: int) -> dict[str, Any]:
     axes.set(
         **{key: span for key, span in (("xlim", panel.x_range), ("ylim", panel.y_range)) if span}
     )
+    for axis in (axes.xaxis, axes.yaxis):
+        if isinstance(locator := axis.get_major_locator(), MaxNLocator):
+            locator.set_params(nbins=5)
     if panel.x_label == "Year":
-        axes.xaxis.get_major_locator().set_params(integer=True, nbins=6)
+        axes.xaxis.get_major_locator().set_params(integer=True)
     if (
         panel.traces
         and np.asarray(panel.traces[0].y).dtype.kind == "U"
@@ -109,7 +141,7 @@ def _place_notes(axes: Any, panel: Panel) -> None:
         room = np.linalg.norm((point + offsets)[:, None] - np.array(taken), axis=2).min(axis=1)
         offset = offsets[np.minimum(room, 17).argmax()]
         taken.append(point + offset)
-        arrow = {"arrowstyle": "-", "lw": 0.6, "shrinkA": 0, "shrinkB": 1}
+        arrow = {"arrowstyle": "-", "lw": 0.6, "shrinkA": 0, "shrinkB": 0}
         axes.annotate(
             text,
             (x, y),
@@ -160,4 +192,12 @@ def _trace(axes: Any, t: Trace) -> Any:
 def save(canvas: matplotlib.figure.Figure, stem: Any) -> None:
     with matplotlib.rc_context(STYLE):
         canvas.savefig(f"{stem}.png", dpi=160, pil_kwargs={"compress_level": 3})
-        canvas.savefig(f"{stem}.pdf", metadata={"CreationDate": None})
+        # Embedding a font takes longer than drawing, so Helvetica serves if it has the letters.
+        texts = canvas.findobj(matplotlib.text.Text)
+        letters = "".join(text.get_text() for text in texts)
+        usual = letters.encode("cp1252", "ignore").decode("cp1252") == letters
+        for text in texts:
+            if usual and text.get_fontweight() == "normal":
+                text.set_fontweight(STANDARD_FONT["font.weight"])
+        with matplotlib.rc_context(STANDARD_FONT if usual else {}):
+            canvas.savefig(f"{stem}.pdf", metadata={"CreationDate": None})
