@@ -14,7 +14,7 @@ from fishmse.report.information import information
 from fishmse.report.source import Results, with_yearly, without_absent
 from fishmse.store.files import read_json
 from fishmse.store.results import open_results
-from fishmse.study.checks import check_report
+from fishmse.study.checks import check_objectives, check_report
 from fishmse.study.experiment import PathLike
 
 if TYPE_CHECKING:
@@ -31,6 +31,9 @@ def open_report(folder: PathLike, report: Mapping[str, Any] | None = None) -> Re
     with document.errors():
         directions = {str(name): v.attrs["direction"] for name, v in cube.data_vars.items()}
         check_report(settings, directions, cube.mp.values.tolist())
+        about = {str(name): variable.attrs for name, variable in cube.data_vars.items()}
+        ratios = {name: one["description"] for name, one in about.items() if one["units"] == "1"}
+        check_objectives(settings, ratios)
         return Results(path, settings)
 
 
