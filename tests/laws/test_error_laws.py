@@ -8,10 +8,10 @@ import pytest
 from law_support import B0, EXAMPLES, settings_of, stock
 
 from fishmse.models.base import Control
-from fishmse.observation.observer import QUANTITIES
 from fishmse.procedures.base import COMMON, Procedure
 
 YEARS, REPLICATES, SD = 12, 400, 0.5
+ASSESSED = ("biomass", "b0", "f", "u_level", "msy", "bmsy_over_b0")  # each has an error of its own
 # Errors are added outside the models, so all but one of them can wait for the slow tests.
 every_model = pytest.mark.parametrize(
     "example",
@@ -30,10 +30,9 @@ def errors_of(example):
                 index=np.ones(YEARS), years=YEARS, **more)  # fmt: skip
     block = {name: values.repeat(REPLICATES, axis=0) for name, values in rig.block.items()}
     block["replicate"], seen = np.arange(REPLICATES), {}
-    purposes = {purpose: quantity for quantity, (_, purpose) in QUANTITIES.items()}
 
     def look(data):
-        now = {p: data.estimate(q, SD) / data.estimate(q, 0) for p, q in purposes.items()}
+        now = {one: data.estimate(one, SD) / data.estimate(one, 0) for one in ASSESSED}
         for name, value in (
             now | {"depletion": data.depletion, "abundance": data.abundance}
         ).items():

@@ -7,7 +7,9 @@ from support import Rig
 
 import fishmse
 from fishmse.common.errors import InputError
+from fishmse.models.base import Control
 from fishmse.observation.indices import IndexSeries, unit_of
+from fishmse.observation.observer import Observer
 from fishmse.observation.settings import Index
 from fishmse.tables.tidy import Series
 
@@ -65,6 +67,18 @@ def test_a_year_takes_the_tables_catch_or_the_studys_or_a_mean():
     assert "interim.catches.2020 has no effect" in " ".join(rig.inputs.notes)
     assert "history ends" not in " ".join(rig.inputs.notes)
     assert rig.study.projection == range(2025, 2029)
+
+
+def test_an_outside_estimate_is_a_year_older_at_the_first_decision_alone():
+    rig = Rig("tutorial", 1, **EARLY)
+    seen_by = (rig.study.observation, rig.model, {}, rig.block, rig.streams, ["depletion"], 1)
+    observer = Observer(*seen_by, given=rig.loop.given)
+    future, ends, seen = rig.model.project(rig.block, 1, Control.CATCH, []), [], []
+    for catch in [*rig.loop.given.catches, (500, None)]:
+        observer.observe(year := future.take(*catch))
+        ends.append(year.latest_biomass.item() / rig.block["b0"][0])
+        seen.append(observer.data().depletion.item())
+    assert seen[1:] == pytest.approx([ends[0], ends[2]])
 
 
 def test_statistics_count_from_the_first_decision():
