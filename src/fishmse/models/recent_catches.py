@@ -17,8 +17,11 @@ def is_seasonal(recent: Array) -> bool:
 
 def stopped(model: Layout, catches: Array) -> Iterator[str]:
     """A note on each fishery that has stopped, but that the status quo would start again."""
-    recent = catches[-model.recent_years :].sum(axis=1)
-    for fishery, tonnes in zip(model.fisheries, recent.reshape(len(recent), -1).T, strict=True):
+    recent = np.nansum(catches[-model.recent_years :], axis=1)
+    names = [f"{region}-{gear}" for region in model.regions for gear in model.gears]
+    if len(model.regions) == 1 and names[0] not in model.fisheries:
+        names = model.gears
+    for fishery, tonnes in zip(names, recent.reshape(len(recent), -1).T, strict=True):
         if tonnes.any() and (idle := int(np.argmax(tonnes[::-1] > 0))) >= STOPPED_YEARS:
             yield (
                 f"{fishery} has caught nothing since {model.history[1] - idle}, but is among the "
