@@ -60,7 +60,7 @@ class Observer:
             self._feeds.append((feed, slice(start, len(self.groups))))
         past = model.past(block, self.groups)
         # For each year so far, what an emulated assessment would find: biomass and F.
-        self._assessed = list(zip(past.latest_biomass[..., None], past.f[..., None], strict=True))
+        self._assessed = list(zip(*(one[..., None] for one in _assessable(past)), strict=True))
         self._lag = 0
         data.last_catch = past.landed[-1, :, None]
         data.last_f, data.uniform = past.extra.get("f_set", past.f)[-1, :, None], self._uniform
@@ -85,7 +85,7 @@ class Observer:
         for feed, groups in self._feeds:
             feed.observe(self._history + self._step, outcome, outcome.abundance[groups])
         if self._bias is not None:  # a model may write next year's values into the same arrays
-            self._assessed.append((outcome.latest_biomass.copy(), outcome.f.copy()))
+            self._assessed.append(tuple(one.copy() for one in _assessable(outcome)))
         if self._step < len(self._given):
             outside = (outcome.catch - outcome.landed)[:, :1]  # of fleets that no limit covers
             self._data.last_catch = self._given.catches[self._step].total - outside
@@ -123,9 +123,14 @@ class Observer:
         return true(known) * bias * self.error(f"assessment/{purpose}", precision)
 
 
+def _assessable(outcome: Outcome) -> tuple[Array, ...]:
+    dynamic = outcome.extra.get("dynamic_status")
+    return outcome.latest_biomass, outcome.f, *(() if dynamic is None else (dynamic,))
+
+
 class _Truth:
-    def __init__(self, block: Block, biomass: Array, f: Array) -> None:
-        self._block, self.biomass, self.f = block, biomass, f
+    def __init__(self, block: Block, biomass: Array, f: Array, dynamic: ArrayLike = np.nan) -> None:
+        self._block, self.biomass, self.f, self.dynamic = block, biomass, f, np.asarray(dynamic)
 
     def __getitem__(self, name: str) -> Array:
         return self._block[name][:, None]
@@ -140,6 +145,7 @@ QUANTITIES: dict[str, tuple[Callable[[_Truth], Array], str]] = {
     "biomass": (lambda true: true.biomass, "biomass"),
     "status": (lambda true: true.biomass / true["b0"], "biomass"),
     "b_over_bmsy": (lambda true: true.biomass / np.maximum(true["b_msy"], 1e-30), "biomass"),
+    "dynamic_status": (lambda true: true.dynamic, "biomass"),
     "b0": (lambda true: true["b0"], "b0"),
     "f": (lambda true: true.f, "f"),
     "f_msy": (lambda true: true.to_order("f_msy"), "target_rate"),

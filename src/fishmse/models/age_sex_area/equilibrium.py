@@ -135,7 +135,7 @@ class Equilibria:
 
     def reference_points(self, level: float) -> dict[str, Array]:
         """Under the names that every model uses. A harvest rate u is 1 - exp(-F)."""
-        points: dict[str, Array] = {}
+        points = {"b0": self.b0, "r0": self.r0, "f_spr40": self.f_spr(0.4)}
         for name, f in (("msy", self.f_msy), ("level", self._f_where(self.status, level))):
             state = self.at(f)
             points |= {
