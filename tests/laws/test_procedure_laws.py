@@ -63,6 +63,7 @@ def advice(rig, kind, tonnes=1, index=1, **options):
     procedure = built_in()[kind]
     fields = procedure.settings.model_fields
     given = {name: "real" for name in ("index", "juvenile_index") if name in fields}
+    given |= {"fbar_ages": [[2, 5]]} if "fbar_ages" in fields else {}
     given |= procedure.example | {"frequency": 1, "delay": 0} | options
     for name, unit in units_of(procedure).items():
         if (value := given.get(name, fields[name].default)) is not None:
