@@ -118,7 +118,7 @@ def test_the_movement_example():
         model__history=[1, 300],
         model__selectivity="knife_edge",
         model__fishing=[{"f": 0.2}],
-        model__fleet={"allocation": "fixed", "shares": {"a": 1}},
+        model__fleet={"allocation": "fixed", "shares": {"a": 1}, "rate": "summed"},
         model__priors={
             "habitat": [0.6, 0.3, 0.1],
             "resident_share": 0.9,

@@ -59,17 +59,18 @@ def test_porbeagle_as_a_user_runs_it(tmp_path):
     cli("run", "porbeagle", "--out", tmp_path, "--set", "replicates=4", "--set", "years=6")
     cube = xr.open_zarr(tmp_path / "performance.zarr")
     assert (
-        dict(cube.sizes) == {"scenario": 5, "mp": 25, "replicate": 4} and cube.attrs["illustrative"]
+        dict(cube.sizes) == {"scenario": 10, "mp": 25, "replicate": 4}
+        and cube.attrs["illustrative"]
     )
-    assert (cube.Yield.sel(mp=sorted(NO_INDEX)).std("scenario") < 1e-6).all()
+    depleted = cube.Yield.isel(scenario=slice(0, None, 2))
+    assert (depleted.sel(mp=sorted(NO_INDEX)).std("scenario") < 1e-6).all()
     stock = fishmse.open_diagnostics(tmp_path)
     ending = stock.history_status.sel(year=2021) * stock.b0 / stock.b_msy
     assert ((ending >= 0.3) & (ending <= 0.6)).all()
     axes = fishmse.plot(tmp_path, "responses").axes
     assert len(axes) == 18
-    np.testing.assert_allclose(
-        axes[11].lines[0].get_ydata(), cube.Yield.sel(mp="SP_MSY").mean("replicate"), rtol=1e-5
-    )
+    by_beta = cube.Yield.sel(mp="SP_MSY").mean("replicate").values.reshape(5, 2).mean(axis=1)
+    np.testing.assert_allclose(axes[11].lines[0].get_ydata(), by_beta, rtol=1e-5)
 
 
 @pytest.mark.slow
