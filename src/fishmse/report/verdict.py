@@ -26,6 +26,7 @@ SAY = {
     "some": "{count} of the {total} procedures meet every objective.",
     "leads": "{mp} ranks first on {statistic}, with {value}.",
     "comes nearest": "{mp} comes nearest.",
+    "none to list": "Those that do close the fishery or assume other errors; {mp} comes nearest.",
     "against": "{statistic} ({value} against {first})",
     "trades": "Against {first}, {mp} does better on {gains}, and worse on {losses}.",
     "gains": "Against {first}, {mp} does better on {gains}.",
@@ -158,7 +159,8 @@ class Verdict:
         count, total = int(self.choice.passes.sum()), self.choice.sizes["mp"]
         key = ("none", "one", "some")[min(count, 2)] if self.bounds else "unjudged"
         name, mp = self.settings.rank_by, self.letters[self.first]
-        lead = SAY["leads" if "first" in self.results.shortlist[self.first] else "comes nearest"]
+        lead = SAY["none to list" if count else "comes nearest"]
+        lead = SAY["leads"] if "first" in self.results.shortlist[self.first] else lead
         return " ".join([SAY[key], lead]).format(
             count=f"{count:,}",
             total=f"{total:,}",
@@ -171,14 +173,18 @@ class Verdict:
         """What the other MPs with a role gain and give up, against the first."""
         results, others = self.results, list(self.results.shortlist)[1:]
         with_roles = [mp for mp in others if set(results.shortlist[mp]) & set(shortlist.ROLES)]
-        telling = [results.settings.rank_by, *results.field.roles(self.settings).values()]
+        deciding = results.field.roles(self.settings)
+        telling = [results.settings.rank_by, *deciding.values()]
         for label in with_roles or others[:COMPARISONS]:
             sides: dict[bool, list[str]] = {True: [], False: []}
             missed = [name for name in self.settings.objectives if self.cell(name, label).missed]
             directed = [name for name in missed if results.field.about[name]["direction"] in SIGN]
             for name in dict.fromkeys([*telling, *directed]):
                 value, first = (self.means[name][self.position[mp]] for mp in (label, self.first))
-                if not results.field.alike(name, value, first):
+                is_its_point = (
+                    name in map(deciding.get, results.shortlist[label]) and value != first
+                )
+                if is_its_point or not results.field.alike(name, value, first):
                     better = SIGN[results.field.about[name]["direction"]] * (value - first) > 0
                     own, theirs = (self.cell(name, mp).text for mp in (label, self.first))
                     phrase = SAY["against"].format(

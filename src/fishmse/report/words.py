@@ -104,7 +104,7 @@ class Wording:
         first = _first_place(value * self.factor) if value else 0
         least = max(first - DIGITS + 1, -1 if self.factor > 1 else -12)
         if not error > 0:
-            return max(least, 0) if self.factor > 1 or not value else least
+            return 0 if not value or (self.factor > 1 and value == 1) else least
         return max(least, min(_first_place(error * self.factor), 0 if self.factor > 1 else first))
 
 

@@ -16,7 +16,7 @@ function variedParameters() {
 }
 
 function pointGroups() {
-  const { parameters, compared } = data.mps, by = colourings.find((one) => one.text === state.colour);
+  const { parameters, compared, fishes } = data.mps, by = colourings.find((one) => one.text === state.colour);
   const style = (i) => ({ colour: data.palette[i % data.palette.length], symbol: i, size: 6, opacity: 0.85 });
   if (by) {
     const mps = now.ranked.filter((mp) => parameters[mp].entry === by.entry), value = (mp) => parameters[mp][by.name];
@@ -27,7 +27,7 @@ function pointGroups() {
       return { ...style(i), name, mps: mps.filter((mp) => part.includes(value(mp))) };
     });
   }
-  const mps = upTo(compared.length).filter((mp) => compared[mp]), names = distinct(mps.map((mp) => described(mp).name));
+  const mps = upTo(compared.length).filter((mp) => compared[mp] && fishes[mp]), names = distinct(mps.map((mp) => described(mp).name));
   const added = Object.values(data.yardsticks).filter((mp) => mp >= compared.length && !isClosed(mp));
   return [
     { name: "Misses an objective", colour: "#999999", size: 5, opacity: 0.5, mps: mps.filter((mp) => !now.passes[mp]) },

@@ -6,7 +6,7 @@ let rowsShown = FIRST_ROWS;
 
 const badge = (mp) => make("span", { className: "letter", style: `border-color: ${markOf(mp).colour}` }, letter(mp));
 const opener = (mp, text) => make("button", { className: "plain name", onclick: () => change({ mp: data.mps.labels[mp] }) }, text);
-const heading = (name, text = data.statistics[name].label) => make("th", { className: "number", title: name }, text);
+const heading = (name, text = data.statistics[name].label) => make("th", { className: data.statistics[name]?.label.length > 45 ? "number long" : "number", title: name }, text);
 const scenariosPassed = (mp) => (isClosed(mp) ? "–" : `${data.scenarios.filter((_, k) => now.passesIn(k, mp)).length} of ${data.scenarios.length}`);
 const fill = (id, head, rows) => byId(id).replaceChildren(make("thead", {}, make("tr", {}, head)), make("tbody", {}, rows));
 
@@ -39,7 +39,8 @@ const statisticRow = (name, mps) => make("tr", {}, make("th", { scope: "row", ti
 function fillQuilt() {
   const mps = shownMps(), head = mps.map((mp) => make("th", { className: "number", title: data.mps.labels[mp] }, badge(mp), make("br"), opener(mp, described(mp).name)));
   const kinds = distinct(everyStatistic().map((name) => data.statistics[name].objective));
-  const names = everyStatistic().filter((name) => state.every || !data.statistics[name].window || mainColumns().includes(name));
+  const isUsual = ({ window, units }) => !window && units !== "t2";
+  const names = everyStatistic().filter((name) => state.every || isUsual(data.statistics[name]) || mainColumns().includes(name));
   fill("quilt", [make("th", {}, "Statistic"), ...head], kinds.flatMap((kind) => names.filter((name) => data.statistics[name].objective === kind)).map((name) => statisticRow(name, mps)));
 }
 

@@ -48,7 +48,7 @@ function headline() {
     count: written(count), total: written(now.ranked.length + (isChanged() ? 0 : data.left_out.all)),
     mp: letter(first), statistic: statisticText(name), value: cellOf(name, first).text,
   };
-  const keys = [now.bounds.length ? ["none", "one", "some"][Math.min(count, 2)] : "unjudged", now.reasons.get(first).includes("first") ? "leads" : "comes nearest"];
+  const keys = [now.bounds.length ? ["none", "one", "some"][Math.min(count, 2)] : "unjudged", now.reasons.get(first).includes("first") ? "leads" : count ? "none to list" : "comes nearest"];
   return keys.map((key) => say(key, parts)).join(" ");
 }
 
@@ -58,7 +58,8 @@ function trades() {
     const gains = [], losses = [];
     const missed = Object.keys(now.objectives).filter((name) => cellOf(name, mp).missed && SIGN[data.statistics[name].direction]);
     for (const name of distinct([data.settings.rank_by, ...Object.values(now.roles), ...missed])) {
-      if (alike(name, now.mean(name)[mp], now.mean(name)[first])) continue;
+      const [own, other] = [mp, first].map((one) => now.mean(name)[one]), isItsPoint = own !== other && now.reasons.get(mp).some((reason) => now.roles[reason] === name);
+      if (!isItsPoint && alike(name, own, other)) continue;
       const phrase = say("against", { statistic: statisticText(name), value: cellOf(name, mp).text, first: cellOf(name, first).text });
       (now.merit(name, mp) > now.merit(name, first) ? gains : losses).push(phrase);
     }

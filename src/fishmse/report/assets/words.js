@@ -26,7 +26,7 @@ const rounded = (value, place) => Math.sign(value) * Math.floor(Math.abs(value) 
 function lastPlace(s, value, error) {
   const share = s.factor > 1, first = value ? firstPlace(value * s.factor) : 0;
   const least = Math.max(first - data.rules.digits + 1, share ? -1 : -12);
-  if (!(error > 0)) return share || !value ? Math.max(least, 0) : least;
+  if (!(error > 0)) return !value || (share && value === 1) ? 0 : least;
   return Math.max(least, Math.min(firstPlace(error * s.factor), share ? 0 : first));
 }
 
