@@ -16,6 +16,8 @@ os.environ |= dict.fromkeys(("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM
 
 import closed_loop
 import commands
+import general_model
+import search
 import timed_wait
 from studies import size_study
 from table import HEADER, Options
@@ -26,10 +28,13 @@ from fishmse.tables.files import download
 SECTIONS = {
     "loops": closed_loop.loops,
     "kernels": closed_loop.kernels,
+    "general-kernels": general_model.kernels,
+    "general-loop": general_model.loop,
     "whole": commands.whole,
     "workers": commands.workers,
     "tenfold": commands.tenfold,
     "rerun": commands.rerun,
+    "search": search.search,
     "wait": timed_wait.wait,
 }
 ON_REQUEST = {"wait-full": timed_wait.full_size}

@@ -13,6 +13,6 @@ def test_every_section_of_the_benchmark_gives_its_rows(tmp_path):
     assert done.returncode == 0, done.stderr
     rows = [line.split("|")[1:-1] for line in done.stdout.splitlines()[2:]]
     assert {len(row) for row in rows} == {3}
-    assert sum(bool(target.strip()) for _, _, target in rows) == 11
+    assert sum(bool(target.strip()) for _, _, target in rows) == 16
     assert "16 chunks in 16 tasks" in done.stdout
     assert not list(tmp_path.iterdir())

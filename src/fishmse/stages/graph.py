@@ -56,6 +56,9 @@ class Plan(StudyStores):
                     scenario, branch
                 )
                 specs["replicates"][scenario.name, branch] = replicates.store(samples, branch)
+            for key, spec in specs["replicates"][scenario.name, ""].upstream.items():
+                if key != "condition":  # the stores of an imported assessment
+                    specs["condition"][scenario.name, key] = spec
         sources = [spec for (_, branch), spec in specs["replicates"].items() if branch]
         self.indicators = indicators.IndicatorStores(experiment)
         for stage, found in self.indicators.specs.items():

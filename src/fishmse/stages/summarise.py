@@ -16,6 +16,8 @@ from fishmse.store.chunks import FORMAT, Chunk, Pieces
 from fishmse.study.experiment import Experiment
 from fishmse.study.parts import catalogue_of, measures
 
+NOTED = {"model", "conditioning", "observation", "data", "interim"}  # what notes speak of
+
 
 def store(evaluate: Spec) -> Spec:
     recipe = statistics_recipe("summarise", evaluate.scenario, [evaluate])
@@ -56,7 +58,7 @@ def publication(experiment: Experiment) -> list[Any]:
             for n, s in experiment.study.statistics.custom.items()
         },
         [asdict(s.variant) for s in experiment.scenarios],
-        [s.study.observation.model_dump() for s in experiment.scenarios],
+        [s.study.model_dump(mode="json", include=NOTED) for s in experiment.scenarios],
         sorted(file.checksum for file in experiment.files),
         code_digests("fishmse.stages.summarise:publish"),
     ]
@@ -99,6 +101,7 @@ def publish(stage: Stage) -> list[Path]:
     attributes = {
         "format_version": FORMAT,
         "marker": plan.markers["summarise"],
+        "notes": experiment.check_data(),
         "stores": stores,
         "infeasible_scenarios": infeasible,
         "scenarios": {scenario.name: asdict(scenario.variant) for scenario in scenarios},

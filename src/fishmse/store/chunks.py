@@ -140,7 +140,8 @@ class Store:
                 content = b""
             if fingerprint(content) != array["fingerprint"]:
                 raise DamagedChunk(f"{self.path / array['file']} is missing or damaged")
-            values = np.frombuffer(codec().decode(content), array["dtype"])
+            decoded = codec().decode(content) if all(array["shape"]) else b""
+            values = np.frombuffer(decoded, array["dtype"])
             arrays[name] = values.reshape(array["chunk_shape"])[tuple(map(slice, array["shape"]))]
         return arrays
 
@@ -167,7 +168,7 @@ class Store:
             group.create_array(
                 name,
                 shape=[index * full + length for index, full, length in ends],
-                chunks=array["chunk_shape"],
+                chunks=tuple(max(length, 1) for length in array["chunk_shape"]),
                 dtype=array["dtype"],
                 fill_value=math.nan if array["dtype"].startswith("float") else 0,
                 compressors=BloscCodec(cname="lz4", clevel=3, shuffle="shuffle"),
@@ -175,7 +176,8 @@ class Store:
                 dimension_names=array["dims"],
             )
         for dim in {dim for array in last.values() for dim in array["dims"]} & set(labels):
-            values = labels[dim]
+            if not len(values := labels[dim]):
+                continue
             kind = str if isinstance(values[0], str) else np.asarray(values).dtype
             group.create_array(dim, shape=len(values), dtype=kind, dimension_names=[dim])[:] = list(
                 values

@@ -19,7 +19,7 @@ from fishmse.common.summary import SUFFIXES, summarise
 from fishmse.common.text import show
 from fishmse.decisions.across_replicates import estimate
 from fishmse.decisions.statistics import Catalogue
-from fishmse.stages import tune
+from fishmse.stages import assessments, tune
 from fishmse.stages.context import Stage, Workspace
 from fishmse.stages.stores import MP_BLOCK, REPLICATE_BLOCK, StudyStores
 from fishmse.store.chunks import codec
@@ -99,6 +99,8 @@ def create(
             **attributes,
         },
     )
+    taken = {*map(str, cube.variables), "year"}
+    cube = cube.assign_coords(assessments.coordinates(list(scenarios), study.replicates, taken))
     # With a checksum in each chunk, any zarr reader notices damage.
     codecs = [
         zarr.codecs.BloscCodec(cname="lz4", clevel=3, shuffle="shuffle"),
