@@ -33,6 +33,7 @@ def snakemake(*arguments, status=0):
     return result.stdout + result.stderr
 
 
+@pytest.mark.slow
 def test_snakemake_itself_on_one_core_gives_the_bits_of_two(study, expected):
     out = study.parent / "out"
     given = ["--configfile", study, "--config", f"out={out}"]

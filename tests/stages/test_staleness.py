@@ -78,6 +78,7 @@ EVERYTHING = {"condition": 1, "replicates": 2, "evaluate": 6, "summarise": 6}
     ],
     ids=["window", "entry", "index", "prior", "catch"],
 )
+@pytest.mark.slow
 def test_a_change_recomputes_what_follows_from_it_and_undoing_it_nothing(
     finished, expected, file, old, new, counts, reason
 ):
@@ -104,6 +105,7 @@ def test_a_new_entry_changes_no_other_and_a_twin_is_identical(finished, expected
     assert now.sel(mp="twin", drop=True).equals(now.sel(mp="rule(f=0.2, threshold=0.3)", drop=True))
 
 
+@pytest.mark.slow
 def test_more_replicates_add_only_their_blocks(finished, expected):
     study, out = finished
     counts = run_here(study, out, overrides={"replicates": 150})
