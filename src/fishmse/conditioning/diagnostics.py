@@ -160,4 +160,5 @@ def trust(diagnostics: xr.Dataset) -> list[str]:
     if len(errors):
         which = "the index" if len(errors) == 1 else "the indices"
         found.append(f"It typically misses a value of {which} by {_span(errors, '{:.0%}')}.")
-    return found + [f"In the fit, {sentence}." for sentence in _weights(diagnostics)]
+    weights = ", and ".join(_weights(diagnostics))
+    return found + [f"In the fit, {weights}."] * bool(weights)

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from fishmse.common.arrays import Array, total
+from fishmse.models.age_structured.block import limits_of
 from fishmse.models.age_structured.dynamics import summed
 from fishmse.models.age_structured.life_history.history import History
-from fishmse.models.age_structured.life_history.settings import LifeHistoryModel
-from fishmse.models.age_structured.population import Limits
+from fishmse.models.age_structured.settings import AgeStructuredModel
 from fishmse.models.base import OperatingModel, Samples
 from fishmse.models.predictions import Predictions, z_at_length
 from fishmse.models.settings import Group
@@ -24,9 +24,9 @@ class Predicted(Predictions):
         self, model: OperatingModel, samples: Samples, inputs: Inputs, criteria: Sequence[Any]
     ) -> None:
         super().__init__(model, samples, inputs, criteria)
-        assert isinstance(model.settings, LifeHistoryModel)
+        assert isinstance(model.settings, AgeStructuredModel)
         self._settings = model.settings
-        self._history = History(model.settings, samples, model.catches, Limits())
+        self._history = History(model.settings, samples, model.catches, limits_of(model.settings))
         self._stock = self._history.stock
 
     def abundance(self, group: Group, year: Array, quarter: Array) -> Array:
@@ -60,7 +60,7 @@ class Predicted(Predictions):
     @cached_property
     def _at_msy(self) -> dict[str, Array]:
         recent = total(self._history.f[:, -self._settings.recent_years :], 1)
-        return self._stock.at_msy(recent, Limits().max_f)
+        return self._stock.at_msy(recent, self._settings.max_f)
 
     def verdict(self) -> Array:
         """The criterion that fails in the earliest year, and the first listed if several do."""

@@ -13,6 +13,7 @@ from fishmse.models.sizes import BASES
 from fishmse.observation.observer import Observer
 from fishmse.stages import condition, populations
 from fishmse.stages.context import Workspace
+from fishmse.stages.published import yardsticks
 from fishmse.stages.stores import Spec
 
 PRIOR_POINTS = 200
@@ -59,7 +60,7 @@ def diagnose(work: Workspace, scenario: str) -> xr.Dataset:
     if loop.given:
         variables["interim_year"] = ("interim_year", list(study.interim.years(study.model)))
         variables["interim_given"] = ("interim_year", [one.total for one in loop.given.catches])
-    variables |= _indices_seen(work, spec)
+    variables |= _indices_seen(work, spec) | yardsticks.evaluate(work, spec)
     if {"smc", "mcmc"} & set(study.model.methods):  # over the first block of replicates
         inputs = work.loop(spec, condition.FITTED).inputs
         likelihood = populations.weighted(work, spec.upstream["condition"], inputs)

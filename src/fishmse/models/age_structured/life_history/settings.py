@@ -12,7 +12,14 @@ from fishmse.common.priors import Prior, Priors, fixed
 from fishmse.common.settings import Count, Identifier, Positive, SettingError, Settings
 from fishmse.models.bins import Bins, read_samples
 from fishmse.models.criteria import CatchTaken, HarvestRate, MsyStatus, Status, Trend
-from fishmse.models.settings import Domain, ModelSettings, NonNegativePrior, PositivePrior, Use
+from fishmse.models.settings import (
+    Domain,
+    ModelSettings,
+    NonNegativePrior,
+    PositivePrior,
+    TonnesPrior,
+    Use,
+)
 from fishmse.tables.reader import Table
 from fishmse.tables.tidy import Inputs
 
@@ -24,7 +31,7 @@ _ByDome = Annotated[Priors | None, Domain(0, open_low=True, per="domed fleet")]
 
 
 class LifeHistoryPriors(Settings):
-    b0: PositivePrior = Field(description="Unfished spawner biomass (t), of both sexes.")
+    b0: TonnesPrior = Field(description="Unfished spawner biomass (t), of both sexes.")
     mortality: PositivePrior = Field(description="Natural mortality per year.")
     steepness: Annotated[Prior, Domain(0.2, 1, open_low=True)] = Field(
         description="Recruitment at 20% of B0, as a share of its unfished level."
