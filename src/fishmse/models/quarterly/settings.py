@@ -28,6 +28,7 @@ from fishmse.common.settings import (
 )
 from fishmse.models.bins import Bins, read_samples
 from fishmse.models.criteria import Bounded, CatchTaken, Criterion, HarvestRate, Status, Trend
+from fishmse.models.measuring import CatchSampling
 from fishmse.models.quarterly import iotc
 from fishmse.models.quarterly.priors import AgePriors, SharedPriors, SizePriors
 from fishmse.models.settings import (
@@ -35,7 +36,6 @@ from fishmse.models.settings import (
     ModelSettings,
     SharedFuture,
     SharedReferencePoints,
-    SharedSampling,
 )
 from fishmse.models.sizes import BASES, CPUE, SIZE
 from fishmse.tables.layout import Layout
@@ -68,19 +68,9 @@ class ReferencePoints(SharedReferencePoints):
     )
 
 
-class QuarterlySampling(SharedSampling):
+class QuarterlySampling(CatchSampling):
     fisheries: Names | None = Field(
         None, description="Their catches are pooled and measured. Default: the main fisheries."
-    )
-    fish: Annotated[Count, Field(le=limits.SAMPLE)] | None = Field(
-        1000, description="Measured a year, at random. With `null`, the whole catch is."
-    )
-    cpue_error: NonNegative = Field(0.2, description="Sd of a yearly lognormal factor on CPUE.")
-    small_length: Positive | None = Field(
-        None, description="Small fish are at most this long. Default: as for recruits."
-    )
-    big_length: Positive | None = Field(
-        None, description="Big fish are at least this long. Default: as for old fish."
     )
 
 
