@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from fit_support import even_lengths, snapper
-from scipy import integrate, stats
+from scipy import stats
 from support import IOTC, Rig
 
 from fishmse.conditioning.likelihood import Likelihood
@@ -77,20 +77,25 @@ def test_intervals_for_natural_mortality_hold_the_truth(source):
     assert stats.kstest(below, "uniform").pvalue > 0.01
 
 
-def test_an_estimated_error_is_integrated_out():
-    rig, likelihood = snapper(method="mcmc", sd=None)
-    series = index(np.linspace(2, 1, 26) * np.tile([1, 1.5], 13), 0.2)
-    likelihood.inputs.indices = {"line_cpue": replace(series, sd_given=np.zeros(26, bool))}
+@pytest.mark.parametrize("in_table", [False, True])
+def test_an_unknown_error_and_catchability_are_integrated_out(in_table):
+    rig, likelihood = snapper(method="smc", sd=None)
+    stated = np.linspace(0.02, 0.1, 26) if in_table else np.full(26, 0.2)
+    values = np.linspace(2, 1, 26) * np.tile([1, 1.5], 13)
+    series = Series(YEARS, FIRST - 1, values, stated, np.full(26, in_table))
+    likelihood.inputs.indices = {"line_cpue": series}
     run = likelihood.run(along(rig, "b0", np.array([22e3, 40e3])))
 
     def marginal(abundance):
-        squares = 26 * np.log(series.value / abundance).var()
-        prior = stats.invgamma(1, scale=0.2**2)
-        density = lambda v: prior.pdf(v) * (v / 0.04) ** -12.5 * np.exp(-squares / 2 / v)  # noqa: E731
-        return np.log(integrate.quad(density, 1e-3, 2, points=[0.03, 0.1], epsabs=0)[0])
+        logs, sd = np.log(values / abundance), np.geomspace(0.01, 1.5, 500)[:, None, None]
+        prior = 1 if in_table else stats.norm.pdf(np.log(sd[:, 0] / 0.2))
+        log_q = logs.mean() + np.linspace(-1, 1, 201)[:, None]
+        density = stats.norm.logpdf(logs, log_q, np.hypot(sd, stated * in_table)).sum(axis=2)
+        return np.log((prior * np.exp(density)).sum())
 
     slow = [marginal(values) for values in run.abundance(LINE, YEARS, FIRST - 1)]
-    assert np.diff(values_of(likelihood, run)["index line_cpue"]) == pytest.approx(np.diff(slow))
+    found = values_of(likelihood, run)["index line_cpue"]
+    assert np.diff(found) == pytest.approx(np.diff(slow), abs=1e-4) and abs(np.diff(slow)) > 0.1
 
 
 @pytest.mark.reference

@@ -101,7 +101,7 @@ def misfits(diagnostics: xr.Dataset, kind: str, logs: bool = False) -> dict[str,
 
 def _misfits(diagnostics: xr.Dataset) -> Iterator[str]:
     for kind, what, remedy in (
-        ("index", "the index", "Raise its errors with `added_sd` in data.indices, or leave it out"),
+        ("index", "the index", "Raise that error, let it be estimated, or leave the index out"),
         ("mortality", "Z at", "Check its units and its errors"),
         ("estimate", "the outside estimate of", "It conflicts with the data or the priors"),
     ):

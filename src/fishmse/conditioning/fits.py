@@ -7,7 +7,7 @@ import numpy as np
 from fishmse.common.arrays import Array, text
 from fishmse.common.summary import BANDS, quantiles
 from fishmse.conditioning import weights
-from fishmse.conditioning.likelihood import PRIOR_OBSERVATIONS, Likelihood, shares
+from fishmse.conditioning.likelihood import Likelihood, shares
 from fishmse.models.base import Samples
 from fishmse.models.predictions import Predictions
 
@@ -27,10 +27,8 @@ def fits(likelihood: Likelihood, samples: Samples) -> Variables:
         return {}
     run, found = likelihood.run(samples), _Series()
     for name, series in inputs.indices.items():
-        predicted, sd = likelihood.index(run, name), series.sd
-        if likelihood.estimates_sd(name):
-            squares = np.median(((np.log(series.value / predicted) / sd) ** 2).sum(axis=1))
-            sd = sd * np.sqrt((PRIOR_OBSERVATIONS + squares) / (PRIOR_OBSERVATIONS + len(sd) - 1))
+        _, predicted, sds = likelihood.index(run, name)
+        sd = np.median(sds, axis=0) if likelihood.settings.fits else series.sd
         found.add("index", name, _time(series, first), series.value, predicted, sd, log=True)
     if (table := inputs.mortality) is not None:
         time = _time(table, first)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fishmse.common.arrays import Array, total
+from fishmse.conditioning.index_errors import IndexErrors
 from fishmse.conditioning.settings import Conditioning, Estimate
 from fishmse.models.base import OperatingModel, Samples
 from fishmse.models.predictions import Predictions, compositions_in, predict
@@ -18,8 +19,6 @@ from fishmse.tables.tidy import Compositions, Inputs
 BATCH = 512  # samples run at once; a quarter as many with compositions, which take far more memory
 UNTAKEN_SD = 0.001  # of the shares of each year's catch that are left untaken, summed over years
 ROUNDING = 1e-4  # a smaller share is taken to be the error of solving for F
-# An index's sd, where it is estimated, has a prior that counts as this many observations.
-PRIOR_OBSERVATIONS = 2
 FLOOR = 1e-4  # added to every share of a composition, so that a stray fish cannot rule a fit
 RESIDUALS = 1024  # the most that are kept of a kind of composition
 
@@ -60,30 +59,32 @@ class Likelihood:
     def run(self, samples: Samples) -> Predictions:
         return predict(self.model, samples, self.inputs, self.settings.criteria_in_force)
 
-    def index(self, run: Predictions, name: str) -> Array:
-        """With catchability at its best value."""
+    @cached_property
+    def _errors(self) -> dict[str, IndexErrors]:
+        found, settings = {}, self.settings
+        for name, series in self.inputs.indices.items():
+            if np.any(series.sd_given):
+                more = settings.method == "smc" and settings.smc.index_errors == "at_least"
+                found[name] = IndexErrors.at_least(series) if more else IndexErrors.given(series)
+            elif self.indices[name].sd is None:
+                found[name] = IndexErrors.estimated(series)
+            else:
+                found[name] = IndexErrors.given(series)
+        return found
+
+    def index(self, run: Predictions, name: str) -> tuple[Array, Array, Array]:
+        """Its log likelihood, its predictions with catchability at its best, and their log sds."""
         series, settings = self.inputs.indices[name], self.indices[name]
         group = Group(settings.fisheries, settings.follows)
         abundance = np.maximum(run.abundance(group, series.year, series.quarter), 1e-100)
         effects = np.append(settings.quarter_effects, 1)[series.quarter]
         predicted = effects * (abundance**settings.beta if settings.beta else abundance)
-        weight = 1 / series.sd**2
-        log_q = total(weight * np.log(series.value / predicted), 1) / weight.sum()
-        return np.asarray(predicted * np.exp(log_q)[:, None])
-
-    def estimates_sd(self, name: str) -> bool:
-        """Whether neither the table nor the settings give the index's error."""
-        return self.indices[name].sd is None and not np.any(self.inputs.indices[name].sd_given)
+        value, log_q, sd = self._errors[name].fit(np.log(series.value / predicted))
+        return value, predicted * np.exp(log_q), sd
 
     def _of_index(self, run: Predictions, name: str) -> Fit:
-        series = self.inputs.indices[name]
-        fit = Fit.normal(np.log(series.value / self.index(run, name)) / series.sd)
-        if not self.estimates_sd(name):
-            return fit
-        # The variance is integrated out, under a scaled inverse chi-square prior about the default.
-        freedom = PRIOR_OBSERVATIONS + len(series.value) - 1
-        variance = (PRIOR_OBSERVATIONS - 2 * fit.value) / freedom
-        return Fit(-freedom / 2 * np.log(variance), fit.residuals / np.sqrt(variance)[:, None])
+        value, predicted, sd = self.index(run, name)
+        return Fit(value, np.log(self.inputs.indices[name].value / predicted) / sd)
 
     def composition(self, run: Predictions, kind: str) -> Array:
         """(sample, observation, bin): 0 in the bins with no observation, and summing to 1."""

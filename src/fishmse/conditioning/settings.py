@@ -56,6 +56,9 @@ class Smc(Settings):
     moves: Annotated[Count, Field(le=10_000)] = Field(
         20, description="The most Metropolis moves in a stage. The last stage may make twice these."
     )
+    index_errors: Literal["at_least", "given"] = Field(
+        "at_least", description="Estimate an sd to add to the errors in a table, or keep them."
+    )
     weights: Literal["francis", "given"] = Field(
         "francis",
         description="Lower compositions' sample sizes to match their residuals, or keep them.",

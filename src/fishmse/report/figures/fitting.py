@@ -47,7 +47,7 @@ def _series(stock: xr.Dataset, *kinds: str) -> Iterator[tuple[str, str, dict[str
     """The kind, the name and the columns of each."""
     for kind in kinds:
         columns = ("time", "observed", "predicted", "sd", "residual")
-        found = {c: stock[f"{kind}_{c}"].values for c in columns if f"{kind}_{c}" in stock}
+        found = {c: stock[f"{kind}_{c}"].values for c in columns if f"{kind}_residual" in stock}
         names = stock[f"{kind}_name"].values if found else np.array([])
         for name in list(dict.fromkeys(names))[:MOST_PANELS]:
             yield kind, str(name), {c: values[names == name] for c, values in found.items()}
