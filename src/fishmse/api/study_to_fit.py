@@ -38,7 +38,8 @@ model:
     capture_length:   # at 50% selection{by_gear}
     # These have been guessed. Change those that you know.
     growth_t0: 0
-    weight_b: 3  # weight goes as length to this power
+    weight_a: 1.0e-5  # kg = weight_a × cm^weight_b
+    weight_b: 3
     recruit_sd: 0.4  # of log recruitment
     recruit_autocorrelation: 0
     initial_status: {start}
