@@ -177,7 +177,7 @@ def test_the_documented_example_runs_through_the_pipeline(tmp_path):
     assert list(results.mp.values) == ["by_weight", "by_cpue"]
     assert (results.mean_status.mean("replicate") > 0.3).all()
     assert (results.mean_c_cmsy.mean("replicate") > 0.5).all()
-    assert "no possible harvest rate reaches" in (tmp_path / "report.html").read_text()
+    assert "No possible harvest rate reaches" in (tmp_path / "report.html").read_text()
 
 
 def test_with_no_catch_there_is_no_sample_and_no_cpue():

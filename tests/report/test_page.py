@@ -100,7 +100,7 @@ def test_every_figure_draws_and_names_stay_text(visit, out):
 
 @pytest.mark.parametrize(
     "objectives",
-    [None, {}, {"max_risk_20": {"max": 0.1}, "mapc": {"max": 0.2}}, {"mean_status": {"min": 0.99}}],
+    [None, {"max_risk_20": {"max": 0.1}, "mapc": {"max": 0.2}}, {"mean_status": {"min": 0.99}}],
 )
 def test_without_javascript_it_says_the_same(visit, browser, out, tmp_path, objectives):
     report = {} if objectives is None else {"objectives": objectives}

@@ -84,7 +84,7 @@ def warnings(results: Results) -> list[str]:
     """Those on the study, then those on its scenarios. Concerns that differ only in their figures
     are given once, for the scenario that weighs most."""
     found = [note for note in results.cube.attrs.get("notes", []) if note not in unused(results)]
-    if {"etbf_f", "etbf_catch"} & set(results.field.family):
+    if {"etbf_f", "etbf_catch"} & set(results.cube["class"].values):
         found.append(UNVERIFIED)
     found += untuned(results)
     kinds: dict[str, dict[str, str]] = {}
