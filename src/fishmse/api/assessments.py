@@ -162,4 +162,9 @@ def _range(values: Any) -> str:
     values = values[np.isfinite(values)]
     if not len(values):
         return "none"
-    return " to ".join(dict.fromkeys(f"{value:,.6g}" for value in (values.min(), values.max())))
+    return " to ".join(
+        dict.fromkeys(
+            f"{value:,.0f}" if 1e6 <= value < 1e10 else f"{value:,.6g}"
+            for value in (values.min(), values.max())
+        )
+    )

@@ -89,7 +89,7 @@ def completed(
             what = "spawners" if name == "spawners" else "catches"
             (warnings if error > _DOUBTFUL and name == "spawners" else notices).append(
                 f"The {what} that its numbers and F give differ from those that it reports, by up "
-                f"to {percent(min(error, 1e6))}. The study uses the former."
+                f"to {percent(error)}. The study uses the former."
             )
     if given:
         errors["numbers"], errors["survival_sd"] = _mismatch(tables)

@@ -195,7 +195,8 @@ class _Iteration:
         kept_kg, lost_kg = (
             np.where(kg > 0, kg, caught) for kg in map(slot, ("landings.wt", "discards.wt"))
         )
-        kg = (kept * kept_kg + (1 - kept) * lost_kg)[:, None, None]
+        mixed = kept * kept_kg + (1 - kept) * lost_kg
+        kg = np.where(slot("catch.wt") > 0, caught, mixed)[:, None, None]
         times, spawners, fecundity = self._spawning(harvest == "hr")
         sexes = [int(unit.lower() in _MALE) for unit in self.stock.labels["unit"]]
         structure = Structure(

@@ -52,6 +52,8 @@ def worst(found: Array, reported: Array) -> float:
 
 
 def percent(share: float) -> str:
+    if not share < 10:
+        return "over 1,000%"
     return f"{float(f'{100 * share:.2g}'):f}".rstrip("0").rstrip(".") + "%"
 
 

@@ -102,8 +102,8 @@ def replayed(
         ("catch", "catches"),
     ):
         if errors[name] > (_LARGEST_REPAIR if name == "catch" else _LARGEST_MISS):
-            size = f"by {percent(errors[name])}" if errors[name] < 100 else "altogether"
-            raise report.error(f"a replay of its history misses its {what} {size}. {_REMEDY}")
+            size = percent(errors[name])
+            raise report.error(f"a replay of its history misses its {what} by {size}. {_REMEDY}")
     landed = [part.catch("retained_weight")[span].sum(axis=(1, 2)) for part, span in parts]
     figures = {
         "spawners": np.concatenate([part.spawners[span] for part, span in parts]),

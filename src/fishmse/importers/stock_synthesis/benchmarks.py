@@ -45,7 +45,7 @@ def benchmarks(
             break
     assert best is not None
     stock = _stock(replace(benchmark, f=best[0]), *best[1:])
-    proxy = b_msy in (derived("SSB_SPR", "SSB_SPRtgt"), derived("SSB_Btgt"))
+    proxy = b_msy > 0 and b_msy in (derived("SSB_SPR", "SSB_SPRtgt"), derived("SSB_Btgt"))
     state = stock.where_spawners(b_msy) if proxy else stock.msy()
     figures |= {"msy": float(state.catch), "b_msy": float(state.spawners)}
     if proxy:

@@ -67,7 +67,7 @@ _SKIPPED = [
 _NAMES = {name.lower(): name for name in (*NEEDED, *_USED, *_SKIPPED)}
 _NAMES["recruitment_dist_endyear:"] = "RECRUITMENT_DIST"  # in 3.24
 _HEADING = re.compile(
-    r"\n[ \t]{0,8}(" + "|".join(map(re.escape, _NAMES)) + r")(?:_with\S{0,40})?(?=\s)", re.I
+    r"\n {0,8}(" + "|".join(map(re.escape, _NAMES)) + r")(?:_with\S{0,40})?(?=\s)", re.I
 )
 _SYNONYMS = {
     "gender": "sex",
@@ -86,6 +86,7 @@ _SYNONYMS = {
     "supr_per": "suprper",
 }
 _MISSING = re.compile(r"_|-{1,2}|na|[-+]?(nan(\(\w*\))?|1\.#\w+)", re.I)
+_PLAIN = bytes.maketrans(b"\r\t", b"\n ")
 _PREAMBLE = 2_000_000  # characters before DEFINITIONS: the comments of the input files
 
 
@@ -235,7 +236,7 @@ class Report:
             name: Section(f"{path}, {name}", "".join(parts.pop(name))) for name in list(parts)
         }
         self.preamble = self._sections.pop("")
-        self._require_whole(last in self._sections and not ending.endswith("\n"))
+        self._require_whole(not ending.endswith("\n"))
 
     def __contains__(self, name: str) -> bool:
         return name in self._sections
@@ -281,10 +282,10 @@ def _pieces(path: Path) -> Iterator[tuple[str, str]]:
     """The file's text in order, each piece with the name of the section that it starts, if any."""
     rest, begun, dangling = "\n", False, False
     for block in itertools.chain(blocks(path, limits.REPORT_BYTES), [b""]):
-        if dangling:  # a block may end between the two characters of a line's end
-            block, dangling = block.removeprefix(b"\n") or block, False
+        # A block may end between the two characters of a line's end.
+        lines = block.removeprefix(b"\n" * dangling).replace(b"\r\n", b"\n")
         dangling = block.endswith(b"\r")
-        text = rest + block.replace(b"\r\n", b"\n").replace(b"\r", b"\n").decode("latin-1")
+        text = rest + lines.translate(_PLAIN).decode("latin-1")
         cut = text.rfind("\n") if block else len(text)
         text, rest = text[:cut], text[cut:]
         if len(rest) > _PREAMBLE:

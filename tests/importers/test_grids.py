@@ -1,0 +1,91 @@
+"""A grid's members, factors and replicates, and the study that is drafted from it."""
+
+import numpy as np
+import pytest
+from runs import cube, run_here
+from ss3_support import MadeUp
+
+import fishmse
+from fishmse.importers.grids import allot, factors_from_names
+from fishmse.importers.sources import find
+from fishmse.stages.graph import Plan
+from fishmse.study.experiment import Experiment
+
+NAMES = ["h0.7_M0.3", "h0.7_M0.4", "h0.8_M0.3"]
+
+
+@pytest.fixture
+def grid(tmp_path):
+    for seed, name in enumerate(NAMES):
+        MadeUp(seed=seed).write(tmp_path / "grid" / name)
+    return tmp_path / "grid"
+
+
+@pytest.mark.parametrize(
+    "names, factors",
+    [
+        (["io_h70_q1", "io_h80_q2"], {"h": ["70", "80"], "q": ["1", "2"]}),
+        (["M_0.3", "M_0.4"], {"M": ["0.3", "0.4"]}),
+        (["growthHigh", "growthLow"], {"growth": ["High", "Low"]}),
+        (["run1", "run2"], {}),
+        (["base", "h0.7_M0.3"], {}),
+    ],
+)
+def test_factors_come_from_names(names, factors):
+    assert factors_from_names(names) == factors
+
+
+def test_replicates_follow_the_weights_and_more_only_add():
+    weights = np.random.default_rng(1).uniform(0.1, 3, 12)
+    names = [f"run{n}" for n in range(12)]
+    many = allot(names, weights, 2000)
+    np.testing.assert_allclose(np.bincount(many), 2000 * weights / weights.sum(), atol=2)
+    for count in (1, 7, 50, 333):
+        np.testing.assert_array_equal(allot(names, weights, count), many[:count])
+
+
+def test_members_are_the_runs_alone_or_those_of_a_table(grid):
+    for other in ("retro", f"{NAMES[0]}/retro/retro-1"):
+        MadeUp().write(grid / other)
+    assert [run.name for run in find(grid).runs] == NAMES
+    (grid / "runs.csv").write_text(f"run,weight,growth\n{NAMES[2]},3,fast\n{NAMES[0]},1,slow\n")
+    found = find(grid)
+    assert [(run.name, run.weight) for run in found.runs] == [(NAMES[0], 1), (NAMES[2], 3)]
+    assert found.factors == {"growth": ["slow", "fast"]} and NAMES[1] in found.notes[0]
+
+
+def test_no_run_is_dropped_unasked(grid):
+    (grid / NAMES[1] / "Report.sso").write_text(MadeUp().text()[:5000])
+    (grid / NAMES[2] / "Report.sso").write_text(MadeUp().text().replace("south", "east"))
+    with pytest.raises(fishmse.InputError, match=r"(?s)cut short.*fleets are not those.*leave_out"):
+        fishmse.check(grid)
+    said = fishmse.check(grid, overrides={"model.assessment.leave_out": NAMES[1:]})
+    assert "single run" in said and "understates risk" in said
+
+
+def test_editing_a_run_renames_only_its_store_and_what_follows(grid):
+    before = Plan(Experiment.load(grid))
+    MadeUp(seed=9).write(grid / NAMES[1])
+    after = Plan(Experiment.load(grid))
+    new = [spec for name, spec in after.by_name.items() if name not in before.by_name]
+    assert [spec.label for spec in new if spec.stage == "condition"] == [f"run {NAMES[1]}"]
+    assert "replicates" in {spec.stage for spec in new}
+
+
+@pytest.mark.slow
+def test_a_grid_and_its_tables_give_the_same_results_by_factor(grid, tmp_path):
+    fishmse.replay(grid, tables=tmp_path / "tables")
+    study = fishmse.init(tmp_path / "study", source=tmp_path / "tables")
+    small = {"replicates": 6, "years": 4}
+    run_here(grid, tmp_path / "out", overrides=small, cores=1)
+    results = cube(tmp_path / "out")
+    assert sorted(results.run.values) == sorted(NAMES * 2)
+    assert [f"h{h}_M{m}" for h, m in zip(results.h.values, results.M.values, strict=True)] == list(
+        results.run.values
+    )
+    again = fishmse.simulate(study, "recent_effort", replicates=6, overrides=small)
+    expected = results.mean_catch.sel(mp="recent_effort")
+    np.testing.assert_array_equal(
+        again.mean_catch.values.ravel().astype("f4"), expected.values.ravel()
+    )
+    assert len(np.unique(expected)) == 6
