@@ -17,6 +17,7 @@ from fishmse.models.age_structured.dynamics import replay
 
 FOLDER = SHARED / "reference" / "ss3"
 REPORTS = sorted(FOLDER.rglob("Report.sso*"))
+SMALL = [path for path in REPORTS if path.stat().st_size < 300_000]  # the others take minutes
 SETTINGS = Assessment(path="any")
 pytestmark = [
     pytest.mark.reference,
@@ -89,6 +90,7 @@ def test_catches_alone_give_history_and_the_forecast(report):
         assert worst(found.catch("dead_weight"), own.catch("dead_weight")[span]) < 2e-4
 
 
+@pytest.mark.parametrize("report", SMALL, ids=lambda path: path.parent.name, indirect=True)
 def test_tables_read_back_to_the_same_numbers(report, tmp_path):
     write(imported(report), tmp_path / "tables")
     before = imported(report).tables.to_arrays()

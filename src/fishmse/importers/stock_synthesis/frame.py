@@ -75,7 +75,7 @@ class Frame:
 
     def defined(self, pattern: str, default: float) -> float:
         found = self.report["DEFINITIONS"].find(rf"^ *{pattern}.*?:? +(-?\d+\.?\d*(?:e-\d+)?)\s")
-        return default if found is None else float(found)
+        return float(default if found is None else found)
 
     def _fleets(self) -> list[Fleet]:
         section = self.report["DEFINITIONS"]
