@@ -114,7 +114,7 @@ def sample(
             if move % 4 == 0:
                 guide = Guide(particles, power)
             accepted = _move(evaluate, particles, power, guide, stride, generator)
-            stride, moves = min(1.0, stride * np.exp(accepted - ACCEPTANCE)), moves + 1
+            stride, moves = min(3.0, stride * np.exp(accepted - ACCEPTANCE)), moves + 1
             memory = _memory(guide.whiten(start), guide.whiten(particles.scores))
             if memory < (LAST_MEMORY if last else MEMORY):
                 break
@@ -151,7 +151,9 @@ def _move(
 ) -> float:
     """Changes the particles in place. Returns the share of proposals accepted."""
     white = guide.whiten(particles.scores)
-    moved = np.sqrt(1 - stride**2) * white + stride * generator.standard_normal(white.shape)
+    # A particle where the Gaussian is a poor guide can leave only by a short step, so lengths vary.
+    strides = np.minimum(1, stride * 2 ** generator.uniform(-1.5, 1, (len(white), 1)))
+    moved = np.sqrt(1 - strides**2) * white + strides * generator.standard_normal(white.shape)
     proposed = evaluate(guide.colour(moved))
     gain = power * (proposed.log_likelihood - particles.log_likelihood)
     gain += (particles.scores**2 - white**2 - proposed.scores**2 + moved**2).sum(axis=1) / 2
