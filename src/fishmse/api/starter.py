@@ -5,6 +5,7 @@ import shutil
 from pathlib import Path
 
 from fishmse.api.schema import schema_text
+from fishmse.api.study_to_fit import study_to_fit
 from fishmse.common import usercode
 from fishmse.common.errors import InputError
 from fishmse.common.resources import PROFILES, STUDIES
@@ -14,14 +15,31 @@ from fishmse.importers.sources import is_assessment
 from fishmse.study.experiment import Experiment, PathLike, find_study
 
 
-def init(folder: PathLike, *, source: PathLike = "example", data: PathLike | None = None) -> Path:
+def init(
+    folder: PathLike,
+    *,
+    source: PathLike = "example",
+    data: PathLike | None = None,
+    catches: PathLike | None = None,
+    indices: PathLike | None = None,
+    errors: PathLike | None = None,
+) -> Path:
     """Copies a study, its input files and the profiles into `folder`. Returns the study's path.
 
     From an assessment it writes a first draft of a study, and leaves the assessment where it is.
+    From `catches` and `indices`, and any file of their `errors`, it writes a study that fits them.
     Files that are still to be downloaded are left for its first run. Nothing is ever overwritten.
     """
-    target, experiment = Path(folder).expanduser(), Experiment.load(source, data=data)
-    copies, texts = {}, {target / "study.schema.json": schema_text()}
+    target = Path(folder).expanduser()
+    if catches or indices or errors:
+        if not (catches and indices) or data or source != "example":
+            raise InputError("--catches and --indices go together, and without --from or --data")
+        text, files = study_to_fit(target.resolve().name, catches, indices, errors)
+        tables = {target / name: path for name, path in files.items()}
+        tables = {copy: path for copy, path in tables.items() if copy.resolve() != path.resolve()}
+        return _write(target, tables, {target / "study.yaml": text})
+    experiment = Experiment.load(source, data=data)
+    copies, texts = {}, {}
     if is_assessment(study := find_study(source)):
         texts[target / "study.yaml"] = draft(study, _as_seen_from(target, study))
     else:
@@ -48,6 +66,12 @@ def init(folder: PathLike, *, source: PathLike = "example", data: PathLike | Non
     copies |= {target / path.relative_to(home): path for path in own if path.is_relative_to(home)}
     if home.parent == STUDIES:
         copies |= {target / path.relative_to(home): path for path in home.glob("samples/*")}
+    return _write(target, copies, texts)
+
+
+def _write(target: Path, copies: dict[Path, Path], texts: dict[Path, str]) -> Path:
+    """Those, the profiles and the schema."""
+    texts[target / "study.schema.json"] = schema_text()
     for path in PROFILES.glob("*/*.yaml"):
         if path.parent.name != "default":
             copies[target / "profiles" / path.relative_to(PROFILES)] = path
