@@ -121,6 +121,9 @@ def build_parser() -> argparse.ArgumentParser:
         help="a study, or an assessment to draft one of (default: example)",
     )
     init.add_argument("--data", metavar="DIR", help="the folder of that study's input files")
+    init.add_argument("--catches", metavar="FILE", help="with --indices: write a study to fit them")
+    init.add_argument("--indices", metavar="FILE", help="abundance indices")
+    init.add_argument("--errors", metavar="FILE", help="their errors, if in a file of their own")
     replay = command("replay", _replay, "say how nearly fishmse reproduces an assessment")
     replay.add_argument(
         "assessment",
@@ -295,8 +298,12 @@ def _export(arguments: argparse.Namespace) -> None:
 
 
 def _init(arguments: argparse.Namespace) -> None:
-    path = fishmse.init(arguments.folder, source=arguments.source, data=arguments.data)
-    print(f"Edit {path}, starting with its name. Then: fishmse run {shlex.quote(str(path))}")
+    given = {
+        key: getattr(arguments, key) for key in ("source", "data", "catches", "indices", "errors")
+    }
+    path = fishmse.init(arguments.folder, **given)
+    first = "the blanks in its life history" if arguments.catches else "its name"
+    print(f"Edit {path}, starting with {first}. Then: fishmse run {shlex.quote(str(path))}")
 
 
 def _replay(arguments: argparse.Namespace) -> None:

@@ -65,6 +65,9 @@ tuning:
 HIGH, LOW = "sine(h=high)", "sine(h=low)"
 
 
+pytestmark = pytest.mark.slow
+
+
 @pytest.fixture
 def study(tmp_path):
     (tmp_path / "study.yaml").write_text(STUDY)
@@ -240,7 +243,6 @@ def test_the_future_does_not_touch_the_cases(study):
     assert "indicators" not in Plan(Experiment.load("example")).markers
 
 
-@pytest.mark.slow
 def test_status_rerun_and_clean_after_changes(copied):
     study, out = copied
     first = fishmse.open_indicators(out)
@@ -267,7 +269,6 @@ def test_status_rerun_and_clean_after_changes(copied):
         fishmse.open_indicators(out)
 
 
-@pytest.mark.slow
 def test_damage_is_found_and_mended(copied, found):
     study, out = copied
     tree = Plan(Experiment.load(study)).indicators.trees["pooled"].name
