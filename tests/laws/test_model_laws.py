@@ -100,6 +100,7 @@ def test_a_limit_is_never_exceeded(example, seed):
     assert left.max() > 0.3
 
 
+@pytest.mark.slow
 @every_model
 def test_catches_that_were_not_taken_are_reported_and_can_be_rejected(example):
     catches = np.full(8, STEADY)
@@ -158,6 +159,7 @@ def test_recruitment_keeps_its_distribution_where_history_meets_the_future(examp
         assert np.corrcoef(np.log(status), logs[:, 0])[0, 1] > 0.35
 
 
+@pytest.mark.slow
 @every_model
 def test_given_catches_are_the_same_as_more_history(example):
     """Whatever the procedure's control, and whatever overcatch and error bear on its own advice."""

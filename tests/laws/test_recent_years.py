@@ -22,6 +22,7 @@ def test_the_status_quo_is_the_mean_of_the_recent_years_and_no_others(example):
         np.testing.assert_allclose(caught, 2 * LIGHT * by_gear, rtol=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("allocation", ["recent", "fixed"])
 def test_regions_keep_their_recent_shares_unless_the_study_gives_others(allocation):
     example, given = "age_sex_area-areas_sexes_and_quarters", {"a": 1.0}

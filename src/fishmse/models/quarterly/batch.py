@@ -10,8 +10,7 @@ from fishmse.compute.lanes import WIDTH, Layout, aligned
 from fishmse.models.base import Control, Outcome
 from fishmse.models.quarterly import fishing_kernel as rows
 from fishmse.models.quarterly.biology import Biology
-from fishmse.models.quarterly.fishing_kernel import Fleet, Orders, Record, Stock
-from fishmse.models.quarterly.tally_kernel import Tally
+from fishmse.models.quarterly.fishing_kernel import Fleet, Orders, Record, Stock, Tally
 
 
 @dataclass(frozen=True)
