@@ -22,6 +22,7 @@ from fishmse.execution.batching import Batcher
 from fishmse.models.quarterly import iotc
 from fishmse.procedures.library import skipjack
 from fishmse.stages.published import cube as joining
+from fishmse.store.chunks import FORMAT
 from fishmse.study.experiment import Experiment
 from fishmse.tables import files
 
@@ -77,7 +78,7 @@ def test_the_cube_is_labelled(expected):
         0.05,
         "b0",
     )
-    assert np.isnan(one.effort) and expected.attrs["format_version"] == 1
+    assert np.isnan(one.effort) and expected.attrs["format_version"] == FORMAT
 
 
 def test_summary_trajectories_and_memory_agree_with_the_cube(undisturbed, expected):
@@ -174,13 +175,13 @@ def test_someone_elses_files_are_not_overwritten(study, tmp_path):
 
 
 def test_a_later_format_is_refused(finished):
-    edit(finished[1] / "run.json", '"format_version": 1', '"format_version": 2')
+    edit(finished[1] / "run.json", f'"format_version": {FORMAT}', '"format_version": 99')
     for action in (
         fishmse.open_results,
         fishmse.status,
         lambda out: fishmse.run(finished[0], out=out),
     ):
-        with pytest.raises(fishmse.InputError, match="has format 2"):
+        with pytest.raises(fishmse.InputError, match="has format 99"):
             action(finished[1])
 
 

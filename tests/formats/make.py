@@ -12,6 +12,7 @@ from pathlib import Path
 
 import fishmse
 from fishmse.store.chunks import FORMAT
+from fishmse.store.folder import Folder
 
 HERE = Path(__file__).resolve().parent
 # The report is large and is drawn from the rest; the others name the machine that ran it.
@@ -38,12 +39,13 @@ if __name__ == "__main__":
         sys.exit(f"{archive.name} is already there")
     with tempfile.TemporaryDirectory() as folder:
         out = Path(folder) / "results"
-        fishmse.run(HERE / "study.yaml", out=out)
+        fishmse.run(HERE / "study.yaml", out=out, cores=1)
         shutil.copy(HERE / "study.yaml", out)
-        for path in (out / "run.json", out / ".run" / "request.json"):
-            record = json.loads(path.read_text())
-            record["source"]["study"] = "study.yaml"
-            record |= {"driver": {}} if "driver" in record else {}
-            path.write_text(json.dumps(record, indent=1))
+        source = {"study": "study.yaml", "data": None, "overrides": {}}
+        Folder(out).update_record(source=source, cpu="")
+        request = out / ".run" / "request.json"
+        request.write_text(
+            json.dumps(json.loads(request.read_text()) | {"source": source, "driver": {}})
+        )
         with tarfile.open(archive, "w:xz") as tar:
             tar.add(out, "results", filter=kept)

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Callable
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 
 from fishmse.api.checking import Overrides, Prepared, absolute, prepare, size_line
@@ -34,11 +34,12 @@ def _check_execution(plan: Plan, cores: int | None, until: str | None) -> str:
 
 def new_run(prepared: Prepared, cluster: ClusterSettings, allow_mixed_versions: bool) -> Run:
     plan, folder, experiment = prepared.plan, prepared.folder, prepared.plan.experiment
-    request = Request(
-        asdict(prepared.source), experiment.to_json(), plan.markers, cluster, allow_mixed_versions
-    )
+    source = replace(prepared.source, results=absolute(folder.path))
+    settings = experiment.to_json() | {"failed": plan.failed}
+    request = Request(asdict(source), settings, plan.markers, cluster, allow_mixed_versions)
     facts = {
         "illustrative": experiment.illustrative,
+        "failed_entries": plan.failed,
         "inputs": {file.name: file.checksum for file in experiment.files},
         "settings": experiment.study.model_dump(mode="json"),
         "scenarios": [asdict(scenario.variant) for scenario in experiment.scenarios],
@@ -117,7 +118,8 @@ def status(folder: PathLike, *, verify: bool = False) -> staleness.Status:
     """
     results = Folder.existing(Path(absolute(folder)))
     plan, notes = staleness.current_plan(results)
-    damaged = upkeep.verify(results) if verify else []
+    damaged, more = upkeep.verify(results) if verify else ([], [])
+    notes += more
     state = staleness.examine(results, plan)
     if verify:
         notes.append(
@@ -135,8 +137,10 @@ def clean(
     They are removed only if `confirm` is true, or is a function that is shown them and agrees.
     """
     results = Folder.existing(Path(absolute(folder)))
-    return upkeep.clean(
-        results,
-        lambda: set(staleness.current_plan(results)[0].by_name),
-        confirm if callable(confirm) else lambda _: bool(confirm),
-    )
+
+    def needed() -> set[str]:
+        plan, notes = staleness.current_plan(results)
+        say("\n".join(notes))
+        return set(plan.by_name)
+
+    return upkeep.clean(results, needed, confirm if callable(confirm) else lambda _: bool(confirm))

@@ -35,7 +35,7 @@ class Request:
     def read(cls, folder: Folder, run: str | None = None) -> "Request":
         """The folder's latest, which must be that of `run` if one is named."""
         saved = read_json(folder.state / "request.json")
-        if saved is None:
+        if saved is None or "experiment" not in saved:
             raise FishmseError(
                 f"{folder.path}: no run has started here yet; one may be in the queue"
             )

@@ -12,8 +12,8 @@ from fishmse.execution.clusters.commands import cancel_remembered
 from fishmse.execution.events import Listener
 from fishmse.execution.frozen_run import Request
 from fishmse.store import space
-from fishmse.store.chunks import FORMAT
-from fishmse.store.files import is_disk_full, write_json
+from fishmse.store.chunks import FORMAT, cpu
+from fishmse.store.files import is_disk_full
 from fishmse.store.folder import Folder, chunks_up_to
 from fishmse.store.lock import RunLock
 
@@ -37,8 +37,8 @@ def drop_false_markers(folder: Folder, markers: Mapping[str, str]) -> list[str]:
 
 
 @contextmanager
-def holding(run: Run) -> Iterator[list[str]]:
-    """Takes the lock, clears up after any dead run, and records this one. Yields stages to run."""
+def holding(run: Run) -> Iterator[tuple[RunLock, list[str]]]:
+    """Clears up after any dead run, and records this one. Yields the lock, and stages to run."""
     folder, request, markers = run.folder, run.request, run.request.markers
     folder.check_writable()
     try:
@@ -53,12 +53,12 @@ def holding(run: Run) -> Iterator[list[str]]:
             _begin_record(run, pending)
             space.set_reserve(folder)
             try:
-                yield pending
+                yield lock, pending
             finally:
-                cancel_remembered(folder)
                 with suppress(OSError):
-                    whole = all(folder.marker(marker) for marker in markers.values())
-                    folder.update_record(finished=_now(), complete=whole)
+                    if lock.is_held():  # or else the jobs and the record are its successor's
+                        cancel_remembered(folder)
+                        _end_record(run)
     except OSError as error:
         if is_disk_full(error):
             raise space.disk_full(folder) from None
@@ -81,8 +81,21 @@ def _begin_record(run: Run, pending: list[str]) -> None:
         "started": _now(),
         "finished": None,
         "stages": stages,
+        "markers": run.request.markers,
+        "cpu": cpu(),
         "versions": {"python": platform.python_version()} | {n: version(n) for n in LIBRARIES},
         "source": run.request.source,
         **run.facts,
     }
-    write_json(folder.record, record, indent=1)
+    if (standing := folder.cube_marker()) and standing not in run.request.markers.values():
+        record["published"] = folder.record_behind(standing)
+    folder.write_record(record)
+
+
+def _end_record(run: Run) -> None:
+    folder, markers = run.folder, run.request.markers.values()
+    if record := folder.read_record():
+        if folder.cube_marker() in markers:
+            record.pop("published", None)
+        whole = all(map(folder.marker, markers)) and not record.get("failed_entries")
+        folder.write_record(record | {"finished": _now(), "complete": whole})

@@ -29,7 +29,7 @@ def drive(run: Run, profile: Profile, cores: int | None, until: str) -> None:
     folder, markers = run.folder, run.request.markers
     stages = list(markers)
     wanted = stages[: stages.index(until) + 1]
-    with holding(run) as pending:
+    with holding(run) as (_, pending):
         if not set(pending) & set(wanted):
             say("Nothing is stale.")
             return

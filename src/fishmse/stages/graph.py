@@ -1,7 +1,9 @@
 """Joins the stages: the stores that a study needs, and the markers that say when each is done."""
 
+import itertools
 import os
-from dataclasses import dataclass, field
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -41,13 +43,27 @@ class Source:
     study: str
     data: str | None = None
     overrides: dict[str, Any] = field(default_factory=dict)
+    results: str | None = None  # where the results folder lay
+
+    def beside(self, folder: Folder) -> "Source":
+        """If the results have been moved or copied, the study and data that went with them."""
+
+        def follow(path: str) -> str:
+            there = os.path.normpath(
+                folder.path / os.path.relpath(path, self.results or folder.path)
+            )
+            return there if os.path.exists(there) else path
+
+        return replace(self, study=follow(self.study), data=self.data and follow(self.data))
 
     def load(self) -> Experiment:
         return Experiment.load(self.study, data=self.data, overrides=self.overrides)
 
 
 class Plan(StudyStores):
-    def __init__(self, experiment: Experiment) -> None:
+    def __init__(self, experiment: Experiment, failed: Mapping[str, str] | None = None) -> None:
+        self.failed = dict(failed or {})
+        experiment = _without(experiment, self.failed) if self.failed else experiment
         super().__init__(experiment, STAGES)
         specs, tuned = self.specs, [entry for entry in experiment.entries if entry.goal]
         for scenario in experiment.scenarios:
@@ -91,15 +107,35 @@ class Plan(StudyStores):
             if stage == "indicators" and self.specs[stage]:
                 work.append([experiment.illustrative, *self.indicators.publication()])
             if stage == "summarise":
-                work.append(summarise.publication(experiment))
+                work += [summarise.publication(experiment), self.failed]
             if self.specs[stage]:
                 names[stage] = f"{stage}-{digest(work)}.json"
         names["report"] = f"report-{digest([work, report.publication(experiment)])}.json"
         return names
 
 
+def _without(experiment: Experiment, names: Collection[str]) -> Experiment:
+    """The report's settings lose whatever names one of these entries, or one of their MPs."""
+    gone = {label for e in experiment.entries if e.name in names for label in (e.name, *e.labels())}
+    report = experiment.study.report
+    responses = {
+        name: response
+        for name, response in report.responses.items()
+        if gone.isdisjoint(itertools.chain(response.entries, *response.groups.values()))
+    }
+    kept = {
+        "reference": None if report.reference in gone else report.reference,
+        "show": [label for label in report.show if label not in gone],
+        "responses": responses,
+    }
+    study = experiment.study.model_copy(update={"report": report.model_copy(update=kept)})
+    return replace(
+        experiment, study=study, entries=tuple(e for e in experiment.entries if e.name not in names)
+    )
+
+
 def open_workspace(request: Request, shelf: Shelf) -> Workspace:
-    plan = Plan(Experiment.from_json(request.experiment))
+    plan = Plan(Experiment.from_json(request.experiment), request.experiment["failed"])
     if plan.markers != request.markers:
         raise FishmseError(
             "the source code is not what it was when this run began, or a worker has other code; "

@@ -263,6 +263,7 @@ def publish(stage: Stage) -> list[Path]:
     from fishmse.stages.published import cube
 
     folder, found = stage.folder, gather(stage.work)
+    found.attrs["marker"] = stage.plan.markers["indicators"]
     cube.save(found, folder.staging(folder.indicators))
     if "responsiveness" in found.children:
         flags = found["responsiveness"]["on_bound"]

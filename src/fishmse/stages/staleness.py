@@ -66,12 +66,13 @@ class Status:
 
 def current_plan(folder: Folder) -> tuple[Plan, list[str]]:
     """For the settings as they now stand, or as they were last run if they cannot be read."""
-    request = Request.read(folder)
+    record = folder.read_record()
+    source = Source(**(record or {}).get("source") or Request.read(folder).source).beside(folder)
     try:
-        return Plan(Source(**request.source).load()), []
+        return Plan(source.load()), [f"Compared with the study {source.study}."]
     except InputError as error:
         note = f"Judged by the settings of the last run, since the study cannot be read: {error}"
-        return Plan(Experiment.from_json(request.experiment)), [note]
+        return Plan(Experiment.from_json(Request.read(folder).experiment)), [note]
 
 
 def examine(folder: Folder, plan: Plan) -> Status:
@@ -88,8 +89,7 @@ def examine(folder: Folder, plan: Plan) -> Status:
 def _stage(folder: Folder, plan: Plan, name: str, infeasible: dict[str, str]) -> StageStatus:
     if folder.is_done(plan.markers[name]):
         return StageStatus(name, "done")
-    markers = (folder.marker(path.name) for path in folder.done.glob(f"{name}-*.json"))
-    last = next(filter(None, markers), None)
+    last = next(iter(folder.markers(name).values()), None)
     status = StageStatus(name, "stale" if last else "waiting")
     if name in plan.specs:
         _count(folder, plan, status, plan.stores(name, infeasible), last)

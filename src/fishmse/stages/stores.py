@@ -54,6 +54,7 @@ class StudyStores:
 
     markers: dict[str, str]  # for each stage, the file that says it is done, for just this work
     by_name: dict[str, Spec]
+    failed: dict[str, str]  # the entries that were left out of the experiment, each with its error
 
     def __init__(self, experiment: Experiment, stages: Iterable[str]) -> None:
         self.experiment, self.replicates = experiment, experiment.study.replicates

@@ -11,12 +11,20 @@ from fishmse.execution.stage_process import Result
 from fishmse.stages import tune
 from fishmse.stages.context import Stage, Workspace
 from fishmse.stages.evaluate import labels
-from fishmse.stages.stores import COMPRESSED, Spec, evaluations_in, statistics_recipe
+from fishmse.stages.stores import (
+    COMPRESSED,
+    Spec,
+    classes_given,
+    evaluations_in,
+    model_code,
+    statistics_recipe,
+)
 from fishmse.store.chunks import FORMAT, Chunk, Pieces
 from fishmse.study.experiment import Experiment
 from fishmse.study.parts import catalogue_of, measures
 
 NOTED = {"model", "conditioning", "observation", "data", "interim"}  # what notes speak of
+PUBLISHERS = ("fishmse.stages.summarise:publish", "fishmse.stages.context:Workspace")
 
 
 def store(evaluate: Spec) -> Spec:
@@ -60,7 +68,11 @@ def publication(experiment: Experiment) -> list[Any]:
         [asdict(s.variant) for s in experiment.scenarios],
         [s.study.model_dump(mode="json", include=NOTED) for s in experiment.scenarios],
         sorted(file.checksum for file in experiment.files),
-        code_digests("fishmse.stages.summarise:publish"),
+        code_digests(
+            *PUBLISHERS,
+            *model_code(experiment.scenarios[0]),
+            given=classes_given(type(experiment.study.model)),
+        ),
     ]
 
 
@@ -79,7 +91,7 @@ def publish(stage: Stage) -> list[Path]:
     found = stage.map(diagnostics.diagnose, [(s.name,) for s in scenarios], "diagnostics")
     # Groups are numbered, because a scenario's name is free text.
     tree = xr.DataTree.from_dict({str(number): part for number, part in enumerate(found)})
-    tree.attrs["format_version"] = FORMAT
+    tree.attrs.update(format_version=FORMAT, marker=plan.markers["summarise"])
     cube.save(tree, folder.staging(folder.diagnostics))
     told = set()
     for scenario, part in zip(scenarios, found, strict=True):
@@ -101,7 +113,15 @@ def publish(stage: Stage) -> list[Path]:
     attributes = {
         "format_version": FORMAT,
         "marker": plan.markers["summarise"],
-        "notes": experiment.check_data(),
+        "indicators_marker": plan.markers.get("indicators"),
+        "notes": [
+            *(
+                f"{name} failed, and is missing from these results: {' '.join(why.split())}"
+                for name, why in plan.failed.items()
+            ),
+            *experiment.check_data(),
+        ],
+        "failed_entries": plan.failed,
         "stores": stores,
         "infeasible_scenarios": infeasible,
         "scenarios": {scenario.name: asdict(scenario.variant) for scenario in scenarios},

@@ -7,6 +7,7 @@ metadata is written last, by `finalise`, so no reader ever takes a missing chunk
 
 import math
 import os
+import platform
 import warnings
 from collections.abc import Collection, Mapping, Sequence
 from functools import cache
@@ -19,9 +20,20 @@ import numpy as np
 from fishmse.common.arrays import Array
 from fishmse.common.digests import digest
 from fishmse.common.errors import InputError
-from fishmse.store.files import fingerprint, matches, read_json, write_atomically, write_json
+from fishmse.store import checksums
+from fishmse.store.files import (
+    agrees,
+    fingerprint,
+    matches,
+    read_bytes,
+    read_json,
+    read_sealed,
+    write_atomically,
+    write_json,
+    write_sealed,
+)
 
-FORMAT = 1
+FORMAT = 2
 Chunk = tuple[int, ...]
 # What a task returns: for each array, the names of its axes and its values.
 Pieces = Mapping[str, tuple[tuple[str, ...], Array]]
@@ -37,6 +49,14 @@ def versions() -> dict[str, str]:
     return {name: version(name) for name in ("numpy", "numba", "scipy")}
 
 
+@cache
+def cpu() -> str:
+    """This machine's kind. Another may round differently."""
+    lines = read_bytes(Path("/proc/cpuinfo")).decode(errors="replace").splitlines()
+    names = (line.partition(":")[2].strip() for line in lines if line.startswith("model name"))
+    return next(names, platform.machine())
+
+
 def codec() -> Any:
     from numcodecs import Blosc, blosc
 
@@ -49,7 +69,10 @@ class Store:
         self.path = path
 
     def info(self) -> dict[str, Any] | None:
-        return read_json(self.path / "store.json")
+        return read_sealed(self.path / "store.json", self.path.name, "recipe")
+
+    def _write_info(self, info: Mapping[str, Any]) -> None:
+        write_sealed(self.path / "store.json", self.path.name, info)
 
     def describe(self, label: str, recipe: Mapping[str, Any]) -> None:
         """Creates the store, or brings its label up to date."""
@@ -60,7 +83,7 @@ class Store:
             )
         (self.path / "commits").mkdir(parents=True, exist_ok=True)
         if stored.get("label") != label:
-            write_json(self.path / "store.json", stored | {"label": label, "recipe": recipe})
+            self._write_info(stored | {"label": label, "recipe": recipe})
 
     def prepare_to_extend(self, allow_mixed: bool) -> None:
         info = self.info()
@@ -77,7 +100,7 @@ class Store:
                 "with --allow-mixed-versions"
             )
         info["versions"] = [*info["versions"], versions()] if started else [versions()]
-        write_json(self.path / "store.json", info)
+        self._write_info(info)
 
     def _record_path(self, chunk: Chunk) -> Path:
         return self.path / "commits" / f"{'.'.join(map(str, chunk))}.json"
@@ -97,6 +120,11 @@ class Store:
             matches(self.path / array["file"], array["fingerprint"], thorough=thorough)
             for array in record.values()
         )
+
+    def cpus(self) -> set[str]:
+        """The kinds that computed its chunks."""
+        records = (read_json(self._record_path(chunk)) or {} for chunk in self.committed())
+        return {record["cpu"] for record in records if "cpu" in record}
 
     def withdraw(self, chunk: Chunk) -> None:
         self._record_path(chunk).unlink(missing_ok=True)
@@ -124,7 +152,7 @@ class Store:
                 "shape": values.shape,
             }
         seal = digest([self.path.name, chunk, arrays])
-        write_json(self._record_path(chunk), {"arrays": arrays, "seal": seal})
+        write_json(self._record_path(chunk), {"arrays": arrays, "seal": seal, "cpu": cpu()})
 
     def read(self, chunk: Chunk, names: Collection[str] | None = None) -> dict[str, Array]:
         """Read-only arrays, decoded from the very bytes that were verified."""
@@ -134,11 +162,8 @@ class Store:
         arrays = {}
         for name in record if names is None else names:
             array = record[name]
-            try:
-                content = (self.path / array["file"]).read_bytes()
-            except FileNotFoundError:
-                content = b""
-            if fingerprint(content) != array["fingerprint"]:
+            content = read_bytes(self.path / array["file"])
+            if not agrees(fingerprint(content), array["fingerprint"]):
                 raise DamagedChunk(f"{self.path / array['file']} is missing or damaged")
             decoded = codec().decode(content) if all(array["shape"]) else b""
             values = np.frombuffer(decoded, array["dtype"])
@@ -153,7 +178,7 @@ class Store:
         if last is None:
             raise DamagedChunk(f"{self._record_path(max(chunks))} is missing or damaged")
         state = digest([last, labels])
-        if info.get("finalised") == state and read_json(self.path / "zarr.json"):
+        if info.get("finalised") == state and not checksums.damaged(self.path):
             return
         import zarr
         from zarr.codecs import BloscCodec
@@ -188,4 +213,5 @@ class Store:
             zarr.consolidate_metadata(group.store)
         for key in sorted(files, key=lambda key: key == "zarr.json"):
             write_atomically(self.path / key, files[key].to_bytes())
-        write_json(self.path / "store.json", info | {"finalised": state})
+        checksums.write(self.path, {key: fingerprint(files[key].to_bytes()) for key in files})
+        self._write_info(info | {"finalised": state})

@@ -1,14 +1,23 @@
 """A results folder: its layout, the markers of finished stages, and run.json."""
 
 import itertools
+import os
 import shutil
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 from fishmse.common.errors import InputError
+from fishmse.store import checksums
 from fishmse.store.chunks import FORMAT, Chunk, Store
-from fishmse.store.files import file_fingerprint, files_below, matches, read_json, write_json
+from fishmse.store.files import (
+    file_fingerprint,
+    files_below,
+    matches,
+    read_json,
+    read_sealed,
+    write_sealed,
+)
 
 REPORT = ("report.html", "decisions.csv", "drivers.csv", "figures")
 OURS = (
@@ -69,8 +78,12 @@ class Folder:
 
     def marker(self, name: str) -> dict[str, Any] | None:
         """Under `stores` it has each store's last chunk, and under `files` what it published."""
-        marker = read_json(self.done / name)
-        return marker if marker and {"stores", "files"} <= set(marker) else None
+        return read_sealed(self.done / name, name, "files")
+
+    def markers(self, stage: str = "*") -> dict[str, dict[str, Any]]:
+        """Those that are whole, by name."""
+        names = sorted(path.name for path in self.done.glob(f"{stage}-*.json"))
+        return {name: marker for name in names if (marker := self.marker(name))}
 
     def mark_done(
         self,
@@ -87,7 +100,9 @@ class Folder:
             files[str(place)] = known.get(file) or file_fingerprint(file)
         self.unmark(name.partition("-")[0])
         last = {store: max(chunks) for store, chunks in stores.items()}
-        write_json(self.done / name, {"stores": last, "files": files, **facts})
+        facts["datasets"] = [s for s in stores if (self.store(s).path / checksums.NAME).exists()]
+        marker = {"format_version": FORMAT, "stores": last, "files": files, **facts}
+        write_sealed(self.done / name, name, marker)
 
     def unmark(self, stage: str) -> None:
         for path in self.done.glob(f"{stage}-*"):
@@ -95,8 +110,8 @@ class Folder:
 
     def withdraw_report(self) -> None:
         """A report must never stand beside a cube that it does not describe."""
-        for path in self.done.glob("report-*.json"):
-            for name in (self.marker(path.name) or {"files": ()})["files"]:
+        for marker in self.markers("report").values():
+            for name in marker["files"]:
                 if Path(name).parts[0] in REPORT and ".." not in Path(name).parts:
                     (self.path / name).unlink(missing_ok=True)
         self.unmark("report")
@@ -109,33 +124,75 @@ class Folder:
 
     def closing_text(self) -> str:
         """The report's answer, in a few lines."""
-        markers = (self.marker(path.name) for path in self.done.glob("report-*.json"))
-        return next((marker["closing_text"] for marker in markers if marker), "")
+        return next((marker["closing_text"] for marker in self.markers("report").values()), "")
 
     def is_done(self, name: str) -> bool:
-        """Is the marker there, and all that it names, at the right size?"""
+        """Is the marker there, and all that it names? Large files go by their size."""
         marker = self.marker(name)
         return (
             marker is not None
             and not self.damaged_files(marker, thorough=False)
-            and all(
-                self.store(store).has(chunk, thorough=False)
-                for store, last in marker["stores"].items()
-                for chunk in chunks_up_to(last)
-            )
+            and not any(self.damaged_chunks(marker, thorough=False))
         )
 
     def damaged_files(self, marker: Mapping[str, Any], *, thorough: bool) -> list[str]:
+        """Among those that it published, and those that describe and label its stores."""
         files = marker["files"].items()
-        return [
-            name for name, known in files if not matches(self.path / name, known, thorough=thorough)
-        ]
+        found = [n for n, known in files if not matches(self.path / n, known, thorough=thorough)]
+        for name in marker.get("datasets", ()):
+            store = self.store(name)
+            lost = checksums.damaged(store.path) + ["store.json"] * (store.info() is None)
+            found += [f"store/{store.path.name}/{file}" for file in lost]
+        return found
+
+    def damaged_chunks(
+        self, marker: Mapping[str, Any], *, thorough: bool
+    ) -> Iterator[tuple[str, Chunk]]:
+        for name, last in marker["stores"].items():
+            store = self.store(name)
+            yield from (
+                (name, c) for c in chunks_up_to(last) if not store.has(c, thorough=thorough)
+            )
+
+    def progress(self) -> tuple[int, list[str]]:
+        """Something that changes whenever a chunk is added or a stage is finished."""
+        return sum(1 for _ in self.stores.glob("*/commits/*.json")), list(self.markers())
+
+    def read_record(self) -> dict[str, Any] | None:
+        """None if run.json is missing or damaged."""
+        return read_sealed(self.record, self.record.name, "settings")
+
+    def write_record(self, record: Mapping[str, Any]) -> None:
+        write_sealed(self.record, self.record.name, record, indent=1)
 
     def update_record(self, stage: str | None = None, **facts: Any) -> None:
         """Sets keys of run.json, or of one of its stages."""
-        record = read_json(self.record) or {"format_version": FORMAT}
+        record = self.read_record() or {"format_version": FORMAT}
         (record.setdefault("stages", {}).setdefault(stage, {}) if stage else record).update(facts)
-        write_json(self.record, record, indent=1)
+        self.write_record(record)
+
+    def record_behind(self, marker: str | None) -> dict[str, Any] | None:
+        """Of the last run that asked for this marker. run.json keeps it while a later one is unfinished."""
+        latest = self.read_record() or {}
+        for record in (latest, latest.pop("published", None) or {}):
+            if (
+                "settings" in record
+                and marker in record.get("markers", {"format 1": marker}).values()
+            ):
+                return record
+        return None
+
+    def cube_marker(self) -> str | None:
+        """The marker under which the cube that stands here was published."""
+        return (read_json(self.cube / "zarr.json") or {}).get("attributes", {}).get("marker")
+
+    def identity(self) -> list[Any]:
+        """To put in a note about live processes or jobs, which would also travel with a copy."""
+        return [os.path.realpath(self.path), self.state.stat().st_ino]
+
+    def is_identified_by(self, identity: list[Any]) -> bool:
+        """Either part will do: hosts may mount a folder at different paths, or number it differently."""
+        return any(ours == theirs for ours, theirs in zip(self.identity(), identity, strict=True))
 
     def staging(self, target: Path) -> Path:
         """Where to build the next version of a published file or folder."""

@@ -3,12 +3,15 @@
 import math
 import os
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
+import zarr
 
 from fishmse.common.errors import FishmseError, InputError, suggest
-from fishmse.store.chunks import FORMAT, DamagedChunk
+from fishmse.store.checked_zarr import checked, damage, replacement
+from fishmse.store.chunks import DamagedChunk
 from fishmse.store.folder import Folder
 
 PathLike = str | os.PathLike[str]
@@ -16,24 +19,35 @@ PathLike = str | os.PathLike[str]
 
 def open_results(folder: PathLike) -> xr.Dataset:
     """The performance cube, read lazily: one variable a statistic, over (scenario, mp, replicate)."""
-    path = Folder.existing(Path(folder).expanduser()).cube
-    if not (path / "zarr.json").is_file():
+    results = Folder.existing(Path(folder).expanduser())
+    if not results.cube.is_dir():
         raise InputError(f"{folder}: has no published results; `fishmse status` says what remains")
-    cube: xr.Dataset = xr.open_zarr(path, chunks=None)
-    if cube.attrs["format_version"] > FORMAT:
-        raise InputError(
-            f"{path}: has format {cube.attrs['format_version']}, not {FORMAT}; upgrade fishmse"
-        )
-    for name, variable in cube.data_vars.items():
-        # zarr would read a missing chunk as NaN, which would pass for an undefined statistic
+    cube = open_checked(results, results.cube)
+    for name, variable in cube.data_vars.items():  # to say so now, and not when it is first read
         expected = math.prod(
             -(-n // c) for n, c in zip(variable.shape, variable.encoding["chunks"], strict=True)
         )
-        if sum(1 for _ in (path / str(name)).glob("c.*.0")) < expected:
+        if sum(1 for _ in (results.cube / str(name)).glob("c.*.0")) < expected:
             raise FishmseError(
-                f"{path / str(name)}: has lost a chunk; run the study again to mend it"
+                f"{results.cube / str(name)}: has lost a chunk; run the study again to mend it"
             )
-    return _with_plain_text(cube)
+    return cube
+
+
+def open_checked(folder: Folder, dataset: Path) -> xr.Dataset:
+    """Lazily. Whatever is read from it is tested against its checksums."""
+    store = checked(folder, dataset)
+    found = _with_plain_text(xr.open_zarr(store, chunks=None, zarr_format=3))
+    found.encoding.update(source=str(dataset.absolute()), store=store)
+    return found
+
+
+def group_of(cube: xr.Dataset, name: str) -> xr.Dataset:
+    """A group within the cube as `open_results` found it, read lazily. Empty if there is none."""
+    store = cube.encoding["store"]
+    if name not in zarr.open_group(store, mode="r", zarr_format=3):
+        return xr.Dataset()
+    return _with_plain_text(xr.open_zarr(store, group=name, chunks=None, zarr_format=3))
 
 
 def open_diagnostics(folder: PathLike, *, scenario: str | None = None) -> xr.Dataset:
@@ -42,31 +56,56 @@ def open_diagnostics(folder: PathLike, *, scenario: str | None = None) -> xr.Dat
 
 
 def diagnostics_of(cube: xr.Dataset, folder: PathLike, scenario: str | None) -> xr.Dataset:
-    path, number = (
-        Folder(Path(folder).expanduser()).diagnostics,
-        _position(cube, "scenario", scenario),
+    """Those that were published with this cube."""
+    results, number = Folder(Path(folder).expanduser()), _position(cube, "scenario", scenario)
+    store = checked(results, results.diagnostics)
+    marker = zarr.open_group(store, mode="r", zarr_format=3).attrs.get("marker")
+    if marker != (cube.attrs["marker"] if cube.attrs["format_version"] > 1 else None):
+        raise _mismatch(cube, results, results.diagnostics)
+    return _with_plain_text(
+        xr.open_zarr(store, group=str(number), chunks=None, zarr_format=3).load()
     )
-    diagnostics: xr.Dataset = xr.open_zarr(path, group=str(number), chunks=None).load()
-    return _with_plain_text(diagnostics)
+
+
+def record_of(cube: xr.Dataset, folder: PathLike) -> dict[str, Any]:
+    """What run.json says of the run that this cube belongs to, its `settings` among it."""
+    results = Folder(Path(folder).expanduser())
+    record = results.record_behind(cube.attrs["marker"])
+    if record is None or ("markers" in record) != (cube.attrs["format_version"] > 1):
+        raise _mismatch(cube, results, results.record)
+    return record
+
+
+def _mismatch(cube: xr.Dataset, folder: Folder, path: Path) -> FishmseError:
+    return (
+        damage(path) if folder.cube_marker() == cube.attrs["marker"] else replacement(folder.cube)
+    )
 
 
 def open_indicators(folder: PathLike) -> xr.DataTree:
     """The indicator evaluation: a group for each analysis, over `case`, and one for the trees."""
     results = Folder.existing(Path(folder).expanduser())
-    if not (results.indicators / "zarr.json").is_file():
+    if not results.indicators.is_dir():
         raise InputError(
             f"{folder}: has no indicator evaluation; its study needs indicators.cases, and a run"
         )
-    for path in results.done.glob("indicators-*.json"):
-        marker = results.marker(path.name)
-        if marker and (damaged := results.damaged_files(marker, thorough=True)):
-            raise FishmseError(
-                f"{results.path / damaged[0]}: is missing or damaged; run `fishmse status "
-                "--verify`, then the study, to mend it"
-            )
-    stored = xr.open_datatree(results.indicators, engine="zarr", chunks=None).load()
+    store: Any = checked(results, results.indicators)
+    stored = xr.open_datatree(store, engine="zarr", chunks=None, zarr_format=3).load()
     groups = {name: _with_plain_text(group.to_dataset()) for name, group in stored.children.items()}
     return xr.DataTree.from_dict({"/": stored.to_dataset(), **groups})
+
+
+def indicators_of(cube: xr.Dataset, folder: PathLike) -> dict[str, xr.Dataset]:
+    """The groups of the indicator evaluation that goes with this cube, if there is one."""
+    if "indicators" not in cube.attrs["stores"]:
+        return {}
+    found = open_indicators(folder)
+    if found.attrs.get("marker") != cube.attrs.get("indicators_marker"):
+        raise FishmseError(
+            f"{folder}: its indicator evaluation and its cube are of different runs; finish the run, "
+            "and open the results again"
+        )
+    return {name: group.to_dataset() for name, group in found.children.items()}
 
 
 def _with_plain_text(dataset: xr.Dataset) -> xr.Dataset:
@@ -99,7 +138,7 @@ def trajectories_of(
             position = _position(cube, "mp", label)
             store = cube.attrs["stores"]["evaluate"][name][entries[position]]
             if store not in layouts:
-                layouts[store] = xr.open_zarr(results.store(store).path, chunks=None)
+                layouts[store] = _layout(results, store)
             within = position - int(np.argmax(entries == entries[position]))
             part, column = divmod(within, layouts[store].measures.encoding["chunks"][3])
             wanted.setdefault((store, part), {})[label] = column
@@ -112,7 +151,7 @@ def trajectories_of(
                 [chunk[..., list(columns.values())] for chunk in chunks], axis=2
             )
             series |= dict(zip(columns, np.moveaxis(joined[:, :, :count], 3, 0), strict=True))
-    except (DamagedChunk, FileNotFoundError) as error:
+    except DamagedChunk as error:
         raise FishmseError(
             f"{error}; run `fishmse status --verify`, then the study, to mend it"
         ) from None
@@ -125,6 +164,19 @@ def trajectories_of(
         {"replicate": np.arange(count), "mp": labels, "year": layout.year.values},
         {"scenario": name, "illustrative": cube.attrs["illustrative"]},
     )
+
+
+def _layout(folder: Folder, store: str) -> xr.Dataset:
+    """Format 1 has no checksums of a store's labels, so they are at least tested for sense."""
+    path = folder.store(store).path
+    try:
+        layout = open_checked(folder, path)
+        years, names = layout.year.values, layout.measure.values.tolist()
+        if (path / "year/c/0").exists() and (np.diff(years) == 1).all() and all(names):
+            return layout
+    except (ValueError, RuntimeError, KeyError, AttributeError):
+        pass
+    raise damage(path)
 
 
 def _position(cube: xr.Dataset, axis: str, label: str | None) -> int:

@@ -33,23 +33,41 @@ def clean(
         return unused
 
 
-def verify(folder: Folder) -> list[str]:
-    """Reads every chunk and published file. Unless a run is alive, marks the damaged for redoing."""
+def verify(folder: Folder) -> tuple[list[str], list[str]]:
+    """Reads every file, and returns the damaged and notes. Unless a run is alive, the next will mend them."""
+    stores = {path.stem: folder.store(path.stem) for path in sorted(folder.stores.glob("*.zarr"))}
+    markers, record = folder.markers(), folder.read_record()
     broken = [
-        (store, chunk)
-        for store in (folder.store(path.stem) for path in sorted(folder.stores.glob("*.zarr")))
-        for chunk in store.committed()
-        if not store.has(chunk)
+        (name, c) for name, store in stores.items() for c in store.committed() if not store.has(c)
     ]
-    markers = {path: folder.marker(path.name) for path in sorted(folder.done.glob("*.json"))}
-    files = {path: folder.damaged_files(m, thorough=True) for path, m in markers.items() if m}
+    broken += [c for m in markers.values() for c in folder.damaged_chunks(m, thorough=False)]
+    files = {name: folder.damaged_files(marker, thorough=True) for name, marker in markers.items()}
     if broken or any(files.values()):
         with suppress(FishmseError, PermissionError), RunLock(folder):
-            for store, chunk in broken:
-                store.withdraw(chunk)
-            for path in filter(files.get, files):
-                path.unlink()
-    names = [
-        f"store/{store.path.name}, chunk {'.'.join(map(str, chunk))}" for store, chunk in broken
+            for name, chunk in broken:
+                folder.store(name).withdraw(chunk)
+            for name in filter(files.get, files):
+                if "format_version" in markers[name]:  # readers need format 1's, and no run uses it
+                    (folder.done / name).unlink(missing_ok=True)
+    damaged = [f"store/{name}.zarr, chunk {'.'.join(map(str, chunk))}" for name, chunk in broken]
+    damaged += [name for names in files.values() for name in names]
+    expected = {path.name for path in folder.done.glob("*.json")}
+    if record and record.get("complete"):
+        expected.update(record.get("markers", {}).values())
+    damaged += [f"done/{name}" for name in sorted(expected - set(markers))]
+    damaged += ["run.json"] * (record is None)
+
+    notes = []
+    if any("format_version" not in marker for marker in markers.values()):
+        notes.append(
+            "Some of these results have format 1, where this cannot check the labels of stores, "
+            "run.json, or that chunks of the cube have not changed places. A run renews them."
+        )
+    used = [
+        stores[name] for marker in markers.values() for name in marker["stores"] if name in stores
     ]
-    return names + [name for damaged in files.values() for name in damaged]
+    if len(cpus := set[str]().union(*(store.cpus() for store in used))) > 1:
+        notes.append(
+            f"Chunks come from CPUs that may round differently: {'; '.join(sorted(cpus))}."
+        )
+    return list(dict.fromkeys(damaged)), notes

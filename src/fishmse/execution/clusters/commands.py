@@ -1,5 +1,6 @@
 """SLURM's commands."""
 
+import json
 import os
 import subprocess
 import sys
@@ -8,6 +9,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from fishmse.common.errors import FishmseError
+from fishmse.store.files import read_bytes
 from fishmse.store.folder import Folder
 
 # Defaults that would hide jobs from squeue and scancel, or make sbatch do more than queue one job.
@@ -99,15 +101,23 @@ def cancel(name: str) -> None:
 def remember(folder: Folder, name: str) -> None:
     """Notes the name, unique to a run, of jobs that it is about to queue."""
     with (folder.state / "job-names").open("a") as file:
-        file.write(name + "\n")
+        file.write(json.dumps([name, *folder.identity()]) + "\n")
+
+
+def remembered(folder: Folder) -> list[str]:
+    """Not those of the folder that this one is a copy of."""
+    names = []
+    for line in read_bytes(folder.state / "job-names").splitlines():
+        with suppress(ValueError, TypeError):
+            name, *identity = json.loads(line)
+            names += [name] * folder.is_identified_by(identity)
+    return list(dict.fromkeys(names))
 
 
 def cancel_remembered(folder: Folder) -> None:
-    path = folder.state / "job-names"
-    if path.exists():
-        for name in dict.fromkeys(path.read_text().split()):
-            cancel(name)
-        path.unlink()
+    for name in remembered(folder):
+        cancel(name)
+    (folder.state / "job-names").unlink(missing_ok=True)
 
 
 def cancel_when_we_die(name: str) -> subprocess.Popen[bytes]:

@@ -22,6 +22,7 @@ from fishmse.decisions.statistics import Catalogue
 from fishmse.stages import assessments, tune
 from fishmse.stages.context import Stage, Workspace
 from fishmse.stages.stores import MP_BLOCK, REPLICATE_BLOCK, StudyStores
+from fishmse.store import checksums
 from fishmse.store.chunks import codec
 from fishmse.store.files import PARTIAL, fingerprint, write_atomically
 from fishmse.store.yearly import GROUP
@@ -56,9 +57,11 @@ def mp_coordinates(work: Workspace, entries: Sequence[Entry]) -> dict[str, Array
 
 
 def save(dataset: xr.Dataset | xr.DataTree, path: Path, mode: Any = "w", **options: Any) -> None:
+    (path / checksums.NAME).unlink(missing_ok=True)  # zarr would warn of a file not its own
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Consolidated metadata")
         dataset.to_zarr(path, mode=mode, zarr_format=3, consolidated=True, **options)
+    checksums.cover(path)
 
 
 def create(
@@ -226,9 +229,12 @@ def join(stage: Stage, path: Path, scenarios: list[str], coordinates: dict[str, 
         for position, scenario in enumerate(scenarios)
         for start, described in slabs.items()
     ]
-    for _, written in stage.each(write_slabs, tasks, "joining the cube"):
-        stage.fingerprints |= {folder.cube / file: known for file, known in written.items()}
+    written: dict[str, list[int]] = {}
+    for _, files in stage.each(write_slabs, tasks, "joining the cube"):
+        written |= files
+    stage.fingerprints |= {folder.cube / file: known for file, known in written.items()}
     for leftover in path.glob(f"**/*{PARTIAL}"):  # from a worker that was killed
         leftover.unlink(missing_ok=True)
+    checksums.cover(path, written)
     parts = [task[1] for task in tasks]
     join_summary(folder.staging(folder.summary), experiment, list(coordinates), parts)

@@ -1,0 +1,98 @@
+"""Opens a zarr dataset so that every read gives what was published, or an error."""
+
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any, cast
+
+from zarr.core.buffer.cpu import Buffer
+from zarr.storage import MemoryStore
+
+from fishmse.common.errors import FishmseError, InputError
+from fishmse.store import checksums
+from fishmse.store.chunks import FORMAT
+from fishmse.store.files import ABSENT, agrees, files_below, fingerprint, read_bytes, read_json
+from fishmse.store.folder import Folder
+
+
+def damage(path: Path) -> FishmseError:
+    return FishmseError(
+        f"{path}: is missing or damaged; run `fishmse status --verify`, then the study, to mend it"
+    )
+
+
+def replacement(path: Path) -> FishmseError:
+    return FishmseError(
+        f"{path}: was replaced by a later run after these results were opened. Open them again; to "
+        "keep a cube across runs, call .load() on it first"
+    )
+
+
+def checked(folder: Folder, dataset: Path) -> MemoryStore:
+    """A store for zarr, held to the checksums that the dataset has now."""
+    version = (read_json(dataset / "zarr.json") or {}).get("attributes", {}).get("format_version")
+    if isinstance(version, int) and version > FORMAT:
+        raise InputError(f"{dataset}: has format {version}, not {FORMAT}; upgrade fishmse")
+    files = checksums.read(dataset)
+    if files is None and version != 1:
+        raise damage(dataset / (checksums.NAME if version else "zarr.json"))
+    found = _Files(dataset, files) if files else _Format1Files(dataset, _listed(folder, dataset))
+    return MemoryStore(cast(Any, found), read_only=True)
+
+
+def _listed(folder: Folder, dataset: Path) -> dict[str, list[int]]:
+    """Format 1 kept the checksums of what it published in its markers, and none of stores' labels."""
+    prefix = f"{dataset.name}/"
+    for marker in folder.markers().values():
+        if f"{prefix}zarr.json" in marker["files"]:
+            return {
+                n.removeprefix(prefix): f
+                for n, f in marker["files"].items()
+                if n.startswith(prefix)
+            }
+    return {path.relative_to(dataset).as_posix(): [] for path in files_below(dataset)}
+
+
+class _Files(Mapping[str, Buffer]):
+    """A name that is not listed is absent, as a chunk of nothing but fill values is."""
+
+    def __init__(self, dataset: Path, files: dict[str, list[int]]) -> None:
+        self._dataset, self._files = dataset.absolute(), files
+
+    def __getitem__(self, name: str) -> Buffer:
+        expected, content = self._files[name], read_bytes(self._dataset / name)
+        if not content or not agrees(fingerprint(content), expected):
+            later = checksums.read(self._dataset) not in (None, self._files)
+            raise replacement(self._dataset) if later else damage(self._dataset / name)
+        return Buffer.from_bytes(content)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._files
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._files)
+
+    def __len__(self) -> int:
+        return len(self._files)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Files) and vars(self) == vars(other)
+
+
+class _Format1Files(_Files):
+    """Its checksums cannot tell one chunk of a cube from another, so its date is watched too."""
+
+    def __init__(self, dataset: Path, files: dict[str, list[int]]) -> None:
+        super().__init__(dataset, files)
+        self._written = self._date()
+
+    def _date(self) -> int | None:
+        try:
+            return (self._dataset / "zarr.json").stat().st_mtime_ns
+        except ABSENT:
+            return None
+
+    def __getitem__(self, name: str) -> Buffer:
+        content = super().__getitem__(name)
+        if self._date() != self._written:
+            raise replacement(self._dataset)
+        return content
