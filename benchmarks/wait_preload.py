@@ -19,10 +19,10 @@ def wait(work, spec, chunk):
     return {"token": (("replicate", "mp"), np.zeros(shape, np.int8))}
 
 
-def counted(work, batch):
+def counted(*arguments):
     with open(os.environ["BENCHMARK_TASKS"], "a") as file:
         file.write(".")
-    return ensure_chunks(work, batch)
+    return ensure_chunks(*arguments)
 
 
 def dask_setup(_):

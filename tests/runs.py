@@ -46,7 +46,7 @@ def edit(path: Path, old: str, new: str) -> None:
 def run_here(study, out, **options) -> dict[str, int]:
     """The real stages and Dask, in this process: it saves Snakemake's seconds of start-up."""
 
-    def stages(command, folder, run):
+    def stages(command, folder, run, *_):
         with mock.patch.dict(os.environ, {RUN_VARIABLE: run}):
             for name, marker in Request.read(folder).markers.items():
                 if f"done/{marker}" in command and not folder.marker(marker):

@@ -6,10 +6,11 @@ from dataclasses import asdict, replace
 from pathlib import Path
 
 from fishmse.api.checking import Overrides, Prepared, absolute, prepare, size_line
-from fishmse.common.errors import InputError, suggest
+from fishmse.common.errors import FishmseError, InputError, suggest
 from fishmse.common.notes import labelled
 from fishmse.execution import submit as submission
 from fishmse.execution.clusters.profile import ClusterSettings, Profile
+from fishmse.execution.events import Listener, failed_parts
 from fishmse.execution.frozen_run import Request
 from fishmse.execution.progress import say
 from fishmse.execution.run_record import Run
@@ -59,11 +60,13 @@ def run(
     until: str | None = None,
     dry_run: bool = False,
     allow_mixed_versions: bool = False,
+    keep_going: bool = False,
 ) -> Path:
     """Runs whatever is stale, and returns the results folder.
 
     `study` is a YAML file or a built-in name. `overrides` maps dotted keys to values. A dry run
-    prints what would run and why, and writes nothing.
+    prints what would run and why, and writes nothing. With `keep_going`, entries that fail are
+    left out of the cube and the report, and the error is raised once those are published.
     """
     prepared = prepare(study, out, data, overrides)
     plan, folder = prepared.plan, prepared.folder
@@ -79,8 +82,38 @@ def run(
         pending = [stage.name for stage in state.stages if stage.state != "done"]
         print(state, f"Would run: {', '.join(pending) or 'nothing'}.", sep="\n")
     else:
-        drive(new_run(prepared, found.cluster, allow_mixed_versions), found, cores, last)
+        with submission.succession(folder) as checks:
+
+            def attempt(plan: Plan) -> None:
+                run = new_run(replace(prepared, plan=plan), found.cluster, allow_mixed_versions)
+                drive(run, found, cores, last if last in plan.markers else "replicates", checks)
+
+            if keep_going:
+                _keep_going(plan, attempt)
+            else:
+                attempt(plan)
     return folder.path
+
+
+def _keep_going(plan: Plan, attempt: Callable[[Plan], None]) -> None:
+    """Runs the study again without each entry that fails, which computes nothing twice."""
+    whole, failed, errors = plan.experiment, dict[str, str](), []
+    while True:
+        try:
+            attempt(plan)
+            break
+        except FishmseError as error:
+            parts = failed_parts(error)
+            if not parts or len(failed | parts) == len(whole.entries):
+                raise
+            say(f"warning: {error}\nGoing on without {', '.join(parts)}.")
+            failed |= parts
+            errors.append(str(error))
+            plan = Plan(whole, failed)
+    if failed:
+        raise FishmseError(
+            "\n".join([*errors, f"The run was finished WITHOUT {', '.join(failed)}."])
+        )
 
 
 def submit(
@@ -93,6 +126,7 @@ def submit(
     overrides: Overrides = None,
     until: str | None = None,
     allow_mixed_versions: bool = False,
+    keep_going: bool = False,
 ) -> submission.Submission:
     """Checks the study, then queues the same run as a SLURM job. Returns its `job` id and `log`."""
     prepared = prepare(study, out, data, overrides)
@@ -107,7 +141,7 @@ def submit(
     arguments += [
         f"--{flag}={value}" for flag, value in (("data", source.data), ("until", until)) if value
     ]
-    arguments += ["--allow-mixed-versions"] * allow_mixed_versions
+    arguments += ["--allow-mixed-versions"] * allow_mixed_versions + ["--keep-going"] * keep_going
     return submission.submit(folder, found, cores, arguments)
 
 
@@ -125,6 +159,11 @@ def status(folder: PathLike, *, verify: bool = False) -> staleness.Status:
         notes.append(
             "Run again to redo what is damaged." if damaged else "Every stored checksum is right."
         )
+    if state.running and (progress := Listener(results).progress()):
+        in_hand = f"; in hand: {progress['in_hand']}" if progress.get("in_hand") else ""
+        notes.insert(0, f"{progress['stage']}: {progress['text']}{in_hand}")
+    if last := submission.last_submission(results):
+        notes.append(f"The last job submitted was {last.job}; its log is {last.log}")
     state.damaged, state.notes = damaged, notes
     return state
 

@@ -1,5 +1,6 @@
 """Groups chunks into tasks, so that the scheduler keeps up however many workers there are."""
 
+import itertools
 from collections.abc import Callable, Iterator, Mapping, Sequence
 
 from fishmse.store.chunks import Chunk
@@ -18,6 +19,7 @@ class Batcher:
         self._items = items
         self._seconds: dict[str, float] = {}
         self._abandoned: set[str] = set()
+        self._out: dict[Item, str] = {}  # unfinished batches, oldest first, with their first stores
 
     def batches(self, threads: Callable[[], int]) -> Iterator[list[Item]]:
         """In order. They shrink towards the end, so that all threads finish together.
@@ -41,11 +43,17 @@ class Batcher:
                     batch.append(item)
                     seconds += self._seconds.get(item[0], enough)
             if batch:
+                self._out[batch[0]] = batch[0][0]
                 yield batch
 
     def finished(self, batch: Sequence[Item], seconds: Mapping[str, float]) -> None:
         self.unfinished -= len(batch)
+        del self._out[batch[0]]
         self._seconds.update(seconds)
+
+    def in_hand(self, threads: int) -> list[str]:
+        """The stores that are most likely being worked on."""
+        return list(itertools.islice(self._out.values(), threads))
 
     def abandon(self, store: str) -> None:
         self._abandoned.add(store)

@@ -6,8 +6,20 @@ import time
 from contextlib import suppress
 from typing import Any
 
+from fishmse.common.errors import FishmseError, InputError
 from fishmse.store.files import read_json, write_json
 from fishmse.store.folder import Folder
+
+
+def error_of(text: str, status: int, parts: dict[str, str]) -> FishmseError:
+    """`parts` are those that the rest of the run could do without, each with why it failed."""
+    error = (InputError if status == InputError.exit_status else FishmseError)(text)
+    vars(error)["parts"] = parts
+    return error
+
+
+def failed_parts(error: FishmseError) -> dict[str, str]:
+    return dict(vars(error).get("parts", {}))
 
 
 class Reporter:
@@ -25,12 +37,12 @@ class Reporter:
             )
         self._print(f"{kind}: {text}")
 
-    def progress(self, done: float, total: float, text: str) -> None:
+    def progress(self, done: float, total: float, text: str, in_hand: str = "") -> None:
         now = time.monotonic()
         if now - self._written > 0.25 or done >= total:
             self._written = now
             state = {"stage": self._stage, "done": done, "total": total, "text": text}
-            write_json(self._folder.state / "progress.json", state)
+            write_json(self._folder.state / "progress.json", state | {"in_hand": in_hand})
         if now - self._printed > 30:
             self._printed = now
             self._print(text)
@@ -63,6 +75,4 @@ class Listener:
         return events
 
     def progress(self) -> dict[str, Any] | None:
-        with suppress(OSError):  # NFS reports a replaced file as stale
-            return read_json(self._folder.state / "progress.json")
-        return None
+        return read_json(self._folder.state / "progress.json")

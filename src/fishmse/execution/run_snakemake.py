@@ -5,16 +5,21 @@ import signal
 import subprocess
 import sys
 import time
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
+from typing import IO, Any
 
 import psutil
 
-from fishmse.common.errors import FishmseError, InputError
+from fishmse.common.errors import FishmseError
 from fishmse.common.resources import PROFILES, SNAKEFILE
+from fishmse.execution.clusters import stage_jobs
+from fishmse.execution.clusters.commands import output_option
 from fishmse.execution.clusters.profile import Profile
-from fishmse.execution.environment import RUN_VARIABLE
-from fishmse.execution.events import Listener
+from fishmse.execution.environment import RUN_VARIABLE, SAFE_PATH
+from fishmse.execution.events import Listener, error_of
+from fishmse.execution.frozen_run import Request
 from fishmse.execution.progress import Display, say
 from fishmse.execution.run_record import Run, holding
 from fishmse.store import space
@@ -25,65 +30,92 @@ def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def drive(run: Run, profile: Profile, cores: int | None, until: str) -> None:
-    folder, markers = run.folder, run.request.markers
-    stages = list(markers)
-    wanted = stages[: stages.index(until) + 1]
-    with holding(run) as (_, pending):
+def drive(
+    run: Run,
+    profile: Profile,
+    cores: int | None,
+    until: str,
+    checks: Sequence[Callable[[], None]] = (),
+) -> None:
+    """Each of the `checks` is called often, and ends the run by raising."""
+    folder, markers, kind = run.folder, run.request.markers, profile.cluster.kind
+    wanted = dict(list(markers.items())[: list(markers).index(until) + 1])
+    if kind == "slurm-node":
+        stage_jobs.check_path(folder)
+    elif kind == "slurm":
+        output_option(folder.logs, "")
+    with holding(run) as (lock, pending):
         if not set(pending) & set(wanted):
             say("Nothing is stale.")
             return
-        targets = [f"done/{markers[stage]}" for stage in wanted]
+        targets = [f"done/{marker}" for marker in wanted.values()]
         command = [sys.executable, "-m", "snakemake", *targets, "--snakefile", str(SNAKEFILE)]
         command += ["--workflow-profile", str(PROFILES / "default"), "--nocolor"]
         if (profile.path / "config.yaml").is_file():
             command += ["--profile", str(profile.path)]
-        if cores or profile.cluster.kind != "slurm-node":
+        if kind == "slurm-node":  # or a shell would expand what the folder's path holds
+            command += ["--slurm-pass-command-as-script"]
+        if cores or kind != "slurm-node":
             from dask.system import cpu_count  # which also heeds a container's quota
 
             command += ["--cores", str(cores or cpu_count())]
-        _follow(command, folder, run.request.run)
-        if undone := [stage for stage in wanted if not folder.marker(markers[stage])]:
+        jobs = stage_jobs.StageJobs(folder, wanted) if kind == "slurm-node" else None
+        _follow(command, folder, run.request.run, [lock.check, *checks], jobs)
+        if undone := [stage for stage, marker in wanted.items() if not folder.marker(marker)]:
             raise FishmseError(f"the workflow ended without finishing {undone[0]}; run it again")
 
 
-def _follow(command: list[str], folder: Folder, run: str) -> None:
-    listener, log = Listener(folder), folder.logs / "snakemake.log"
-    # The stages run in the results folder, so a relative path to code would be lost.
+def _environment(run: str) -> dict[str, str]:
+    """The stages run in the results folder, so a relative path to code would be lost."""
     paths = os.environ.get("PYTHONPATH", "").split(os.pathsep)
-    environment = os.environ | {RUN_VARIABLE: run}
+    environment = os.environ | {RUN_VARIABLE: run, SAFE_PATH.partition("=")[0]: "1"}
     environment["PYTHONPATH"] = os.pathsep.join(os.path.abspath(path) for path in paths if path)
     if "FISHMSE_CACHE" in environment:
         environment["FISHMSE_CACHE"] = os.path.abspath(environment["FISHMSE_CACHE"])
     environment.pop("SNAKEMAKE_PROFILE", None)
-    errors = []
-    with log.open("w") as output, Display() as display:
+    return environment
+
+
+def _follow(
+    command: list[str],
+    folder: Folder,
+    run: str,
+    checks: Sequence[Callable[[], None]],
+    jobs: stage_jobs.StageJobs | None,
+) -> None:
+    listener, log = Listener(folder), folder.logs / "snakemake.log"
+
+    def attempt(output: IO[str]) -> int:
+        quiet = subprocess.DEVNULL
         process = subprocess.Popen(
             command,
             cwd=folder.path,
-            env=environment,
-            stdin=subprocess.DEVNULL,
+            env=_environment(run),
+            stdin=quiet,
             stdout=output,
             stderr=output,
         )
         try:
             while True:
-                ended = process.poll() is not None
+                ended = process.poll() is not None or (jobs and jobs.are_gone())
                 for event in listener.events():
                     if event["kind"] == "error":
-                        errors.append(event)
-                    else:
-                        display.event(event)
+                        raise error_of(event["text"], event["status"], event["parts"])
+                    display.event(event)
                 display.progress(listener.progress())
+                for check in checks:
+                    check()
                 if ended:
                     break
                 time.sleep(0.1)
         finally:
             _stop(process)
-    if errors:
-        raise (InputError if errors[0]["status"] == 2 else FishmseError)(errors[0]["text"])
-    if process.returncode:
-        raise _unexplained(folder, log)
+        return process.returncode
+
+    with log.open("w") as output, Display() as display:
+        while attempt(output):
+            if not (jobs and jobs.deserve_another_try(log.read_text(errors="replace")[-2000:])):
+                raise _unexplained(folder, log, listener.progress())
 
 
 def _stop(process: subprocess.Popen[bytes]) -> None:
@@ -98,9 +130,18 @@ def _stop(process: subprocess.Popen[bytes]) -> None:
     process.wait()
 
 
-def _unexplained(folder: Folder, log: Path) -> FishmseError:
+def _unexplained(folder: Folder, log: Path, progress: dict[str, Any] | None) -> FishmseError:
     if space.free_bytes(folder) < space.RESERVE:
         return space.disk_full(folder)
+    if (
+        progress
+        and progress["in_hand"]
+        and not folder.marker(Request.read(folder).markers[progress["stage"]])
+    ):
+        return FishmseError(
+            f"{progress['stage']} crashed or was killed, perhaps for want of memory, while it computed "
+            f"{progress['in_hand']}. Finished work is kept. See {folder.logs / progress['stage']}.log"
+        )
     lines = [line for line in log.read_text(errors="replace").splitlines() if line.strip()]
     telling = [line for line in lines if "sbatch:" in line or "SLURM status" in line] or lines[-12:]
     return FishmseError(

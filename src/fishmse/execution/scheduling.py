@@ -13,8 +13,10 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from fishmse.common.errors import FishmseError
 from fishmse.execution import tasks as worker
 from fishmse.execution.batching import Batcher
-from fishmse.execution.events import Reporter
+from fishmse.execution.clock import Clock
+from fishmse.execution.events import Reporter, error_of
 from fishmse.execution.frozen_run import Request
+from fishmse.execution.progress import show_seconds
 from fishmse.execution.tasks import Opener
 from fishmse.store.chunks import Chunk, versions
 from fishmse.store.files import PARTIAL, is_disk_full
@@ -30,7 +32,12 @@ LIGHT_CHUNKS = 500
 CHECKS_PER_TASK = 100
 BURST = 50  # tasks submitted between looks at the results, whose times size the later ones
 
+PATIENCE = 60.0  # seconds: what takes longer is named, and a user's code waits for the rest
 Key = TypeVar("Key", bound=StoreKey)
+
+
+class WorkersLost(FishmseError):
+    pass
 
 
 class _Collector:
@@ -85,31 +92,69 @@ class Scheduler:
             self.folder.store(key.name).prepare_to_extend(self.request.allow_mixed_versions)
         # Tasks that read the same upstream block run together, while it is in memory.
         missing.sort(key=lambda task: task[1][0] if task[0].chunk_lengths else 0)
-        failures: dict[StoreKey, worker.Failure] = {}
-        batcher = Batcher([(key.name, chunk) for key, chunk in missing])
-        costs = {key.name: sum(key.chunk_lengths.values()) + 8 for key in wanted}
-        keys = {key.name: key for key in wanted}
-        whole, spent = sum(costs[key.name] for key, _ in missing), 0
+        limit = self.request.cluster.call_timeout
+        first = min(limit, PATIENCE) if len({key.part for key, _ in missing}) > 1 else limit
+        failures = self._compute(missing, share, first)
+        if first < limit and (slow := {key for key, failure in failures.items() if failure.slow}):
+            failures = {key: failure for key, failure in failures.items() if key not in slow}
+            left = [task for task in missing if task[0] in slow]
+            failures |= self._compute(left, share, limit)
+        if failures:
+            raise self._explain(failures)
+
+    def _compute(
+        self, chunks: Sequence[tuple[Key, Chunk]], share: tuple[float, float], limit: float
+    ) -> dict[Key, worker.Failure]:
+        failures: dict[Key, worker.Failure] = {}
+        keys = {key.name: key for key, _ in chunks}
+        costs = {name: sum(key.chunk_lengths.values()) + 8 for name, key in keys.items()}
+        whole, spent = sum(costs[key.name] for key, _ in chunks), 0
+        batcher, guard = (
+            Batcher([(key.name, chunk) for key, chunk in chunks]),
+            worker.Guard(self.ticket, limit),
+        )
+        clock, heard, longest = Clock(), 0.0, 0.0
+
+        def in_hand() -> str:
+            labels = list(
+                dict.fromkeys(keys[name].label for name in batcher.in_hand(self._start().threads()))
+            )
+            return ", ".join(labels[:3]) + f" and {len(labels) - 3} more" * (len(labels) > 3)
 
         def show(waiting: str) -> None:
-            of = f" of {len(missing):,}" if share == (0, 1) else ""
-            text = waiting or f"{self.computed[self.name]:,}{of} chunks"
-            self.reporter.progress(share[0] + (share[1] - share[0]) * spent / whole, 1, text)
+            nonlocal heard
+            heard = clock() if waiting else heard
+            of = f" of {len(chunks):,}" if share == (0, 1) else ""
+            text, labels = waiting or f"{self.computed[self.name]:,}{of} chunks", in_hand()
+            if (quiet := clock() - heard) > max(PATIENCE, 10 * longest):
+                text += f"; none for {show_seconds(quiet)}, from {labels}"
+            self.reporter.progress(
+                share[0] + (share[1] - share[0]) * spent / whole, 1, text, labels
+            )
 
-        batches = batcher.batches(lambda: self._start().threads())
-        tasks = ((batch,) for batch in batches)
-        for (batch,), outcome in self._run(
+        tasks = ((batch, guard) for batch in batcher.batches(lambda: self._start().threads()))
+        for (batch, _), outcome in self._run(
             worker.ensure_chunks, tasks, lambda: batcher.unfinished, show
         ):
+            if isinstance(outcome, WorkersLost):
+                raise FishmseError(f"{self.name} failed for {keys[batch[0][0]].label}: {outcome}")
             if isinstance(outcome, BaseException):
                 raise outcome
             spent += sum(costs[store] for store, _ in batch)
+            heard, longest = clock(), max(longest, *outcome.seconds.values())
             batcher.finished(batch, outcome.seconds)
             for store, failure in outcome.failures.items():
-                failures.setdefault(keys[store], failure)
+                key = keys[store]
+                known = any(f.slow and k.part == key.part for k, f in failures.items())
+                if failure.slow and not known and limit < self.request.cluster.call_timeout:
+                    self.reporter.send(
+                        "warning",
+                        f"{key.label}: {failure.summary}\n  It is put aside until the others are done, "
+                        f"and then each call is given {self.request.cluster.call_timeout:g} s.",
+                    )
+                failures.setdefault(key, failure)
                 batcher.abandon(store)
-        if failures:
-            raise self._explain(failures)
+        return failures
 
     def map(
         self,
@@ -210,16 +255,16 @@ class Scheduler:
                 except queue.Empty:
                     continue
                 if isinstance(outcome, KilledWorker):
-                    raise FishmseError(
+                    outcome = WorkersLost(
                         "one task has now lost every worker that tried it. Workers are probably "
                         "running out of memory, or their walltime is shorter than a task"
                     )
-                if not isinstance(outcome, BaseException):
+                elif not isinstance(outcome, BaseException):
                     outcome, computed = outcome
                     self.computed += computed
-                elif (
-                    is_disk_full(outcome) or isinstance(outcome, FishmseError) or future.cancelled()
-                ):
+                elif future.cancelled():
+                    raise FishmseError(f"the Dask scheduler was lost, or dropped a task: {outcome}")
+                elif is_disk_full(outcome) or isinstance(outcome, FishmseError):
                     raise outcome
                 yield running.pop(future), outcome
 
@@ -241,15 +286,18 @@ class Scheduler:
                 self._cluster = base.Local(settings, self.cores)
         return self._cluster
 
-    def _explain(self, failures: Mapping[StoreKey, worker.Failure]) -> FishmseError:
-        lines = []
+    def _explain(self, failures: Mapping[Key, worker.Failure]) -> FishmseError:
+        lines, parts = [], {}
         for key, failure in failures.items():
             print(failure.details, file=sys.stderr)
-            lines.append(f"{self.name} failed for {key.label}: {failure.summary}")
-        log = self.folder.logs / f"{self.name}.log"
-        return FishmseError(
-            "\n".join([*lines, f"All other work is kept. The details are in {log}"])
+            hint = "\n  If it needs longer, raise the profile's call_timeout." * failure.slow
+            lines.append(f"{self.name} failed for {key.label}: {failure.summary}{hint}")
+            parts[key.part or ""] = failure.summary
+        lines.append(
+            f"All other work is kept. The details are in {self.folder.logs / self.name}.log"
         )
+        status = min(failure.status for failure in failures.values())
+        return error_of("\n".join(lines), status, {} if "" in parts else parts)
 
     def close(self) -> None:
         self.computed += self.work.take_counts()

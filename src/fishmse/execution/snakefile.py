@@ -7,7 +7,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from fishmse.execution.environment import ONE_THREAD
+from fishmse.execution.environment import ONE_THREAD, SAFE_PATH
 
 
 class Workflow:
@@ -43,7 +43,7 @@ class Workflow:
     def command(self, stage: str) -> str:
         words = [sys.executable, "-m", "fishmse.stages", stage, str(self.folder)]
         quoted = shlex.join(words).replace("{", "{{").replace("}", "}}")
-        return f"{ONE_THREAD} {quoted}" + " {threads} > {log:q} 2>&1"
+        return f"{ONE_THREAD} {SAFE_PATH} {quoted}" + " {threads} > {log:q} 2>&1"
 
     def start(self) -> None:
         # The SLURM executor's jobs outlive a killed driver; their name lets the next run end them.

@@ -1,6 +1,8 @@
 """The process in which Snakemake runs one stage."""
 
+import faulthandler
 import gc
+import itertools
 import os
 import signal
 import socket
@@ -15,7 +17,7 @@ from typing import Any, NoReturn
 
 from fishmse.common.errors import FishmseError
 from fishmse.execution.environment import RUN_VARIABLE
-from fishmse.execution.events import Reporter
+from fishmse.execution.events import Reporter, failed_parts
 from fishmse.execution.scheduling import Scheduler
 from fishmse.store.files import is_disk_full, read_json
 from fishmse.store.folder import Folder
@@ -39,6 +41,7 @@ def _attempt(perform: Callable[[str, Folder, int], None], name: str, path: str, 
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.SIG_DFL)
 
+    faulthandler.enable()
     gc.set_threshold(50_000)  # at the default of 700, collecting takes a fifth of start-up
     folder = Folder(Path(path).absolute())
     try:
@@ -51,7 +54,9 @@ def _attempt(perform: Callable[[str, Folder, int], None], name: str, path: str, 
             log = folder.logs / f"{name}.log"
             failure = FishmseError(f"{name} failed: {type(error).__name__}: {error}\nSee {log}")
         if _is_current(folder):
-            Reporter(folder, name).send("error", str(failure), status=failure.exit_status)
+            Reporter(folder, name).send(
+                "error", str(failure), status=failure.exit_status, parts=failed_parts(failure)
+            )
         return failure.exit_status
     return 0
 
@@ -97,8 +102,8 @@ def _end_with_driver(folder: Folder) -> None:
         socket.gethostname(),
         os.environ.get("SLURM_JOB_ID"),
     )
-    while True:
-        time.sleep(0.2 if beside else 5)
+    for tick in itertools.count():
+        time.sleep(0.2)
         with suppress(OSError):
-            if not (is_running(driver) if beside else _is_current(folder)):
+            if (beside and not is_running(driver)) or (tick % 25 == 0 and not _is_current(folder)):
                 os._exit(1)

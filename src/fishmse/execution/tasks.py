@@ -14,11 +14,14 @@ from typing import Any
 from fishmse.common.errors import FishmseError
 from fishmse.common.memory import keep_freed_memory
 from fishmse.common.usercode import UserCodeError
+from fishmse.common.usercode.modules import PREFIX
+from fishmse.execution import isolation
 from fishmse.execution.frozen_run import Request
 from fishmse.store.chunks import Chunk, Store, versions
 from fishmse.store.files import is_disk_full
 from fishmse.store.folder import Folder
-from fishmse.store.on_demand import ChunkSource, DiskShelf, Shelf
+from fishmse.store.keys import StoreKey
+from fishmse.store.on_demand import ChunkSource, DiskShelf, Shelf, SourceEdited
 
 _opening = threading.Lock()
 
@@ -64,14 +67,19 @@ class Failure:
 
     summary: str
     details: str
+    status: int = 1
+    slow: bool = False
 
     @classmethod
     def of(cls, error: Exception) -> "Failure":
-        frame, summary = traceback.extract_tb(error.__traceback__)[-1], str(error)
-        if not isinstance(error, UserCodeError):
-            summary = f"{type(error).__name__}: {error}\n"
-            summary += f"  at {frame.filename}, line {frame.lineno}: {frame.line}"
-        return cls(summary, "".join(traceback.format_exception(error)))
+        details, summary = "".join(traceback.format_exception(error)), str(error)
+        frames = list(traceback.walk_tb(error.__traceback__))
+        users = [f for f in frames if str(f[0].f_globals.get("__name__")).startswith(PREFIX)]
+        if isinstance(error, UserCodeError) or (isinstance(error, FishmseError) and not users):
+            return cls(summary, details, error.exit_status)
+        (frame,) = traceback.StackSummary.extract(iter((users or frames)[-1:]))
+        place = f"at {frame.filename}, line {frame.lineno}: {frame.line}"
+        return cls(f"{type(error).__name__}: {error}\n  {place}", details)
 
 
 @dataclass(frozen=True)
@@ -82,23 +90,63 @@ class Ensured:
     failures: dict[str, Failure] = field(default_factory=dict)
 
 
-def ensure_chunks(work: ChunkSource, batch: Sequence[tuple[str, Chunk]]) -> Ensured:
+@dataclass(frozen=True)
+class Guard:
+    """Users' code runs in another process, and one call of it may take this long."""
+
+    ticket: Ticket
+    seconds: float
+
+
+# By run, part and limit: what has outlasted it here, so that each queued chunk does not wait again.
+_silent: dict[tuple[str, str, float], Failure] = {}
+
+
+def ensure_chunks(
+    work: ChunkSource, batch: Sequence[tuple[str, Chunk]], guard: Guard | None = None
+) -> Ensured:
     """Each chunk is committed by itself. A store that fails stops no other."""
     outcome = Ensured()
     for store, chunk in batch:
         if store in outcome.failures:
             continue
-        began = time.monotonic()
-        try:
-            work.ensure(work.by_name[store], chunk)
-        except Exception as error:
-            ours = isinstance(error, FishmseError) and not isinstance(error, UserCodeError)
-            if ours or is_disk_full(error):
-                raise
-            outcome.failures[store] = Failure.of(error)
-        gc.collect(1)  # Python collects by counts of objects, blind to the arrays that cycles hold
+        began, key = time.monotonic(), work.by_name[store]
+        if guard and key.runs_users_code:
+            failure = _ensure_apart(work, key, chunk, guard)
+        else:
+            failure = _ensure(work, key, chunk)
+        if failure:
+            outcome.failures[store] = failure
         outcome.seconds[store] = time.monotonic() - began
     return outcome
+
+
+def _ensure(work: ChunkSource, key: StoreKey, chunk: Chunk) -> Failure | None:
+    try:
+        work.ensure(key, chunk)
+    except Exception as error:
+        ours = isinstance(error, FishmseError) and not key.part
+        if ours or isinstance(error, SourceEdited) or is_disk_full(error):
+            raise
+        return Failure.of(error)
+    gc.collect(1)  # Python collects by counts of objects, blind to the arrays that cycles hold
+    return None
+
+
+def _ensure_apart(work: ChunkSource, key: StoreKey, chunk: Chunk, guard: Guard) -> Failure | None:
+    attempt = guard.ticket.run, key.part or key.name, guard.seconds
+    if attempt in _silent:
+        return _silent[attempt]
+    try:
+        outcome, counts = isolation.call(
+            guard.seconds, perform, guard.ticket, ensure_chunks, [(key.name, chunk)]
+        )
+    except isolation.Silent as error:
+        return _silent.setdefault(attempt, Failure(error.args[0], error.args[1], slow=True))
+    except isolation.Crashed as error:
+        return Failure(*error.args)
+    work.add_counts(counts)
+    return dict[str, Failure](outcome.failures).get(key.name)
 
 
 def whole_chunks(_: ChunkSource, path: str, chunks: Sequence[Chunk]) -> tuple[str, list[Chunk]]:

@@ -65,7 +65,7 @@ def _means(_: Workspace, path: Path, *arguments: Any) -> Array:
 
 def _is_light(stage: Stage) -> bool:
     files = (stage.folder.marker(stage.plan.markers["summarise"]) or {})["files"]
-    return bool(sum(size for size, _ in files.values()) <= LIGHT_BYTES)
+    return bool(sum(size for size, *_ in files.values()) <= LIGHT_BYTES)
 
 
 def _mend_indicators(stage: Stage) -> None:

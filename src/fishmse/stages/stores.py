@@ -42,6 +42,14 @@ class Spec(StoreKey):
     entry: Entry | None = None
     trials: tuple[tuple[float, "Spec"], ...] = ()  # tuning's evaluations, weighted; never stored
 
+    @property
+    def part(self) -> str | None:
+        return self.entry.name if self.entry else None
+
+    @property
+    def runs_users_code(self) -> bool:
+        return bool(self.recipe.get("procedure_code") or self.recipe.get("user_code"))
+
     def chunks(self) -> list[Chunk]:
         """Not for conditioning, whose chunks depend on how many draws are accepted."""
         parts = math.ceil(len(self.entry) / self.chunk_lengths["mp"]) if self.entry else 1

@@ -24,3 +24,12 @@ class StoreKey:
     @cached_property
     def name(self) -> str:
         return f"{self.stage}-{digest(self.recipe)}"
+
+    @property
+    def part(self) -> str | None:
+        """The name of that part of the work which fails with it, and which the rest can do without."""
+        return None
+
+    @property
+    def runs_users_code(self) -> bool:
+        return False

@@ -18,6 +18,10 @@ from fishmse.store.folder import Folder
 from fishmse.store.keys import StoreKey
 
 
+class SourceEdited(FishmseError):
+    pass
+
+
 class Shelf(Protocol):
     """Where chunks are kept."""
 
@@ -45,7 +49,7 @@ class DiskShelf:
         store = self.folder.store(key.name)
         store.prepare_to_extend(self.allow_mixed_versions)
         if not sources_unchanged(key.recipe["code"]):
-            raise FishmseError("the source code was edited while the run was under way; run again")
+            raise SourceEdited("the source code was edited while the run was under way; run again")
         store.write(chunk, key.axes, key.chunk_lengths, pieces)
 
 
@@ -78,8 +82,11 @@ class ChunkSource:
         with lock:
             if not self._shelf.has(key, chunk):
                 self._shelf.write(key, chunk, key.compute(self, key, chunk))
-                with self._guard:
-                    self._computed[key.stage] += 1
+                self.add_counts(Counter([key.stage]))
+
+    def add_counts(self, counts: Counter[str]) -> None:
+        with self._guard:
+            self._computed += counts
 
     def read(
         self, key: StoreKey, chunk: Chunk, names: Collection[str] | None = None

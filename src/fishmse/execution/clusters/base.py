@@ -1,12 +1,13 @@
 """A Dask cluster on this machine, or one that somebody else runs."""
 
 import logging
-import time
+import math
 from typing import Any
 
 from distributed import Client, LocalCluster, Security
 
 from fishmse.common.errors import FishmseError
+from fishmse.execution.clock import Clock
 from fishmse.execution.clusters.profile import ClusterSettings
 
 # Turning the dashboard off still leaves a plain HTTP server: keep it on loopback, with no pages.
@@ -21,6 +22,13 @@ DASK_SETTINGS = {
     "distributed.scheduler.idle-timeout": None,
     "distributed.scheduler.no-workers-timeout": None,
 }
+LOST_AFTER = 20.0  # seconds, which leaves a nanny time to restart its own worker
+REPLACEMENTS = 3  # in a row that never come
+
+
+def names_at_work(scheduler: Any) -> set[Any]:
+    """Call it only in the scheduler's own event loop."""
+    return {worker.name for worker in scheduler.running}
 
 
 class Cluster:
@@ -41,7 +49,9 @@ class Cluster:
 class Local(Cluster):
     def __init__(self, settings: ClusterSettings, cores: int) -> None:
         processes, threads = settings.split(cores)
-        self._threads = processes * threads
+        self._processes, self._threads = processes, processes * threads
+        self._clock, self._whole, self._attempts = Clock(), 0.0, 0
+        self._asked, self._lost = 0.0, set[Any]()
         self._cluster = LocalCluster(
             n_workers=processes,
             threads_per_worker=threads,
@@ -59,6 +69,26 @@ class Local(Cluster):
     def threads(self) -> int:
         return self._threads
 
+    def tend(self, tasks: int) -> str:
+        """Dask drops a worker that was paused or retired, and starts no other."""
+        if (now := self._clock()) - self._asked > 1:
+            self._asked = now
+            self._lost = set(self._cluster.worker_spec) - self._cluster.sync(self._at_work)
+        if not self._lost:
+            self._whole, self._attempts = now, 0
+        elif now - self._whole > LOST_AFTER * (1 + 2 * self._attempts):
+            if self._attempts == REPLACEMENTS:
+                raise FishmseError(f"a worker was lost, and {REPLACEMENTS} more failed to start")
+            self._whole, self._attempts = now, self._attempts + 1
+            for name in self._lost:  # under its old name, Dask would take it to be running
+                self._cluster.worker_spec[f"{name}+"] = self._cluster.worker_spec.pop(name)
+            self._cluster.scale(self._processes)
+            self._asked = 0.0
+        return "replacing a lost worker" if len(self._lost) == self._processes else ""
+
+    async def _at_work(self) -> set[Any]:
+        return names_at_work(self._cluster.scheduler)
+
     def close(self) -> None:
         super().close()
         self._cluster.close()
@@ -67,7 +97,7 @@ class Local(Cluster):
 class Existing(Cluster):
     def __init__(self, settings: ClusterSettings) -> None:
         self._settings, self._threads = settings, 0
-        self._seen, self._asked = time.monotonic(), 0.0
+        self._clock, self._seen, self._asked = Clock(), 0.0, -math.inf
         files: dict[str, Any] = {
             "tls_ca_file": settings.tls_ca_file,
             "tls_client_cert": settings.tls_cert,
@@ -88,9 +118,11 @@ class Existing(Cluster):
         return max(1, self._threads)
 
     def tend(self, tasks: int) -> str:
-        now = time.monotonic()
-        if now - self._asked > 2:
-            self._asked, self._threads = now, sum(self.client.nthreads().values())
+        if (now := self._clock()) - self._asked > 2:
+            try:
+                self._asked, self._threads = now, sum(self.client.nthreads().values())
+            except (OSError, AttributeError):  # a client that has closed itself has no scheduler
+                raise FishmseError(f"the scheduler at {self._settings.address} was lost") from None
         if self._threads:
             self._seen = now
         elif now - self._seen > self._settings.connect_timeout:

@@ -2,13 +2,16 @@
 
 import json
 import os
+import re
 import subprocess
 import sys
-from collections.abc import Sequence
+import time
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
+from typing import NamedTuple, TypeVar
 
-from fishmse.common.errors import FishmseError
+from fishmse.common.errors import FishmseError, InputError
 from fishmse.store.files import read_bytes
 from fishmse.store.folder import Folder
 
@@ -19,11 +22,36 @@ ENDED = (
     *("BOOT_FAIL", "CANCELLED", "COMPLETED", "COMPLETING", "DEADLINE", "FAILED", "NODE_FAIL"),
     *("OUT_OF_MEMORY", "PREEMPTED", "REVOKED", "STAGE_OUT", "TIMEOUT"),
 )
+# What a controller that is busy, restarting or out of reach makes the commands say.
+PASSING = re.compile(
+    r"timed out|Unable to contact|temporarily|Zero Bytes|Connection (refused|reset)|standby mode"
+    r"|(Communication|connect) (connection |shutdown |send |receive )?failure|Transport endpoint",
+    re.IGNORECASE,
+)
+Answer = TypeVar("Answer")
+
+
+class NoAnswer(FishmseError):
+    """SLURM neither agreed nor refused. What it was asked to do may have been done."""
+
+
+class Queued(NamedTuple):
+    """A job, as squeue describes it."""
+
+    state: str
+    partitions: str
+    start: str  # expected, if it is pending
+    end: str
+    left: str
+    nodes: str
+    planned_nodes: str
+    reason: str
 
 
 def _environment() -> dict[str, str]:
     kept = {name: value for name, value in os.environ.items() if not name.startswith(UNWANTED)}
-    kept.pop("SBATCH_WAIT", None)
+    for name in ("SBATCH_WAIT", "SLURM_TIME_FORMAT", "SLURM_RESTART_COUNT"):
+        kept.pop(name, None)
     if clusters := kept.get("SBATCH_CLUSTERS"):  # look for jobs where they are sent
         kept["SLURM_CLUSTERS"] = clusters
     return kept
@@ -45,7 +73,9 @@ def _call(*command: str, text: str = "", cwd: Path | None = None) -> str:
             f"{command[0]} was not found: is this machine on a SLURM cluster?"
         ) from None
     except subprocess.TimeoutExpired:
-        raise FishmseError(f"{command[0]} did not answer within two minutes") from None
+        raise NoAnswer(f"{command[0]} did not answer within two minutes") from None
+    if result.returncode and PASSING.search(result.stderr):
+        raise NoAnswer(f"{command[0]} had no answer: {result.stderr.strip()}")
     if result.returncode:
         raise FishmseError(f"{command[0]} was refused: {result.stderr.strip()}")
     return result.stdout
@@ -76,12 +106,60 @@ def sbatch(script: str, options: Sequence[str], cwd: Path) -> str:
     return output.strip().splitlines()[-1].partition(";")[0]
 
 
-def queued(name: str) -> dict[str, tuple[str, str]]:
-    """This user's jobs of that name that have not ended: for each id, its state and the reason."""
-    options = ["--all", f"--user={os.getuid()}", f"--name={name}"]  # hidden partitions too
-    output = _call("squeue", "--noheader", "--states=all", *options, "--format=%i|%T|%r")
-    rows = (line.split("|", 2) for line in output.splitlines() if "|" in line)  # not "CLUSTER: x"
-    return {job: (state, reason) for job, state, reason in rows if state not in ENDED}
+def output_option(folder: Path, pattern: str) -> str:
+    """SLURM reads the whole path as a pattern, and has no way to spell a backslash in one."""
+    path = str(folder.absolute())
+    if re.search(r"[\\\n]", path):
+        raise InputError(f"{path}: SLURM cannot log to a path with a backslash or a line break")
+    return f"--output={path.replace('%', '%%')}/{pattern}"
+
+
+def could_start(script: str, options: Sequence[str], cwd: Path) -> bool:
+    """Ever, so far as SLURM will say without queueing it."""
+    try:
+        _call("sbatch", "--test-only", *options, text=script, cwd=cwd)
+    except FishmseError as error:
+        return isinstance(error, NoAnswer)
+    return True
+
+
+def jobs(name: str | None = None) -> dict[str, Queued]:
+    """This user's, or those of that name, by id. SLURM soon forgets those that have ended."""
+    options = ["--all", f"--user={os.getuid()}"]  # hidden partitions too
+    options += [f"--name={name}"] if name else []
+    fields = "--format=%i|%T|%P|%S|%e|%L|%N|%Y|%r"
+    output = _call("squeue", "--noheader", "--states=all", *options, fields)
+    rows = (line.split("|", 8) for line in output.splitlines() if "|" in line)  # not "CLUSTER: x"
+    return {job: Queued(*described) for job, *described in rows}
+
+
+def queued(name: str) -> dict[str, Queued]:
+    """Those that have not ended."""
+    return {number: job for number, job in jobs(name).items() if job.state not in ENDED}
+
+
+def details(job: str) -> dict[str, str]:
+    pairs = re.findall(r"(?:^|\s)(\w+)=(\S*)", _call("scontrol", "show", "job", job))
+    return dict(reversed(pairs))  # a comment or a path, further on, may look like a field
+
+
+def node_addresses(partition: str | None) -> list[str]:
+    with suppress(FishmseError):
+        options = [f"--partition={partition}"] if partition else []
+        return _call("sinfo", "--noheader", "--Node", "--format=%o", *options).split()
+    return []
+
+
+def patiently(ask: Callable[[], Answer], seconds: float) -> Answer:
+    """Asks again, for this long, while there is no answer."""
+    deadline, pause = time.monotonic() + seconds, 1.0
+    while True:
+        try:
+            return ask()
+        except NoAnswer:
+            if time.monotonic() > deadline:
+                raise
+        time.sleep(pause := min(2 * pause, 30))
 
 
 def cancel_job(job: str) -> None:
@@ -127,7 +205,7 @@ def cancel_when_we_die(name: str) -> subprocess.Popen[bytes]:
     """
     script = "import os, signal, sys; signal.signal(15, signal.SIG_IGN); sys.stdin.read(); "
     script += "os.execvp(sys.argv[1], sys.argv[1:])"
-    command = [sys.executable, "-c", script, *_cancel_command(name)]
+    command = [sys.executable, "-I", "-c", script, *_cancel_command(name)]
     quiet = subprocess.DEVNULL
     return subprocess.Popen(
         command,

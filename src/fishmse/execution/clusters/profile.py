@@ -47,7 +47,9 @@ Directive = Annotated[
 
 class DriverJob(Settings):
     memory: Memory = Field("4GB", description="Of the job that `fishmse submit` queues.")
-    walltime: Walltime = Field("1-00:00:00", description="It must outlast the whole run.")
+    walltime: Walltime = Field(
+        "1-00:00:00", description="When it nears this, it queues a successor."
+    )
     partition: Word | None = Field(None, description="Default: the workers'.")
     directives: list[Directive] = Field([], description="Further sbatch options.")
 
@@ -66,7 +68,8 @@ class ClusterSettings(Settings):
     account: Word | None = Field(None, description="slurm: to charge.")
     partition: Word | None = Field(None, description="slurm: to queue in.")
     interface: Word | None = Field(
-        None, description="slurm: the network interface, such as ib0. Default: by host name."
+        None,
+        description="slurm: the network interface, such as ib0. Default: the one that leads to the nodes.",
     )
     prologue: list[str] = Field([], description="slurm: shell lines that begin every job.")
     directives: list[Directive] = Field(
@@ -74,6 +77,9 @@ class ClusterSettings(Settings):
     )
     connect_timeout: Positive = Field(
         300, description="Seconds for a running job, or the named scheduler, to supply a worker."
+    )
+    call_timeout: Positive = Field(
+        3600, description="Seconds for one call of your own procedure or statistic to return."
     )
     driver: DriverJob = Field(DriverJob(), description="slurm: the job of `fishmse submit`.")
     address: Name | None = Field(None, description="scheduler: such as tls://host:8786.")

@@ -6,13 +6,10 @@ because its own scaling only logs a refused sbatch, and waits for ever on a job 
 
 import math
 import os
-import re
 import resource
 import shlex
 import shutil
-import socket
 import sys
-import time
 from contextlib import suppress
 from dataclasses import dataclass
 from importlib.resources import files
@@ -23,20 +20,17 @@ from distributed import Client, Security
 from ruamel.yaml import YAML
 
 from fishmse.common.errors import FishmseError
+from fishmse.execution.clock import Clock
 from fishmse.execution.clusters import commands
-from fishmse.execution.clusters.base import NO_WEB, Cluster
+from fishmse.execution.clusters.base import NO_WEB, Cluster, names_at_work
+from fishmse.execution.clusters.job_states import WAITING, Judge
+from fishmse.execution.clusters.network import address_towards
 from fishmse.execution.clusters.profile import ClusterSettings
-from fishmse.execution.environment import ONE_THREAD
+from fishmse.execution.environment import ONE_THREAD, SAFE_PATH
 from fishmse.store.folder import Folder
 
 FAILURES = 3  # jobs in a row that end unconnected, while no worker is at work
-# Reasons for waiting that mean the job can never start.
-HOPELESS = re.compile(
-    r"Partition(TimeLimit|Config|NodeLimit)|BadConstraints|MaxMemPerLimit|DependencyNeverSatisfied"
-    r"|Invalid(Account|QOS)|(Account|QOS)NotAllowed|QOSMin\w+|\w+Per(Job|Node)(Limit)?"
-)
-HELD = ("requeued held", "JobHoldMaxRequeue")  # SLURM itself holds these, until someone steps in
-HELD_STATES = ("REQUEUE_HOLD", "RESV_DEL_HOLD", "SPECIAL_EXIT")
+SILENCE = 1800.0  # seconds without an answer from SLURM, or a worker
 
 
 @dataclass
@@ -65,7 +59,8 @@ class Slurm(Cluster):
         self._settings, self._folder, self._name = settings, folder, name
         self._jobs: dict[str, Job] = {}
         self._failures, self._busy, self._next_count, self._next_look = 0, 0, 0.0, 0.0
-        self._began, self._waiting = time.monotonic(), ""
+        self._clock, self._answered, self._waiting = Clock(), 0.0, ""
+        self._judge, self._dropped, self._unsure = Judge(self._could_start), set[str](), False
         (folder.logs / "workers").mkdir(parents=True, exist_ok=True)
         commands.remember(folder, name)
         self._reaper = commands.cancel_when_we_die(name)
@@ -73,10 +68,14 @@ class Slurm(Cluster):
         _allow_open_files()
         _ignore_jobqueue_settings()
         interface = settings.interface
-        listen = {"interface": interface} if interface else {"host": socket.gethostname()}
+        listen = (
+            {"interface": interface}
+            if interface
+            else {"host": address_towards(commands.node_addresses(settings.partition))}
+        )
         arguments = ["--name", '"$SLURM_JOB_ID"', "--memory-limit", "0", "--no-dashboard"]
         arguments += ["--dashboard-address", "127.0.0.1:0"]
-        arguments += [] if interface else ["--host", '"$(hostname)"']
+        # Without an interface, a worker listens on its own address on the way to the scheduler.
         processes = settings.split(settings.cores)[0]
         try:
             self._cluster = SLURMCluster(
@@ -95,7 +94,7 @@ class Slurm(Cluster):
                     *settings.prologue,
                     "export DASK_DISTRIBUTED__WORKER__HTTP__ROUTES='[]'",
                     "export DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED=False",
-                    f"export {ONE_THREAD}",
+                    f"export {ONE_THREAD} {SAFE_PATH}",
                 ],
                 python=f"exec {shlex.quote(sys.executable)}",
                 security=self._write_credentials(),
@@ -110,7 +109,11 @@ class Slurm(Cluster):
         tls = str(folder.state / "tls")
         self._script = self._cluster.job_script().replace(tls, shlex.quote(tls))
         # A lost job is replaced from here; a requeued one would return under a name still in use.
-        self._options = [f"--job-name={name}", "--output=logs/workers/%j.log", "--no-requeue"]
+        self._options = [
+            f"--job-name={name}",
+            commands.output_option(folder.logs, "workers/%j.log"),
+            "--no-requeue",
+        ]
         self._options += commands.resources(
             cores=settings.cores,
             memory=None if commands.sets_memory(settings.directives) else settings.memory,
@@ -141,7 +144,7 @@ class Slurm(Cluster):
         return max(1, self._busy) * self._settings.cores
 
     def tend(self, tasks: int) -> str:
-        now = time.monotonic()
+        now = self._clock()
         if now >= self._next_count:
             self._next_count = now + 0.2
             connected = self._cluster.sync(self._connected)
@@ -152,41 +155,62 @@ class Slurm(Cluster):
             self._busy = len(connected)
         if now >= self._next_look:
             # Often at first, and then seldom enough not to burden SLURM's controller.
-            self._next_look = now + min(30, 1 + (now - self._began) / 30)
-            self._review(now)
-            self._top_up(min(self._settings.workers, math.ceil(tasks / self._settings.cores)))
+            self._next_look = now + min(30, 1 + now / 30)
+            try:
+                self._review(now)
+                self._top_up(min(self._settings.workers, math.ceil(tasks / self._settings.cores)))
+                self._answered = now
+            except commands.NoAnswer as error:  # a busy controller: the jobs are probably fine
+                self._waiting, self._unsure = f" ({error})", True
+                self._next_look = now + 5
+                if now - self._answered > SILENCE and not self._busy:
+                    raise
         return "" if self._busy else f"waiting for SLURM to start a worker{self._waiting}"
 
     async def _connected(self) -> set[str]:
         """Job ids. The scheduler's state may be read only in its own event loop."""
-        return {str(w.name).partition("-")[0] for w in self._cluster.scheduler.workers.values()}
+        return {str(name).partition("-")[0] for name in names_at_work(self._cluster.scheduler)}
+
+    async def _dismiss(self, number: str) -> None:
+        """A stopped process keeps its connection, and with it its tasks, for minutes."""
+        scheduler = self._cluster.scheduler
+        for address, worker in list(scheduler.workers.items()):
+            if str(worker.name).partition("-")[0] == number:
+                await scheduler.remove_worker(address, expected=True, stimulus_id=f"job-{number}")
+
+    def _could_start(self, partition: str) -> bool:
+        options = [*self._options, f"--partition={partition}"]
+        return commands.could_start(self._script, options, self._folder.path)
 
     def _review(self, now: float) -> None:
         try:
-            queue = commands.queued(self._name) if self._jobs else {}
-        except FishmseError as error:  # a busy controller: the jobs are probably fine
-            self._waiting = f" ({error})"
-            return
-        limit = self._settings.connect_timeout
+            queue = commands.queued(self._name) if self._jobs or self._unsure else {}
+        except FishmseError as error:
+            raise commands.NoAnswer(str(error)) from None
+        if self._unsure:  # an sbatch that had no answer may have queued its job all the same
+            self._jobs |= {n: Job() for n in queue.keys() - self._jobs.keys() - self._dropped}
+        limit, waiting = self._settings.connect_timeout, []
         for number, job in list(self._jobs.items()):
-            state, reason = queue.get(number, ("ENDED", ""))
-            if state in HELD_STATES or reason.endswith(HELD):
-                commands.cancel_job(number)
-                self._drop(number, f"was held by SLURM ({reason})")
-            elif state == "PENDING":
-                job.running_since = job.last_connected = None  # it may have been requeued
-                self._waiting = "" if reason == "None" else f" ({reason})"
-                if HOPELESS.fullmatch(reason) and not self._busy:
-                    raise FishmseError(f"SLURM will never start worker job {number}: {reason}")
-            elif state == "ENDED":
+            if number not in queue:
                 self._drop(number, "ended before it connected")
-            elif state == "RUNNING":
+            elif cause := self._judge.to_replace(number, queue[number], now):
+                self._drop(number, cause)
+            elif queue[number].state in WAITING:
+                job.running_since = job.last_connected = None  # it may have been requeued
+                waiting.append(number)
+            elif queue[number].state == "RUNNING":
                 job.running_since = job.running_since or now
                 if now - max(job.running_since, job.last_connected or 0) > limit:
-                    commands.cancel_job(number)
                     self._drop(number, f"did not connect within {limit:g} s (connect_timeout)")
+        reason = queue[waiting[0]].reason if waiting else "None"
+        self._waiting = "" if reason == "None" else f" ({reason})"
+        if waiting and len(waiting) == len(self._jobs):
+            self._judge.require_hope(waiting[0], queue[waiting[0]], now)
 
     def _drop(self, number: str, cause: str) -> None:
+        commands.cancel_job(number)
+        self._dropped.add(number)
+        self._cluster.sync(self._dismiss, number)
         if self._jobs.pop(number).last_connected is None:
             self._failures += 1
             if self._failures >= FAILURES and not self._busy:
@@ -203,8 +227,8 @@ class Slurm(Cluster):
         for _ in range(min(wanted - len(self._jobs), 1 if self._failures else 20)):
             try:
                 self._jobs[commands.sbatch(self._script, self._options, self._folder.path)] = Job()
-            except FishmseError:
-                if not self._jobs:
+            except FishmseError as error:
+                if not self._jobs or isinstance(error, commands.NoAnswer):
                     raise
                 return  # probably a limit on jobs per user: make do with those we have
 
