@@ -58,7 +58,8 @@ def run_block(
         for start in range(0, DRAWS, BATCH):
             part = {name: values[start : start + BATCH] for name, values in samples.items()}
             verdict[start : start + BATCH] = model.judge(criteria, part)
-    return {"parameters": np.stack(list(samples.values()), axis=1), "verdict": verdict}
+    parameters = np.reshape(list(samples.values()), (len(samples), DRAWS))  # there may be none
+    return {"parameters": np.ascontiguousarray(parameters.T), "verdict": verdict}
 
 
 @dataclass(frozen=True)

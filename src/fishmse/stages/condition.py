@@ -1,5 +1,6 @@
 """The `condition` rule: finds parameter samples that agree with the data."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from fishmse.conditioning.mcmc import Schedule
 from fishmse.conditioning.scores import Scores
 from fishmse.execution.stage_process import Result
 from fishmse.models import predictions
-from fishmse.stages import populations
+from fishmse.stages import assessments, populations
 from fishmse.stages.context import Labels, Stage, Workspace
 from fishmse.stages.stores import (
     SECONDS_PER_CELL,
@@ -94,6 +95,8 @@ def demands(scenario: Scenario) -> list[Any]:
 def known_chunks(spec: Spec) -> list[Chunk] | None:
     """None for draws, which go on until enough are accepted."""
     conditioning = spec.scenario.study.conditioning
+    if isinstance(spec, assessments.SourceSpec):
+        return spec.chunks()
     if conditioning.method == "smc":
         return populations.chunks(spec)
     if conditioning.method != "mcmc":
@@ -143,7 +146,8 @@ def tally(work: Workspace, condition: Spec, needed: int, blocks: int | None = No
 
 
 def run(stage: Stage) -> Result:
-    specs = list(stage.plan.specs["condition"].values())
+    assessments.fill(stage)
+    specs = _samples(stage.plan.specs["condition"].values())
     particles, chains = (
         [spec for spec in specs if spec.scenario.study.conditioning.method == method]
         for method in ("smc", "mcmc")
@@ -152,8 +156,12 @@ def run(stage: Stage) -> Result:
     for spec, error in populations.fill(stage, particles):
         infeasible |= _left_out(stage, spec, error)
     _run_chains(stage, chains)
-    stage.finalise(_labels, stage.plan.stores("condition"))
+    stage.finalise(_labels, _samples(stage.plan.stores("condition")))
     return [], {"infeasible": infeasible}
+
+
+def _samples(specs: Iterable[Spec]) -> list[Spec]:
+    return [spec for spec in specs if not isinstance(spec, assessments.SourceSpec)]
 
 
 def _left_out(stage: Stage, spec: Spec, error: NoFeasibleDraw) -> dict[str, str]:
@@ -251,6 +259,8 @@ def _convergence(work: Workspace, source: Spec) -> dict[str, Any]:
 
 def cost(spec: Spec) -> tuple[float, float]:
     """Bytes and core-seconds, roughly."""
+    if isinstance(spec, assessments.SourceSpec):
+        return assessments.cost(spec)
     model, conditioning = spec.scenario.study.model, spec.scenario.study.conditioning
     history, sample = (
         SECONDS_PER_CELL * model.cells * 4 * len(model.years),

@@ -9,7 +9,7 @@ from fishmse.conditioning.draws import DRAWS, from_grid
 from fishmse.conditioning.mcmc import Schedule
 from fishmse.decisions.reference_yield import reference_yield
 from fishmse.execution.stage_process import Result
-from fishmse.stages import populations
+from fishmse.stages import assessments, populations
 from fishmse.stages.condition import tally
 from fishmse.stages.context import Stage, Workspace
 from fishmse.stages.stores import (
@@ -28,10 +28,12 @@ YIELD_SEARCH = 100  # a replicate's reference yield costs as much as this many p
 
 def store(condition: Spec, branch: str) -> Spec:
     scenario, study = condition.scenario, condition.scenario.study
+    runs = assessments.stores(scenario)
     settings: dict[str, Any] = {
         "branch": branch,
         "years": study.years,
         "model": study.model.replicate_settings(),
+        **assessments.allotment(scenario),
     }
     if study.conditioning.method == "mcmc":
         settings["conditioning"] = {"mcmc": study.conditioning.mcmc.model_dump()}
@@ -49,7 +51,7 @@ def store(condition: Spec, branch: str) -> Spec:
         scenario,
         settings,
         files=files,
-        upstream=[condition],
+        upstream=[condition, *runs.values()],
         code=model_code(scenario),
     )
     return Spec(
@@ -61,13 +63,14 @@ def store(condition: Spec, branch: str) -> Spec:
         scenario=scenario,
         replicates=replicates_in(scenario, branch),
         branch=branch,
-        upstream={"condition": condition},
+        upstream={"condition": condition, **runs},
     )
 
 
 def compute(work: Workspace, spec: Spec, chunk: Chunk) -> Pieces:
     """A block of replicates, from conditioned samples."""
-    loop, numbers = work.loop(spec), chunk[0] * REPLICATE_BLOCK + np.arange(REPLICATE_BLOCK)
+    loop = assessments.loop_of(work, spec)
+    numbers = chunk[0] * REPLICATE_BLOCK + np.arange(REPLICATE_BLOCK)
     values = np.stack(_samples(work, spec, numbers), axis=1)
     samples = dict(zip(spec.scenario.study.model.history_parameters(), values, strict=True))
     if loop.inputs.grid:  # it may also give parameters that conditioning had no use for

@@ -11,7 +11,7 @@ from fishmse.conditioning.diagnostics import trust
 from fishmse.conditioning.fits import fits
 from fishmse.models.sizes import BASES
 from fishmse.observation.observer import Observer
-from fishmse.stages import condition, populations
+from fishmse.stages import assessments, condition, populations
 from fishmse.stages.context import Workspace
 from fishmse.stages.published import yardsticks
 from fishmse.stages.stores import Spec
@@ -52,7 +52,7 @@ def diagnose(work: Workspace, scenario: str) -> xr.Dataset:
     variables: dict[str, Any] = {n: (("replicate", *dims.get(n, ())), v) for n, v in values.items()}
     variables["prior"] = (
         ("parameter", "probability"),
-        [p.quantile(probability) for p in priors.values()],
+        np.reshape([p.quantile(probability) for p in priors.values()], (len(priors), PRIOR_POINTS)),
     )
     prescribed = not study.model.needs_catches
     variables["reported_catch"] = ("year", np.where(prescribed, np.nan, loop.model.reported_catch))
@@ -84,6 +84,7 @@ def diagnose(work: Workspace, scenario: str) -> xr.Dataset:
             "steps_per_year": loop.model.steps_per_year,
         },
     )
+    found.attrs |= assessments.said(work, spec)
     return found.assign_attrs(trust=trust(found)) if study.conditioning.fits else found
 
 
