@@ -1,4 +1,4 @@
-"""Measures the table in docs/performance.md, and prints it as Markdown.
+"""Measures the table in docs/explanation/performance.md, and prints it as Markdown.
 
 It takes about six minutes, 6 GB of disk, and two cores that are doing nothing else.
 The exit status is 1 if a target is missed.

@@ -1,5 +1,5 @@
 # Which simple indicator tracks the stock, and which rule built on it is safe? Needs no data.
-# Two generic life histories, after Basson and Dowling (2008). See docs/indicator-evaluation.md.
+# Two generic life histories, after Basson and Dowling (2008). See docs/explanation/indicator-evaluation.md.
 # yaml-language-server: $schema=study.schema.json
 name: indicators
 seed: 1

@@ -11,10 +11,10 @@ data:
 
 model:
   class: age_sex_area
-  preset: [spatial_swordfish, gradual]  # docs/age-sex-area.md lists what each preset sets
+  preset: [spatial_swordfish, gradual]  # docs/explanation/age-sex-area.md lists what each preset sets
   history: [2001, 2005]
   recent_years: 1
-  fishing: [{f: 8, of: f_msy}]  # the source's 2 Fmsy, read as a quarter's rate: see docs/studies.md
+  fishing: [{f: 8, of: f_msy}]  # the source's 2 Fmsy, read as a quarter's rate: see docs/explanation/studies.md
   sampling: {bin_width: 2}
 
 scenarios:

@@ -79,7 +79,7 @@ def settings_page() -> str:
 
 def generated() -> dict[Path, str]:
     return {
-        ROOT / "docs" / "settings.md": settings_page(),
+        ROOT / "docs" / "reference" / "settings.md": settings_page(),
         ROOT / "config" / "study.schema.json": schema_text(),
     }
 

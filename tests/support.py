@@ -83,5 +83,11 @@ def generic_rig(preset="long_lived", replicates=3, tables=None, **overrides):
 DOCS = ROOT / "docs"
 
 
+def page_text(name):
+    """A page of the manual, whichever folder it is in."""
+    (path,) = DOCS.rglob(name)
+    return path.read_text()
+
+
 def blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", (DOCS / page).read_text(), re.S)
+    return re.findall(rf"```{language}\n(.*?)```", page_text(page), re.S)

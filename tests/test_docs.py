@@ -49,7 +49,7 @@ def test_pages_name_every_procedure_statistic_and_figure():
         (["age-sex-area.md"], [name for name in PRESETS if not name.isupper()]),
         (["report.md", "indicator-evaluation.md"], FIGURES),
     ]:
-        text = "".join(path.read_text() for path in DOCS.glob("*.md") if path.name in pages)
+        text = "".join(path.read_text() for path in DOCS.rglob("*.md") if path.name in pages)
         assert [name for name in names if f"`{name}`" not in text] == []
 
 
@@ -166,7 +166,7 @@ def test_links_between_pages_lead_somewhere():
         return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
     broken = []
-    for page in (ROOT / "README.md", *DOCS.glob("*.md")):
+    for page in (ROOT / "README.md", *DOCS.rglob("*.md")):
         for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
             target = page.parent / file if file else page
             if not target.exists() or (anchor and anchor not in anchors(target)):

@@ -47,7 +47,7 @@ def test_the_manuals_examples(snapper, capsys):
     assert blocks("advice.md", "text")[0] in said and said.startswith("ILLUSTRATIVE")
     catches = np.genfromtxt(TUTORIAL / "catches.csv", delimiter=",", skip_header=1)[:, 2]
     assert f"for 2021-2024: {2 * 0.3 * catches.sum() / 26 * (2 / 3):,.6g} t a year" in said
-    manual = (ROOT / "docs" / "advice.md").read_text()
+    manual = (ROOT / "docs" / "how-to" / "advice.md").read_text()
     assert [key for key in (*MEANINGS, *QUANTITIES) if f"`{key}`" not in manual] == []
     exec(blocks("advice.md", "python")[0], names := {})
     assert names["advice"].value == names["advice"].working["The rule gives"]

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from indicator_support import NAN, advice, seen
 from scipy.stats import linregress
-from support import DOCS, blocks, generic_rig
+from support import blocks, generic_rig, page_text
 
 from fishmse.api.choosing import open_report
 from fishmse.common.document import parse_yaml
@@ -263,7 +263,7 @@ def test_the_manuals_entries_are_valid_and_its_branches_are_the_defaults():
             entry = parse_entry(name, given)
             entry.procedure.check(STUDY, entry.grid)
     assert entry.grid["branches"] == [BRANCHES]
-    table = (DOCS / "indicator-rules.md").read_text().partition("## Our choices")[2]
+    table = page_text("indicator-rules.md").partition("## Our choices")[2]
     named = re.findall(
         r"`(\w+)`", "".join(row.split("|")[-2] for row in table.splitlines() if "|" in row)
     )

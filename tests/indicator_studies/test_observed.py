@@ -6,7 +6,7 @@ import shlex
 import numpy as np
 import pandas as pd
 import pytest
-from support import DOCS, blocks
+from support import blocks, page_text
 
 import fishmse
 from fishmse.cli import main
@@ -182,7 +182,7 @@ def test_nominal_values_by_sex_and_area_are_those_of_the_fish(compute):
     assert list(series(found, "areas_fished", "nominal")) == [2, 2]
     names = set(found.values.indicator)
     assert names > {*SIZE, *CPUE}
-    assert [name for name in names if f"`{name}`" not in (DOCS / "indicators.md").read_text()] == []
+    assert [name for name in names if f"`{name}`" not in page_text("indicators.md")] == []
 
 
 def test_counts_order_and_other_gears_change_nothing(compute):

@@ -150,7 +150,7 @@ def test_a_ramp_rule_holds_a_stock_that_its_cap_would_deplete(form):
 
 
 def documented():
-    text = (ROOT / "docs" / "indicator-rules.md").read_text().partition("## On the size")[2]
+    text = (ROOT / "docs/reference/indicator-rules.md").read_text().partition("## On the size")[2]
     given = parse_yaml(re.search(r"```yaml\n(.*?)```", text, re.S)[1], "the page", {})
     return {"model.sampling": given["model"]["sampling"], "procedures": given["procedures"]}
 

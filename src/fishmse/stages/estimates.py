@@ -7,7 +7,7 @@ from fishmse.stages.stores import COMPRESSED
 from fishmse.store.folder import Folder
 from fishmse.study.parts import catalogue_of
 
-# Round figures from the built-in studies; docs/performance.md has the measurements.
+# Round figures from the built-in studies; docs/explanation/performance.md has the measurements.
 SECONDS_PER_CHUNK = 0.02
 SECONDS_PER_STAGE = 6
 REPORT_BYTES = 8e6

@@ -28,7 +28,7 @@ TUNING = "(tuning)"  # the branch of the random streams, and of the stores, that
 CASES = "(indicators)"  # the branch of the cases on which indicators are evaluated
 TREE = "tree "  # begins the key of a fitted tree among a store's upstream
 
-# For estimates: round figures from the built-in studies, as measured in docs/performance.md.
+# For estimates: round figures from the built-in studies, as measured in docs/explanation/performance.md.
 COMPRESSED = 0.7
 SECONDS_PER_CELL = 3e-9  # for one region and class over one quarter, summaries included
 

@@ -30,7 +30,7 @@ MEANINGS = LIFE_HISTORY | {
     "last_f": "F in the year before the first decision.",
     "mean_length": "Of fish from lc up (for openMSE's rules, from the mode), as {year: value}.",
     "length_sample_size": "How many fish that is the mean of, as {year: value}.",
-    "at_age": "The assessment's last years by age; docs/advice.md shows the layout.",
+    "at_age": "The assessment's last years by age; docs/how-to/advice.md shows the layout.",
     "previous_days": "The days of closure that were last set.",
     "assumed.f_msy": "Fmsy, as the triggers have it.",
     "assumed.f_spr40": "The F that leaves 40% of spawners per recruit.",

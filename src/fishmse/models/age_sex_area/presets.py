@@ -1,6 +1,6 @@
 """Named sets of settings for the age, sex and area model, after Basson and Dowling (2008).
 
-docs/age-sex-area.md says which values are theirs and which are our choices.
+docs/explanation/age-sex-area.md says which values are theirs and which are our choices.
 """
 
 import itertools
