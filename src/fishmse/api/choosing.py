@@ -12,8 +12,7 @@ from fishmse.decisions.report_settings import Report
 from fishmse.decisions.shortlist import NO_FISHING, STATUS_QUO
 from fishmse.report.information import information
 from fishmse.report.source import Results, with_yearly, without_absent
-from fishmse.store.files import read_json
-from fishmse.store.results import open_results
+from fishmse.store.results import open_results, record_of
 from fishmse.study.checks import check_objectives, check_report
 from fishmse.study.experiment import PathLike
 
@@ -21,9 +20,13 @@ if TYPE_CHECKING:
     import matplotlib.figure
 
 
-def open_report(folder: PathLike, report: Mapping[str, Any] | None = None) -> Results:
-    path, cube = Path(folder).expanduser(), with_yearly(open_results(folder))
-    saved = (read_json(path / "run.json") or {}).get("settings", {}).get("report", {})
+def open_report(
+    folder: PathLike, report: Mapping[str, Any] | None = None, opened: xr.Dataset | None = None
+) -> Results:
+    """`opened` is the folder's cube, if it is open already."""
+    opened = open_results(folder) if opened is None else opened
+    path, cube = Path(folder).expanduser(), with_yearly(opened)
+    saved = record_of(cube, path)["settings"].get("report", {})
     changes = {f"report.{key}": value for key, value in (report or {}).items()}
     document = Document({"report": saved}, str(path)).override(changes, str(path))
     with document.errors("report"):
@@ -34,7 +37,7 @@ def open_report(folder: PathLike, report: Mapping[str, Any] | None = None) -> Re
         about = {str(name): variable.attrs for name, variable in cube.data_vars.items()}
         ratios = {name: one["description"] for name, one in about.items() if one["units"] == "1"}
         check_objectives(settings, ratios)
-        return Results(path, settings)
+        return Results(path, settings, cube=opened)
 
 
 def choose(folder: PathLike, *, report: Mapping[str, Any] | None = None) -> xr.Dataset:

@@ -112,10 +112,10 @@ def _writers(
     if format == "html":
         from fishmse.report.page import render
 
-        results = open_report(source, {**report, "show": labels} if labels else report)
+        results = open_report(source, {**report, "show": labels} if labels else report, cube)
         page = render(results, results.views(), lambda: None)
         return {FILES[format]: lambda path: path.write_text(page, encoding="utf-8")}
-    results = open_report(source, report)
+    results = open_report(source, report, cube)
     labels = labels or [mp.label for mp in results.featured]
     every = part(results.cube)
     cube = every[[name for name, values in every.data_vars.items() if not is_yearly(values)]]

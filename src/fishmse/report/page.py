@@ -17,7 +17,6 @@ from fishmse.report.indicator_figures import ranking
 from fishmse.report.source import Results, View
 from fishmse.report.specs import KOBE, PALETTE, Figure
 from fishmse.report.verdict import Verdict, like_with_like
-from fishmse.store.files import read_json
 
 # Before compression, which more than halves it. With the numbers, the page stays under 15 MB.
 FIGURE_BYTES = 6_000_000
@@ -83,7 +82,6 @@ def render(results: Results, views: list[View], step: Callable[[], None]) -> str
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
     )
-    record = read_json(results.folder / "run.json") or {}
     drawn = {name for view in shown for name in view["figures"]}
     return environment.from_string((assets / "page.html").read_text("utf-8")).render(
         results=results,
@@ -100,8 +98,8 @@ def render(results: Results, views: list[View], step: Callable[[], None]) -> str
             name: [build.__name__ for build in builders if build.__name__ in drawn]
             for name, builders in SECTIONS.items()
         },
-        record=record,
-        settings=json.dumps(record.get("settings"), indent=1, ensure_ascii=False),
+        record=results.record,
+        settings=json.dumps(results.saved, indent=1, ensure_ascii=False),
         described=described,
         numbers=numbers,
         style=(assets / "page.css").read_text("utf-8"),

@@ -29,10 +29,14 @@ from fishmse.indicator_studies.settings import Indicators
 from fishmse.report import descriptions
 from fishmse.report.specs import INK, colour, f_unit
 from fishmse.report.words import Wording
-from fishmse.store.files import read_json
-from fishmse.store.folder import Folder
-from fishmse.store.results import diagnostics_of, open_indicators, open_results, trajectories_of
-from fishmse.store.yearly import open_yearly
+from fishmse.store.results import (
+    diagnostics_of,
+    indicators_of,
+    open_results,
+    record_of,
+    trajectories_of,
+    yearly_of,
+)
 
 REFERENCE_SET = "Reference set"
 KEY_STATISTICS = ("mean_catch", "mean_status", "above_20", "kobe_green")
@@ -63,10 +67,14 @@ class Results:
         settings: Report,
         mend: Callable[..., None] | None = None,
         share: Sharer | None = None,
+        cube: xr.Dataset | None = None,
     ) -> None:
-        """`mend(scenario, entries)` recomputes their damaged trajectories."""
+        """`mend(scenario, entries)` recomputes their damaged trajectories.
+
+        `cube` is the folder's, if it is open already. All else is held to be of the same run.
+        """
         self.folder, self.mend = folder, mend
-        self.whole = with_yearly(open_results(folder))
+        self.whole = with_yearly(open_results(folder) if cube is None else cube)
         self.settings = settings = without_absent(settings, self.whole)
         self.kept = counted_replicates(self.whole, settings)
         self.cube = reweighted(self.whole, settings).isel(replicate=self.kept)
@@ -160,9 +168,13 @@ class Results:
         return xr.concat([part[FIGURES].reset_coords(drop=True) for part in parts], "mp")
 
     @cached_property
+    def record(self) -> dict[str, Any]:
+        return record_of(self.whole, self.folder)
+
+    @property
     def saved(self) -> dict[str, Any]:
         """The study's resolved settings."""
-        return dict((read_json(self.folder / "run.json") or {}).get("settings", {}))
+        return dict(self.record["settings"])
 
     @cached_property
     def indicators(self) -> Indicators:
@@ -171,9 +183,7 @@ class Results:
     @cached_property
     def evaluation(self) -> dict[str, xr.Dataset]:
         """The groups of the indicator evaluation, if the study has one."""
-        if not Folder(self.folder).indicators.is_dir():
-            return {}
-        return {name: g.to_dataset() for name, g in open_indicators(self.folder).children.items()}
+        return indicators_of(self.whole, self.folder)
 
     @cached_property
     def featured_cube(self) -> xr.Dataset:
@@ -352,4 +362,4 @@ def without_absent(settings: Report, cube: xr.Dataset) -> Report:
 
 def with_yearly(cube: xr.Dataset) -> xr.Dataset:
     """With the statistics that are taken across replicates, which have an axis of years too."""
-    return cube.assign({name: v.variable for name, v in open_yearly(cube).data_vars.items()})
+    return cube.assign({name: v.variable for name, v in yearly_of(cube).data_vars.items()})

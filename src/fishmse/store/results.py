@@ -15,6 +15,7 @@ from fishmse.store.chunks import DamagedChunk
 from fishmse.store.folder import Folder
 
 PathLike = str | os.PathLike[str]
+YEARLY = "yearly"  # a group within the cube
 
 
 def open_results(folder: PathLike) -> xr.Dataset:
@@ -42,12 +43,16 @@ def open_checked(folder: Folder, dataset: Path) -> xr.Dataset:
     return found
 
 
-def group_of(cube: xr.Dataset, name: str) -> xr.Dataset:
-    """A group within the cube as `open_results` found it, read lazily. Empty if there is none."""
+def yearly_of(cube: xr.Dataset) -> xr.Dataset:
+    """The flags behind the statistics that are taken across replicates. Empty if there are none.
+
+    They are read lazily: 0 or 1 over (scenario, mp, replicate, year).
+    """
     store = cube.encoding["store"]
-    if name not in zarr.open_group(store, mode="r", zarr_format=3):
+    if YEARLY not in zarr.open_group(store, mode="r", zarr_format=3):
         return xr.Dataset()
-    return _with_plain_text(xr.open_zarr(store, group=name, chunks=None, zarr_format=3))
+    flags: xr.Dataset = xr.open_zarr(store, group=YEARLY, chunks=None, zarr_format=3)
+    return flags.assign_coords(cube.coords)
 
 
 def open_diagnostics(folder: PathLike, *, scenario: str | None = None) -> xr.Dataset:

@@ -25,7 +25,7 @@ from fishmse.stages.stores import MP_BLOCK, REPLICATE_BLOCK, StudyStores
 from fishmse.store import checksums
 from fishmse.store.chunks import codec
 from fishmse.store.files import PARTIAL, fingerprint, write_atomically
-from fishmse.store.yearly import GROUP
+from fishmse.store.results import YEARLY
 from fishmse.study.entries import Entry
 from fishmse.study.experiment import Experiment, Scenario
 from fishmse.study.parts import catalogue_of
@@ -121,7 +121,7 @@ def create(
         flags[name] = ((*dims, axis), nothing, catalogue.attributes(name))
         flags.coords[axis] = list(years)
         encoding[name] = layout | {"chunks": (*chunks, len(years))}
-    save(flags, path, "a", group=GROUP, compute=False, encoding=encoding, safe_chunks=False)
+    save(flags, path, "a", group=YEARLY, compute=False, encoding=encoding, safe_chunks=False)
 
 
 def _flagged_years(catalogue: Catalogue) -> dict[str, range]:
@@ -161,7 +161,7 @@ def write_slabs(
         files = {f"{name}/{at}": values for name, values in zip(catalogue.names, slab, strict=True)}
         columns = [summarise(values[:count]) for values in slab]
         for name, years in zip(catalogue.yearly, np.split(flags, np.cumsum(lengths)), strict=False):
-            files[f"{GROUP}/{name}/{at}.0"] = np.ascontiguousarray(np.moveaxis(years, 0, -1))
+            files[f"{YEARLY}/{name}/{at}.0"] = np.ascontiguousarray(np.moveaxis(years, 0, -1))
             columns.append(np.stack(estimate(years[:, :count].swapaxes(1, 2)), axis=1))
         for file, values in files.items():
             content = codec().encode(values)
