@@ -51,7 +51,7 @@ def test_the_manuals_examples(snapper, capsys):
     assert [key for key in (*MEANINGS, *QUANTITIES) if f"`{key}`" not in manual] == []
     exec(blocks("advice.md", "python")[0], names := {})
     assert names["advice"].value == names["advice"].working["The rule gives"]
-    assert str(names["advice"]).endswith("906.367 t a year, -9.4% on 1,000")
+    assert str(names["advice"]).endswith("891.716 t a year, -9.4% on 1,000")
 
 
 def test_by_hand(snapper):
@@ -159,7 +159,8 @@ def test_it_repeats_the_closed_loop_from_the_data_that_the_loop_saw(snapper, kin
     entry = parse_entry("mp", given)
 
     def spy(data, **parameters):
-        seen.update(catch=data.catch.ravel().tolist(), index=data.index().ravel().tolist())
+        as_tabled = data.index() * data.index_units["line_cpue"]
+        seen.update(catch=data.catch.ravel().tolist(), index=as_tabled.ravel().tolist())
         return entry.procedure.advise(data, **parameters)
 
     watched = dataclasses.replace(entry.procedure, advise=spy)
@@ -196,6 +197,7 @@ def test_advice_from_tables_is_that_of_openmse(snapper, path):
         "model.deviation_years": [1981, 1982],
         "conditioning.criteria": [{"kind": "harvest_rate", "max": 0.3}],
         "observation.reference_years": None,
+        "observation.indices.line_cpue.units": "as_given",  # openMSE's rules take it as it comes
     }
     direct = [n for n, e in case["expected"].items() if e["check"] == "direct" and n in built_in()]
     for name in set(direct) - {"SPSRA", "BK_ML"}:  # those two need openMSE's random numbers
