@@ -7,7 +7,7 @@ import runs
 
 import fishmse
 from fishmse.common.errors import FishmseError
-from fishmse.store.yearly import open_yearly
+from fishmse.store.results import yearly_of
 from fishmse.study.concerns import concerns
 
 
@@ -24,7 +24,7 @@ def test_yearly_risk_is_that_of_the_trajectories(tmp_path):
     runs.run_here("tutorial", tmp_path, overrides=overrides)
     cube, stock = fishmse.open_results(tmp_path), fishmse.open_diagnostics(tmp_path)
     low = fishmse.open_trajectories(tmp_path, list(cube.mp.values)).status * stock.b0 < 4000
-    flags = open_yearly(cube)
+    flags = yearly_of(cube)
     np.testing.assert_array_equal(flags.max_risk_blim[0], low.transpose("mp", "replicate", "year"))
     assert flags.year_early.values.tolist() == [2024, 2025, 2026, 2027]
 
@@ -41,5 +41,5 @@ def test_yearly_risk_is_that_of_the_trajectories(tmp_path):
     told = " ".join(concerns(stock))
     assert "catches of history" in told and "catches of the years before the first" in told
     next((tmp_path / "performance.zarr" / "yearly" / "max_risk_20").glob("c.*")).unlink()
-    with pytest.raises(FishmseError, match="has lost a chunk"):
-        open_yearly(cube)
+    with pytest.raises(FishmseError, match="damaged"):
+        yearly_of(fishmse.open_results(tmp_path)).load()
