@@ -70,6 +70,12 @@ def build_parser() -> argparse.ArgumentParser:
             "--dry-run", "-n", action="store_true", help="only say what would run, and why"
         )
         sub.add_argument(
+            "--keep-going",
+            "-k",
+            action="store_true",
+            help="publish the results without any entries that fail; the exit status is still 1",
+        )
+        sub.add_argument(
             "--allow-mixed-versions",
             action="store_true",
             help="extend stores that were begun under other versions of NumPy, numba or SciPy",
@@ -220,7 +226,7 @@ def _study(arguments: argparse.Namespace, *more: str) -> dict[str, Any]:
     return given | {"overrides": parse_assignments(arguments.set)}
 
 
-EXECUTION = ("cores", "profile", "until", "allow_mixed_versions")
+EXECUTION = ("cores", "profile", "until", "allow_mixed_versions", "keep_going")
 
 
 def _run(arguments: argparse.Namespace) -> None:
