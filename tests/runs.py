@@ -5,6 +5,7 @@ import os
 import subprocess
 import sys
 import time
+from contextlib import closing, nullcontext
 from pathlib import Path
 from unittest import mock
 
@@ -13,6 +14,7 @@ import xarray as xr
 
 import fishmse
 from fishmse.execution import run_snakemake
+from fishmse.execution.clusters.shared import Workers
 from fishmse.execution.environment import RUN_VARIABLE
 from fishmse.execution.frozen_run import Request
 from fishmse.stages.graph import perform
@@ -46,13 +48,14 @@ def edit(path: Path, old: str, new: str) -> None:
 def run_here(study, out, **options) -> dict[str, int]:
     """The real stages and Dask, in this process: it saves Snakemake's seconds of start-up."""
 
-    def stages(command, folder, run, *_):
-        with mock.patch.dict(os.environ, {RUN_VARIABLE: run}):
+    def stages(command, folder, variables, *_):
+        run = {RUN_VARIABLE: variables[RUN_VARIABLE]}
+        with mock.patch.dict(os.environ, run), closing(Workers()) as workers:
             for name, marker in Request.read(folder).markers.items():
                 if f"done/{marker}" in command and not folder.marker(marker):
-                    perform(name, folder, int(command[-1]))
+                    perform(name, folder, int(command[-1]), workers)
 
-    with mock.patch.object(run_snakemake, "_follow", stages):
+    with mock.patch.multiple(run_snakemake, _follow=stages, serving=lambda *_: nullcontext({})):
         fishmse.run(study, out=out, **{"cores": 2, "until": "summarise"} | options)
     return computed(out)
 

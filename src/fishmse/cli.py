@@ -11,6 +11,7 @@ from typing import Any
 
 import fishmse
 from fishmse.common.errors import FishmseError
+from fishmse.execution import environment
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -349,6 +350,8 @@ def _short(path: Path) -> Path:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    if argv is None:
+        environment.claim()
     arguments = build_parser().parse_args((sys.argv[1:] if argv is None else argv) or ["--help"])
     before = signal.signal(signal.SIGTERM, signal.default_int_handler)  # scancel is like Ctrl-C
     try:

@@ -21,6 +21,7 @@ from fishmse.execution.events import Listener
 from fishmse.execution.progress import say
 from fishmse.execution.run_record import drop_false_markers, holding
 from fishmse.execution.snakefile import Workflow
+from fishmse.execution.stage_server import serving
 from fishmse.store.folder import Folder
 
 
@@ -48,9 +49,13 @@ class DirectRun(Workflow):
 
     def start(self) -> None:
         self._started = True
+        run, shared = self._run.request.run, self.markers if self._workflow.local_exec else {}
         with _reported():
             self._stack.enter_context(holding(self._run))
-        os.environ.update({RUN_VARIABLE: self._run.request.run, "FISHMSE_FOLDER": str(self.folder)})
+        os.environ.update(
+            self._stack.enter_context(serving(self._run.folder, shared, run, Path.cwd()))
+        )
+        os.environ.update({RUN_VARIABLE: run, "FISHMSE_FOLDER": str(self.folder)})
         super().start()
 
     def finish(self) -> None:

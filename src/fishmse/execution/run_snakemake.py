@@ -1,12 +1,10 @@
 """Runs Snakemake for a study, and shows what its stages report."""
 
 import os
-import signal
 import subprocess
 import sys
 import time
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from pathlib import Path
 from typing import IO, Any
 
@@ -17,11 +15,12 @@ from fishmse.common.resources import PROFILES, SNAKEFILE
 from fishmse.execution.clusters import stage_jobs
 from fishmse.execution.clusters.commands import output_option
 from fishmse.execution.clusters.profile import Profile
-from fishmse.execution.environment import RUN_VARIABLE, SAFE_PATH
+from fishmse.execution.environment import of_run
 from fishmse.execution.events import Listener, error_of
 from fishmse.execution.frozen_run import Request
 from fishmse.execution.progress import Display, say
 from fishmse.execution.run_record import Run, holding
+from fishmse.execution.stage_server import serving, stop
 from fishmse.store import space
 from fishmse.store.folder import Folder
 
@@ -44,7 +43,11 @@ def drive(
         stage_jobs.check_path(folder)
     elif kind == "slurm":
         output_option(folder.logs, "")
-    with holding(run) as (lock, pending):
+    shared = {} if kind == "slurm-node" else wanted  # there, each stage is a job of its own
+    with (
+        serving(folder, shared, run.request.run, folder.path) as server,
+        holding(run) as (lock, pending),
+    ):
         if not set(pending) & set(wanted):
             say("Nothing is stale.")
             return
@@ -60,26 +63,15 @@ def drive(
 
             command += ["--cores", str(cores or cpu_count())]
         jobs = stage_jobs.StageJobs(folder, wanted) if kind == "slurm-node" else None
-        _follow(command, folder, run.request.run, [lock.check, *checks], jobs)
+        _follow(command, folder, of_run(run.request.run) | server, [lock.check, *checks], jobs)
         if undone := [stage for stage, marker in wanted.items() if not folder.marker(marker)]:
             raise FishmseError(f"the workflow ended without finishing {undone[0]}; run it again")
-
-
-def _environment(run: str) -> dict[str, str]:
-    """The stages run in the results folder, so a relative path to code would be lost."""
-    paths = os.environ.get("PYTHONPATH", "").split(os.pathsep)
-    environment = os.environ | {RUN_VARIABLE: run, SAFE_PATH.partition("=")[0]: "1"}
-    environment["PYTHONPATH"] = os.pathsep.join(os.path.abspath(path) for path in paths if path)
-    if "FISHMSE_CACHE" in environment:
-        environment["FISHMSE_CACHE"] = os.path.abspath(environment["FISHMSE_CACHE"])
-    environment.pop("SNAKEMAKE_PROFILE", None)
-    return environment
 
 
 def _follow(
     command: list[str],
     folder: Folder,
-    run: str,
+    variables: dict[str, str],
     checks: Sequence[Callable[[], None]],
     jobs: stage_jobs.StageJobs | None,
 ) -> None:
@@ -87,10 +79,10 @@ def _follow(
 
     def attempt(output: IO[str]) -> int:
         quiet = subprocess.DEVNULL
-        process = subprocess.Popen(
+        process = psutil.Popen(
             command,
             cwd=folder.path,
-            env=_environment(run),
+            env=variables,
             stdin=quiet,
             stdout=output,
             stderr=output,
@@ -109,25 +101,13 @@ def _follow(
                     break
                 time.sleep(0.1)
         finally:
-            _stop(process)
-        return process.returncode
+            status = stop(process)
+        return status
 
     with log.open("w") as output, Display() as display:
         while attempt(output):
             if not (jobs and jobs.deserve_another_try(log.read_text(errors="replace")[-2000:])):
                 raise _unexplained(folder, log, listener.progress())
-
-
-def _stop(process: subprocess.Popen[bytes]) -> None:
-    """Ends Snakemake and its stages at once: their work is either committed or worthless."""
-    if process.poll() is not None:
-        return
-    with suppress(psutil.NoSuchProcess):
-        for child in psutil.Process(process.pid).children(recursive=True):
-            with suppress(psutil.NoSuchProcess):
-                child.terminate()
-    process.send_signal(signal.SIGKILL)
-    process.wait()
 
 
 def _unexplained(folder: Folder, log: Path, progress: dict[str, Any] | None) -> FishmseError:

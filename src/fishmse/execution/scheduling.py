@@ -14,6 +14,7 @@ from fishmse.common.errors import FishmseError
 from fishmse.execution import tasks as worker
 from fishmse.execution.batching import Batcher
 from fishmse.execution.clock import Clock
+from fishmse.execution.clusters.shared import Workers
 from fishmse.execution.events import Reporter, error_of
 from fishmse.execution.frozen_run import Request
 from fishmse.execution.progress import show_seconds
@@ -68,7 +69,13 @@ class _Collector:
 
 class Scheduler:
     def __init__(
-        self, name: str, folder: Folder, request: Request, cores: int, opener: Opener
+        self,
+        name: str,
+        folder: Folder,
+        request: Request,
+        cores: int,
+        opener: Opener,
+        workers: Workers,
     ) -> None:
         self.name, self.folder, self.request, self.cores = name, folder, request, cores
         self.reporter = Reporter(folder, name)
@@ -78,7 +85,7 @@ class Scheduler:
         self.reused = 0
         self.stores: dict[str, list[Chunk]] = {}  # the chunks known to be whole
         self.fingerprints: dict[Path, list[int]] = {}  # of published files, from their writers
-        self._cluster: Cluster | None = None
+        self._workers = workers
 
     def fill(
         self, wanted: Mapping[Key, Sequence[Chunk]], share: tuple[float, float] = (0, 1)
@@ -269,22 +276,7 @@ class Scheduler:
                 yield running.pop(future), outcome
 
     def _start(self) -> "Cluster":
-        if self._cluster is None:
-            import dask
-
-            from fishmse.execution.clusters import base
-
-            dask.config.set(base.DASK_SETTINGS)
-            settings = self.request.cluster
-            if settings.kind == "slurm":
-                from fishmse.execution.clusters.slurm import Slurm
-
-                self._cluster = Slurm(settings, self.folder, f"fishmse-{self.request.run}")
-            elif settings.kind == "scheduler":
-                self._cluster = base.Existing(settings)
-            else:
-                self._cluster = base.Local(settings, self.cores)
-        return self._cluster
+        return self._workers.start(self.request, self.folder, self.cores)
 
     def _explain(self, failures: Mapping[Key, worker.Failure]) -> FishmseError:
         lines, parts = [], {}
@@ -298,8 +290,3 @@ class Scheduler:
         )
         status = min(failure.status for failure in failures.values())
         return error_of("\n".join(lines), status, {} if "" in parts else parts)
-
-    def close(self) -> None:
-        self.computed += self.work.take_counts()
-        if self._cluster is not None:
-            self._cluster.close()

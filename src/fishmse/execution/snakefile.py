@@ -7,7 +7,8 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from fishmse.execution.environment import ONE_THREAD, SAFE_PATH
+from fishmse.execution import stage_client
+from fishmse.execution.environment import ASSIGNMENTS
 
 
 class Workflow:
@@ -41,9 +42,9 @@ class Workflow:
         return self._path("logs", f"{stage}.log")
 
     def command(self, stage: str) -> str:
-        words = [sys.executable, "-m", "fishmse.stages", stage, str(self.folder)]
+        words = [sys.executable, "-I", "-S", stage_client.__file__, stage, str(self.folder)]
         quoted = shlex.join(words).replace("{", "{{").replace("}", "}}")
-        return f"{ONE_THREAD} {SAFE_PATH} {quoted}" + " {threads} > {log:q} 2>&1"
+        return f"{ASSIGNMENTS} {quoted}" + " {threads} > {log:q} 2>&1"
 
     def start(self) -> None:
         # The SLURM executor's jobs outlive a killed driver; their name lets the next run end them.

@@ -1,9 +1,10 @@
-"""The process in which Snakemake runs one stage."""
+"""The process that does the stages of Snakemake's rules: all of a run's, or only one."""
 
 import faulthandler
-import gc
+import importlib
 import itertools
 import os
+import select
 import signal
 import socket
 import sys
@@ -16,7 +17,8 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from fishmse.common.errors import FishmseError
-from fishmse.execution.environment import RUN_VARIABLE
+from fishmse.execution.clusters.shared import Workers
+from fishmse.execution.environment import RUN_VARIABLE, claim
 from fishmse.execution.events import Reporter, failed_parts
 from fishmse.execution.scheduling import Scheduler
 from fishmse.store.files import is_disk_full, read_json
@@ -26,28 +28,71 @@ from fishmse.store.space import disk_full
 
 # What a stage returns: the files that it published, and facts for its marker.
 Result = tuple[list[Path], dict[str, Any]]
+Perform = Callable[[str, Folder, int, Workers], None]
 
 
-def main(perform: Callable[[str, Folder, int], None]) -> NoReturn:
-    """The process's arguments are STAGE FOLDER CORES."""
-    status = _attempt(perform, *sys.argv[1:])
+def main(perform: Perform) -> NoReturn:
+    """The arguments are STAGE FOLDER CORES, or --serve FOLDER LISTENER LIFELINE CWD LIBRARY..."""
+    # Every write is atomic, and queued workers are cancelled from outside: nothing needs tidying.
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.SIG_DFL)
+    faulthandler.enable(2)
+    claim()
+    name, path, *rest = sys.argv[1:]
+    folder, workers = Folder(Path(path).absolute()), Workers()
+    if name == "--serve":
+        _serve(perform, folder, workers, *rest)
+    _watch_driver(folder)
+    _end(workers, _attempt(perform, name, folder, int(*rest), workers))
+
+
+def _serve(
+    perform: Perform,
+    folder: Folder,
+    workers: Workers,
+    listening: str,
+    lifeline: str,
+    cwd: str,
+    *libraries: str,
+) -> NoReturn:
+    def wait_for_the_end() -> None:
+        """The driver sends a byte when all is done. If it dies, the line closes."""
+        if os.read(int(lifeline), 1):
+            _end(workers, 0)
+        os._exit(1)
+
+    listener = socket.socket(fileno=int(listening))
+    listener.set_inheritable(False)
+    threading.Thread(target=wait_for_the_end, daemon=True).start()
+    for library in libraries:  # while Snakemake starts
+        if not select.select([listener], [], [], 0)[0]:
+            importlib.import_module(library)
+    for served in itertools.count():
+        with listener.accept()[0] as line, line.makefile() as asked:
+            name, cores = asked.readline().split()
+            if not served:
+                os.chdir(cwd)
+                _watch_driver(folder)
+            with suppress(OSError), (folder.logs / f"{name}.log").open("a") as log:
+                sys.stdout.flush()
+                for stream in (1, 2):
+                    os.dup2(log.fileno(), stream)
+            line.sendall(b"%d" % _attempt(perform, name, folder, int(cores), workers))
+    raise AssertionError
+
+
+def _end(workers: Workers, status: int) -> NoReturn:
+    workers.close()
     with suppress(OSError):
         sys.stdout.flush()
     os._exit(status)  # tearing down numba, Dask and their modules takes half a second
 
 
-def _attempt(perform: Callable[[str, Folder, int], None], name: str, path: str, cores: str) -> int:
-    # Every write is atomic, and queued workers are cancelled from outside: nothing needs tidying.
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, signal.SIG_DFL)
-
-    faulthandler.enable()
-    gc.set_threshold(50_000)  # at the default of 700, collecting takes a fifth of start-up
-    folder = Folder(Path(path).absolute())
+def _attempt(perform: Perform, name: str, folder: Folder, cores: int, workers: Workers) -> int:
     try:
-        threading.Thread(target=_end_with_driver, args=(folder,), daemon=True).start()
-        perform(name, folder, int(cores))
+        perform(name, folder, cores, workers)
     except Exception as error:
+        workers.close()
         failure = disk_full(folder) if is_disk_full(error) else error
         if not isinstance(failure, FishmseError):
             traceback.print_exc()
@@ -66,8 +111,7 @@ def run_and_mark(stage: Scheduler, run: Callable[[], Result]) -> None:
     try:
         published, facts = run()
     finally:
-        with suppress(Exception):  # must not hide what went wrong, or undo what went right
-            stage.close()
+        stage.computed += stage.work.take_counts()
         with suppress(OSError):
             earlier = (read_json(folder.record) or {}).get("stages", {})
             for other in set(stage.computed) - {name}:
@@ -92,6 +136,10 @@ def _is_current(folder: Folder) -> bool:
     return (read_json(folder.state / "request.json") or {}).get("run") == os.environ.get(
         RUN_VARIABLE
     )
+
+
+def _watch_driver(folder: Folder) -> None:
+    threading.Thread(target=_end_with_driver, args=(folder,), daemon=True).start()
 
 
 def _end_with_driver(folder: Folder) -> None:

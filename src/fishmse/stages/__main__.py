@@ -1,4 +1,4 @@
-"""A rule's command: `python -m fishmse.stages STAGE FOLDER CORES`."""
+"""The process that does a run's stages. `execution.stage_process` gives its arguments."""
 
 from fishmse.execution.stage_process import main
 from fishmse.stages.graph import perform

@@ -9,6 +9,7 @@ from typing import Any
 
 from fishmse.common.digests import digest
 from fishmse.common.errors import FishmseError
+from fishmse.execution.clusters.shared import Workers
 from fishmse.execution.environment import RUN_VARIABLE
 from fishmse.execution.frozen_run import Request
 from fishmse.execution.stage_process import Result, run_and_mark
@@ -144,10 +145,10 @@ def open_workspace(request: Request, shelf: Shelf) -> Workspace:
     return Workspace(plan, shelf)
 
 
-def perform(name: str, folder: Folder, cores: int) -> None:
+def perform(name: str, folder: Folder, cores: int, workers: Workers) -> None:
     """Runs one rule of the run that the environment names."""
     request = Request.read(folder, os.environ.get(RUN_VARIABLE, ""))
-    stage = Stage(name, folder, request, cores, open_workspace)
+    stage = Stage(name, folder, request, cores, open_workspace, workers)
 
     def run() -> Result:
         published, facts = RULES[name].run(stage)

@@ -26,7 +26,7 @@ from fishmse.execution.clusters.base import NO_WEB, Cluster, names_at_work
 from fishmse.execution.clusters.job_states import WAITING, Judge
 from fishmse.execution.clusters.network import address_towards
 from fishmse.execution.clusters.profile import ClusterSettings
-from fishmse.execution.environment import ONE_THREAD, SAFE_PATH
+from fishmse.execution.environment import ASSIGNMENTS
 from fishmse.store.folder import Folder
 
 FAILURES = 3  # jobs in a row that end unconnected, while no worker is at work
@@ -94,7 +94,7 @@ class Slurm(Cluster):
                     *settings.prologue,
                     "export DASK_DISTRIBUTED__WORKER__HTTP__ROUTES='[]'",
                     "export DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED=False",
-                    f"export {ONE_THREAD} {SAFE_PATH}",
+                    f"export {ASSIGNMENTS}",
                 ],
                 python=f"exec {shlex.quote(sys.executable)}",
                 security=self._write_credentials(),
@@ -123,7 +123,7 @@ class Slurm(Cluster):
         )
 
     def _write_credentials(self) -> Security:
-        """New for each stage, in a folder that workers can see and only this user can read."""
+        """New for each run, in a folder that workers can see and only this user can read."""
         folder = self._folder.state / "tls"
         shutil.rmtree(folder, ignore_errors=True)
         folder.mkdir(mode=0o700)
