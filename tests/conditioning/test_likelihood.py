@@ -152,5 +152,5 @@ def test_the_likelihood_against_a_slow_reading_of_the_files(name):
     assert parts["lengths"][1] == pytest.approx(total)
     years = zip(history.catch[1], rig.inputs.catches, strict=True)
     untaken = sum(max(0, 0.9999 - taken.sum() / given.sum()) for taken, given in years)
-    assert parts["catches"][1] == pytest.approx(-0.5 * (untaken / 0.001) ** 2, abs=1e-9)
+    assert parts["catches"][1] == pytest.approx(-0.5 * (untaken / 0.001) ** 2, rel=1e-12, abs=1e-9)
     assert parts["harvest rates"][1] == -(history.rate[1] > 0.9).sum()

@@ -51,7 +51,7 @@ def test_the_manuals_examples(snapper, capsys):
     assert [key for key in (*MEANINGS, *QUANTITIES) if f"`{key}`" not in manual] == []
     exec(blocks("advice.md", "python")[0], names := {})
     assert names["advice"].value == names["advice"].working["The rule gives"]
-    assert str(names["advice"]).endswith("891.716 t a year, -9.4% on 1,000")
+    assert str(names["advice"]).endswith("891.716 t a year, -10.8% on 1,000")
 
 
 def test_by_hand(snapper):

@@ -354,7 +354,7 @@ def test_criteria_judge_a_history_of_catches(step):
         ({"model__selectivity": "ramp"}, "ramp_start: is required by selectivity `ramp`"),
         ({"model__priors__growth_k": {"female": 0.2, "male": 0.3}}, "model.sexes is 1"),
         ({"model__triggers__assumed": {"stepness": 0.5}}, "steepness"),
-        ({"model__priors__maturity_age": 31}, "do not describe a stock that lives, matures"),
+        ({"model__priors__maturity_age": 31}, "no fish has matured by the last age"),
         ({"model__priors": {"capture_age": 40, "b0": 900}, "model__sampling": None}, "selects no"),
         ({"model__triggers__assumed": {"maturity_age": 40}}, "at most model.max_age (30)"),
         (

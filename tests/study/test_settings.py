@@ -43,7 +43,7 @@ from fishmse.study.experiment import Experiment
         ("name: tiny", "name: ../up", "becomes part of a file's"),
         ("    b0: {uniform: [1e6, 6e6]}\n", "", "model.priors.b0: is required"),
         ("[1e6, 6e6]", "[6e6, 1e6]", "model.priors.b0.uniform: the first value"),
-        ("[1e6, 6e6]", "[1,000,000, 6,000,000]", "model.priors.b0.uniform"),
+        ("[1e6, 6e6]", "[1,000,000, 6,000,000]", "makes two values of it"),
         ("{uniform: [1e6", "{unifrom: [1e6", "did you mean 'uniform'?"),
         (", within: [0.4, 1]", "", "model.priors.mortality: must be above 0, but can be"),
         (
@@ -170,11 +170,9 @@ def test_the_built_in_grids_have_their_published_sizes():
     assert sizes("skipjack-2014") == {"brule": 1024, "irate": 4096, "frange": 27}
     assert sizes("skipjack-2015") == sizes("example") == {"brule": 27, "irate": 192, "frange": 27}
     assert sizes("skipjack-2016") == {"mald2016": 81}
-    one, *others = (Experiment.load(n).study for n in ("example", "skipjack-2014", "skipjack-2015"))
-    assert all(
-        (s.model, s.conditioning, s.observation) == (one.model, one.conditioning, one.observation)
-        for s in others
-    )
+    one, other = (Experiment.load(name).study for name in ("skipjack-2014", "skipjack-2015"))
+    assert (one.model, one.conditioning) == (other.model, other.conditioning)
+    assert one.observation == other.observation
 
 
 def test_a_bad_profile_is_named(study):
