@@ -63,6 +63,18 @@ def settings_used(
     }
 
 
+def interim_years(model: OperatingModel, block: Block, given: GivenYears) -> dict[str, Array]:
+    """What the years before the first decision add to a block, each (replicate, year)."""
+    if not given:
+        return {}
+    projection, found = model.project(block, 1, Control.CATCH, []), []
+    for catch in given.catches:
+        year = projection.take(*catch)
+        found.append(np.hstack([year.biomass / block["b0"][:, None], year.f, year.catch]))
+    names = ("interim_status", "interim_f", "interim_catch")
+    return dict(zip(names, np.array(found).T, strict=True))
+
+
 @dataclass(frozen=True)
 class ClosedLoop:
     model: OperatingModel
@@ -99,17 +111,6 @@ class ClosedLoop:
             if not whole:
                 result[..., positions] = part
         return result
-
-    def interim(self, block: Block) -> dict[str, Array]:
-        """What the years before the first decision add to a block, each (replicate, year)."""
-        if not self.given:
-            return {}
-        projection, found = self.model.project(block, 1, Control.CATCH, []), []
-        for catch in self.given.catches:
-            year = projection.take(*catch)
-            found.append(np.hstack([year.biomass / block["b0"][:, None], year.f, year.catch]))
-        names = ("interim_status", "interim_f", "interim_catch")
-        return dict(zip(names, np.array(found).T, strict=True))
 
     def run(
         self, block: Block, procedure: Procedure, parameters: Mapping[str, Any], out: Array

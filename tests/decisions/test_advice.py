@@ -1,6 +1,7 @@
 """Advice on real data: by hand, against the closed loop, and against openMSE."""
 
 import dataclasses
+import functools
 import json
 import shlex
 
@@ -158,6 +159,7 @@ def test_it_repeats_the_closed_loop_from_the_data_that_the_loop_saw(snapper, kin
     given |= built_in()[kind].example
     entry = parse_entry("mp", given)
 
+    @functools.wraps(entry.procedure.advise)  # whose annotations give the units
     def spy(data, **parameters):
         as_tabled = data.index() * data.index_units["line_cpue"]
         seen.update(catch=data.catch.ravel().tolist(), index=as_tabled.ravel().tolist())

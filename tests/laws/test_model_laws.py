@@ -7,6 +7,7 @@ import pytest
 import xarray as xr
 from law_support import B0, every_model, settings_of, stock
 
+from fishmse.loop import interim_years
 from fishmse.models.base import Control
 from fishmse.models.criteria import CatchTaken
 
@@ -167,7 +168,7 @@ def test_given_catches_are_the_same_as_more_history(example):
     whole = stock(example, catches)
     interim = {"first_decision": 12, "catches": {"11": STEADY}}
     rig = stock(example, catches, history=8, interim=interim, model__future__overcatch=2)
-    found = rig.loop.interim(rig.block)
+    found = interim_years(rig.loop.model, rig.block, rig.loop.given)
     np.testing.assert_allclose(found["interim_catch"], [[*catches[8:], STEADY]] * 2, rtol=1e-6)
     status = whole.block["history_biomass"] / whole.block["b0"][:, None]
     np.testing.assert_allclose(found["interim_status"][:, :2], status[:, 8:], rtol=1e-6)

@@ -7,6 +7,7 @@ from support import Rig
 
 import fishmse
 from fishmse.common.errors import InputError
+from fishmse.loop import interim_years
 from fishmse.models.base import Control
 from fishmse.observation.indices import IndexSeries, unit_of
 from fishmse.observation.observer import Observer
@@ -62,7 +63,7 @@ def test_a_year_takes_the_tables_catch_or_the_studys_or_a_mean():
     real = Rig("tutorial", 1).model.reported_catch[-2:]
     late = (real[1] + 700) / 2
     expected = [*real, real.mean(), 700, late, late]
-    block = rig.block | rig.loop.interim(rig.block)
+    block = rig.block | interim_years(rig.loop.model, rig.block, rig.loop.given)
     np.testing.assert_allclose(block["interim_catch"][0], expected)
     assert "interim.catches.2020 has no effect" in " ".join(rig.inputs.notes)
     assert "history ends" not in " ".join(rig.inputs.notes)

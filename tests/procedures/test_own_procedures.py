@@ -43,6 +43,7 @@ def test_the_tutorial_in_memory_gives_the_first_limits_by_hand(tmp_path):
         r"gain +1\n +target +1\n +years +3", describe(f"{study.parent}/mine.py:follow_index")
     )
     index = np.genfromtxt(study.parent / "indices.csv", delimiter=",", names=True)["value"]
+    index /= index[-16:].mean()  # over the reference years, 2005-2020
     rows = (study.parent / "catches.csv").read_text().split()
     catch = sum(float(row.split(",")[2]) for row in rows if row.startswith("2020"))
     by_hand = [

@@ -16,7 +16,14 @@ LINE = 100
 def study_schema() -> Schema:
     schema = Study.model_json_schema()
     schema["properties"]["procedures"]["additionalProperties"] = _entry(schema["$defs"])
+    _allow_assessment(schema)
     return schema
+
+
+def _allow_assessment(schema: Schema) -> None:
+    """An assessment fills in its model's history, and the fisheries of its own indices."""
+    for name, key in (("AgeStructuredModel", "history"), ("Index", "fisheries")):
+        schema["$defs"][name]["required"].remove(key)
 
 
 def _entry(definitions: Schema) -> Schema:

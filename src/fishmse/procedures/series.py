@@ -71,7 +71,9 @@ def advice(tac: Array) -> Array:
 
 
 def previous_tac(data: Data) -> Array:
-    return previous_or(data.previous, data.last_catch)
+    """The last catch is read only if it is needed, so that advice can be given without it."""
+    first = np.isnan(data.previous).any()
+    return previous_or(data.previous, data.last_catch) if first else data.previous
 
 
 def lognormal(data: Data, purpose: str, number: int, cv: ArrayLike) -> Array:

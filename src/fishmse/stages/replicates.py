@@ -9,6 +9,7 @@ from fishmse.conditioning.draws import DRAWS, from_grid
 from fishmse.conditioning.mcmc import Schedule
 from fishmse.decisions.reference_yield import reference_yield
 from fishmse.execution.stage_process import Result
+from fishmse.loop import interim_years
 from fishmse.stages import assessments, populations
 from fishmse.stages.condition import tally
 from fishmse.stages.context import Stage, Workspace
@@ -76,10 +77,10 @@ def compute(work: Workspace, spec: Spec, chunk: Chunk) -> Pieces:
     if loop.inputs.grid:  # it may also give parameters that conditioning had no use for
         samples |= from_grid(loop.inputs, loop.streams, _accepted(work, spec, numbers))
     block = loop.model.replicates(samples, numbers, loop.streams)
-    block |= loop.interim(block)
+    block |= interim_years(loop.model, block, loop.given)
     if "openmse" in spec.scenario.study.statistics.sets:
         block["reference_yield"] = reference_yield(
-            loop.model, block, loop.years, loop.given.catches
+            loop.model, block, loop.model.years - len(loop.given), loop.given.catches
         )
     dimensions = loop.model.dimensions()
     return {name: (("replicate", *dimensions.get(name, ())), v) for name, v in block.items()}

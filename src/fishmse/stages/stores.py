@@ -104,11 +104,14 @@ def recipe_of(
     idle: tuple[type, ...] = (ClosedLoop, Entry)  # a long chain should outlive an edit to the loop
     if stage in ("tune", "evaluate"):
         roots, idle = [*roots, "fishmse.common.usercode:Code"], ()
+    given = classes_given(type(scenario.study.model))
+    if stage in ("condition", "replicates"):  # nothing is judged there
+        given = {kind for kind in given if not kind.__module__.startswith("fishmse.decisions.")}
     return {
         "settings": settings,
         "files": scenario.checksums(*files),
         "upstream": [spec.name for spec in upstream],
-        "code": code_digests(*roots, given=classes_given(type(scenario.study.model)), idle=idle),
+        "code": code_digests(*roots, given=given, idle=idle),
         "blocks": [REPLICATE_BLOCK, MP_BLOCK],
     }
 
