@@ -14,9 +14,9 @@ import xarray as xr
 
 import fishmse
 from fishmse.execution import run_snakemake
-from fishmse.execution.clusters.shared import Workers
 from fishmse.execution.environment import RUN_VARIABLE
 from fishmse.execution.frozen_run import Request
+from fishmse.execution.workers import Workers
 from fishmse.stages.graph import perform
 
 TINY = """\

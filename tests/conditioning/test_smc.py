@@ -33,7 +33,7 @@ def test_data_of_no_weight_leave_the_prior():
 
 
 def test_criteria_and_an_outside_estimate_match_importance_sampling():
-    estimate = {"of": "status", "year": 2010, "value": 0.7, "sd": 0.03}
+    estimate = {"of": "status", "year": 2010, "value": 0.7, "sd": 0.1}
     rig, likelihood = snapper(
         3000,
         b0={"uniform": [2e4, 8e4]},
@@ -43,8 +43,9 @@ def test_criteria_and_an_outside_estimate_match_importance_sampling():
         smc={"particles": 512},
     )
     status = rig.model.history(rig.samples).status()
-    weight = np.exp(-((np.log(status[:, 15].mean(axis=1) / 0.7) / 0.03) ** 2) / 2)
+    weight = np.exp(-((np.log(status[:, 15].mean(axis=1) / 0.7) / 0.1) ** 2) / 2)
     weight *= status[:, -1].min(axis=1) >= 0.72
+    assert weight.sum() ** 2 / (weight**2).sum() > 100  # or the reference would be the noisier
     found = smc.run_population(likelihood, rig.streams, 0)
     samples = Scores(rig.study.model).samples(found["scores"])
     assert not rig.model.judge(rig.study.conditioning.criteria, samples).any()

@@ -27,14 +27,14 @@ def test_a_linear_gaussian_case_gives_its_posterior_and_evidence(dimensions, gui
             scores, stats.norm.logpdf(residuals).sum(axis=1), residuals[:, : 15 * guided]
         )
 
-    found = [run(evaluate, 256, dimensions, seed) for seed in range(4)]
+    found = [run(evaluate, 256, dimensions, seed) for seed in range(1, 9)]
     precision = np.eye(dimensions) + design.T @ design
     scores = np.vstack([one.particles.scores for one in found])
     white = (scores - np.linalg.solve(precision, design.T @ data)) @ np.linalg.cholesky(precision)
-    assert np.abs(white.mean(axis=0)).max() < 0.15  # 1,024 independent draws have an error of 0.03
+    assert np.abs(white.mean(axis=0)).max() < 0.15  # 2,048 independent draws have an error of 0.02
     np.testing.assert_allclose(np.cov(white.T), np.eye(dimensions), atol=0.17)
     evidence = stats.multivariate_normal(cov=np.eye(15) + design @ design.T).logpdf(data)
-    assert np.mean([one.log_evidence for one in found]) == pytest.approx(evidence, abs=0.4)
+    assert np.mean([one.log_evidence for one in found]) == pytest.approx(evidence, abs=0.25)
 
 
 def test_a_curved_ridge_behind_a_wall_matches_importance_sampling():

@@ -17,8 +17,9 @@ from fishmse.common.arrays import Array
 
 KEPT = 0.5  # the effective share of particles that each rise in the power leaves
 ACCEPTANCE = 0.3
-MEMORY = 0.5  # a stage ends when particles' correlation with where it found them is below this
-LAST_MEMORY = 0.25
+# A stage ends when particles' correlation with where it found them is below this. At 0.5 they lag
+# behind the target, and a log evidence in 40 dimensions comes out 0.3 too low.
+MEMORY = 0.2
 MOST_STAGES = 100
 FOLDS = 4
 
@@ -116,7 +117,7 @@ def sample(
             accepted = _move(evaluate, particles, power, guide, stride, generator)
             stride, moves = min(3.0, stride * np.exp(accepted - ACCEPTANCE)), moves + 1
             memory = _memory(guide.whiten(start), guide.whiten(particles.scores))
-            if memory < (LAST_MEMORY if last else MEMORY):
+            if memory < MEMORY:
                 break
     shuffled = particles.take(generator.permutation(count))
     return Population(shuffled, float(evidence), power, stages, moves)

@@ -14,11 +14,11 @@ from fishmse.common.errors import FishmseError
 from fishmse.execution import tasks as worker
 from fishmse.execution.batching import Batcher
 from fishmse.execution.clock import Clock
-from fishmse.execution.clusters.shared import Workers
 from fishmse.execution.events import Reporter, error_of
 from fishmse.execution.frozen_run import Request
 from fishmse.execution.progress import show_seconds
 from fishmse.execution.tasks import Opener
+from fishmse.execution.workers import Workers
 from fishmse.store.chunks import Chunk, versions
 from fishmse.store.files import PARTIAL, is_disk_full
 from fishmse.store.folder import Folder

@@ -17,10 +17,10 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from fishmse.common.errors import FishmseError
-from fishmse.execution.clusters.shared import Workers
 from fishmse.execution.environment import RUN_VARIABLE, claim
 from fishmse.execution.events import Reporter, failed_parts
 from fishmse.execution.scheduling import Scheduler
+from fishmse.execution.workers import Workers
 from fishmse.store.files import is_disk_full, read_json
 from fishmse.store.folder import Folder
 from fishmse.store.lock import is_running

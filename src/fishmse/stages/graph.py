@@ -9,10 +9,10 @@ from typing import Any
 
 from fishmse.common.digests import digest
 from fishmse.common.errors import FishmseError
-from fishmse.execution.clusters.shared import Workers
 from fishmse.execution.environment import RUN_VARIABLE
 from fishmse.execution.frozen_run import Request
 from fishmse.execution.stage_process import Result, run_and_mark
+from fishmse.execution.workers import Workers
 from fishmse.stages import (
     condition,
     download,
