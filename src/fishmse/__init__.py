@@ -21,12 +21,12 @@ if TYPE_CHECKING:
     from fishmse.api.running import clean, run, status, submit
     from fishmse.api.searching import open_search
     from fishmse.api.starter import init
+    from fishmse.api.trajectories import open_trajectories
     from fishmse.procedures.own import procedure
     from fishmse.store.results import (
         open_diagnostics,
         open_indicators,
         open_results,
-        open_trajectories,
     )
 
 __all__ = [
@@ -69,7 +69,8 @@ _HOMES = {
     "api.notebook": ("inspect_replicate", "simulate"),
     "api.observed": ("indicators",),
     "procedures.own": ("procedure",),
-    "store.results": ("open_diagnostics", "open_indicators", "open_results", "open_trajectories"),
+    "store.results": ("open_diagnostics", "open_indicators", "open_results"),
+    "api.trajectories": ("open_trajectories",),
     "api.starter": ("init",),
 }
 

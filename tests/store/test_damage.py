@@ -162,7 +162,7 @@ def test_chunks_that_end_in_their_own_checksum_are_told_apart():
 def test_results_opened_before_a_rerun_never_give_its_values(finished, expected):
     study, out = finished
     before, choice = fishmse.open_results(out), fishmse.choose(out)
-    annual = trajectories_of(before, out, "status_quo", None)
+    annual = trajectories_of(before, out, ["status_quo"], None)
     changed = {"procedures.status_quo.effort": 2, "report.objectives": {"above_20": {"max": 0}}}
     run_here(study, out, overrides=changed, until="evaluate")
     xr.testing.assert_identical(
@@ -176,7 +176,7 @@ def test_results_opened_before_a_rerun_never_give_its_values(finished, expected)
     ):
         with pytest.raises(fishmse.FishmseError, match="replaced by a later run"):
             read()
-    xr.testing.assert_identical(trajectories_of(before, out, "status_quo", None), annual)
+    xr.testing.assert_identical(trajectories_of(before, out, ["status_quo"], None), annual)
 
 
 def test_format_1_is_checked_as_far_as_it_can_be(tmp_path, monkeypatch):

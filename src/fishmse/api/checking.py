@@ -19,6 +19,7 @@ from fishmse.study.experiment import Experiment, PathLike, find_study
 from fishmse.study.inputs import read_inputs
 
 Overrides = Mapping[str, Any] | None
+LARGE = 1e9  # bytes of trajectories
 
 
 @dataclass(frozen=True)
@@ -90,6 +91,10 @@ def _understood(experiment: Experiment) -> list[str]:
     return lines
 
 
+def _roughly(count: int) -> str:
+    return f"{float(f'{count:.1g}'):,.0f}"
+
+
 def check(
     study: PathLike = "example",
     *,
@@ -115,10 +120,14 @@ def check(
     lines += _understood(experiment)
     lines += map(labelled, prepared.notes)
     lines += [
-        f"Disk: about {space.show_bytes(whole.bytes)}; {space.show_bytes(free)} is free for {folder.path}"
+        f"Disk: about {space.show_bytes(whole.bytes)} in {_roughly(whole.files)} files; "
+        f"{space.show_bytes(free)} is free for {folder.path}"
         + (", which is NOT ENOUGH" if estimate(prepared.plan, folder).bytes > free else ""),
         f"Time: roughly {show_seconds(whole.seconds(cores))} on {cores} cores, from scratch",
     ]
+    if whole.trajectory_bytes > LARGE:
+        rest = space.show_bytes(whole.bytes - whole.trajectory_bytes)
+        lines.append(f"With `keep_trajectories: false` it would need about {rest}.")
     if any(file.url and not file.is_ready() for file in experiment.files):
         return "\n".join([*lines, "The settings are valid. The data are still to be downloaded."])
     return "\n".join([*lines, "The settings and data are valid."])

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
+from fishmse.api import trajectories
 from fishmse.common.document import Document
 from fishmse.common.errors import InputError, suggest
 from fishmse.decisions.report_settings import Report
@@ -37,7 +38,7 @@ def open_report(
         about = {str(name): variable.attrs for name, variable in cube.data_vars.items()}
         ratios = {name: one["description"] for name, one in about.items() if one["units"] == "1"}
         check_objectives(settings, ratios)
-        return Results(path, settings, cube=opened)
+        return Results(path, settings, trajectories.read, cube=opened)
 
 
 def choose(folder: PathLike, *, report: Mapping[str, Any] | None = None) -> xr.Dataset:

@@ -11,7 +11,7 @@ from fishmse.report import page, paper, tables
 from fishmse.report.closing import closing_text
 from fishmse.report.figures import FIGURES, ON_PAPER
 from fishmse.report.indicator_figures import ranking
-from fishmse.report.source import Results
+from fishmse.report.source import Reader, Results
 from fishmse.store.folder import Folder
 
 
@@ -19,12 +19,12 @@ def publish(
     folder: Folder,
     settings: Report,
     progress: Callable[[float, float, str], None],
-    mend: Callable[..., None],
+    read: Reader,
     share: Sharer,
 ) -> tuple[list[Path], dict[str, Any]]:
     """Returns the files, and the text with which a run ends."""
     progress(0, 1, "comparing the MPs")
-    results = Results(folder.path, settings, mend, share)
+    results = Results(folder.path, settings, read, share)
     views, steps = results.views(), itertools.count(2)
 
     def step() -> None:

@@ -11,7 +11,6 @@ import numpy as np
 import xarray as xr
 
 from fishmse.common.arrays import Array
-from fishmse.common.errors import FishmseError
 from fishmse.decisions.choosing import (
     Sharer,
     by_name,
@@ -44,6 +43,8 @@ MARKS = {STATUS_QUO: ("SQ", INK), NO_FISHING: ("NF", "#777777")}
 REPLICATES_KEPT = 40_000  # in the diagnostics that are held in memory
 REFERENCE_POINTS = ("b0", "b_msy", "b_target", "f_target")
 FIGURES = ["mean", "error", "scenario_mean", "scenario_error"]
+# The trajectories of a cube, from its folder, the labels of MPs, and a scenario.
+Reader = Callable[[xr.Dataset, Path, list[str], str], xr.Dataset]
 
 
 @dataclass(frozen=True)
@@ -65,15 +66,12 @@ class Results:
         self,
         folder: Path,
         settings: Report,
-        mend: Callable[..., None] | None = None,
+        read: Reader = trajectories_of,
         share: Sharer | None = None,
         cube: xr.Dataset | None = None,
     ) -> None:
-        """`mend(scenario, entries)` recomputes their damaged trajectories.
-
-        `cube` is the folder's, if it is open already. All else is held to be of the same run.
-        """
-        self.folder, self.mend = folder, mend
+        """`cube` is the folder's, if it is open already. All else is held to be of the same run."""
+        self.folder, self._reader = folder, read
         self.whole = with_yearly(open_results(folder) if cube is None else cube)
         self.settings = settings = without_absent(settings, self.whole)
         self.kept = counted_replicates(self.whole, settings)
@@ -88,6 +86,9 @@ class Results:
         self.illustrative = bool(self.cube.attrs["illustrative"])
         room = max(4, REPLICATES_KEPT // self.whole.sizes["replicate"])
         self.diagnostics = lru_cache(maxsize=room)(self._diagnostics)
+
+    def trajectories(self, labels: list[str], scenario: str) -> xr.Dataset:
+        return self._reader(self.whole, self.folder, labels, scenario)
 
     def _diagnostics(self, scenario: str) -> xr.Dataset:
         return diagnostics_of(self.whole, self.folder, scenario).isel(replicate=self.kept)
@@ -274,13 +275,7 @@ class View:
             results = self.results
             labels = [mp.label for mp in results.featured]
             self._read.clear()
-            try:
-                found = trajectories_of(results.whole, results.folder, labels, scenario)
-            except FishmseError:
-                if results.mend is None:
-                    raise
-                results.mend(scenario, set(results.cube.entry.sel(mp=labels).values))
-                found = trajectories_of(results.whole, results.folder, labels, scenario)
+            found = results.trajectories(labels, scenario)
             self._read[scenario] = found.isel(replicate=results.kept)
         return self._read[scenario]
 

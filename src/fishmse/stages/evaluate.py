@@ -50,6 +50,7 @@ def store(
         chunk_lengths={"mp": min(MP_BLOCK, len(entry))},
         upstream=upstream,
         entry=entry,
+        transient=not study.keep_trajectories,
     )
 
 
@@ -62,7 +63,11 @@ def compute(work: Workspace, spec: Spec, chunk: Chunk) -> Pieces:
 
 
 def run(stage: Stage) -> Result:
-    stage.complete(labels)
+    if stage.plan.experiment.study.keep_trajectories:
+        stage.complete(labels)
+    else:  # `summarise` runs the loop. What it ran is still recorded, for advice to compare
+        for spec in stage.plan.stores("evaluate", stage.infeasible):
+            stage.folder.store(spec.name).describe(spec.label, spec.recipe)
     return [], {}
 
 
@@ -79,4 +84,4 @@ def labels(spec: Spec) -> Labels:
 def cost(spec: Spec) -> tuple[float, float]:
     study = spec.scenario.study
     values = len(measures(study)) * study.years * evaluations_in(spec)
-    return 4 * COMPRESSED * values, projection_seconds(spec)
+    return 0 if spec.transient else 4 * COMPRESSED * values, projection_seconds(spec)

@@ -107,6 +107,8 @@ class Plan(StudyStores):
             work.append(sorted([*place, spec.name] for place, spec in self.specs[stage].items()))
             if stage == "indicators" and self.specs[stage]:
                 work.append([experiment.illustrative, *self.indicators.publication()])
+            if stage == "evaluate":
+                work.append(experiment.study.keep_trajectories)
             if stage == "summarise":
                 work += [summarise.publication(experiment), self.failed]
             if self.specs[stage]:

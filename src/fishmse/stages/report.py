@@ -1,11 +1,13 @@
 """The `report` rule. Whatever reads the whole of a large cube is shared among the workers."""
 
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from fishmse.common.arrays import Array
 from fishmse.common.digests import code_digests, file_checksum
+from fishmse.common.errors import FishmseError
 from fishmse.common.resources import PACKAGE
 from fishmse.execution.scheduling import LIGHT_BYTES
 from fishmse.execution.stage_process import Result
@@ -16,6 +18,8 @@ from fishmse.store.folder import Folder
 from fishmse.study.experiment import Experiment
 
 if TYPE_CHECKING:
+    import xarray as xr
+
     from fishmse.decisions.choosing import Piece
 
 FILES_PER_TASK = 200
@@ -33,6 +37,8 @@ def publication(experiment: Experiment) -> list[Any]:
 
 def run(stage: Stage) -> Result:
     from fishmse.report.publish import publish  # workers import this module, and need no Matplotlib
+    from fishmse.stages.published.trajectories import Recomputer
+    from fishmse.store.results import are_kept, trajectories_of
 
     # The cube may have been damaged since an earlier run published it.
     if not _is_whole(stage):
@@ -40,19 +46,25 @@ def run(stage: Stage) -> Result:
     if "indicators" in stage.plan.markers:
         _mend_indicators(stage)
 
-    def mend(scenario: str, entries: set[str]) -> None:
+    def read(cube: "xr.Dataset", path: Path, labels: list[str], scenario: str) -> "xr.Dataset":
+        if not are_kept(cube):
+            return Recomputer(stage.work, stage.folder)(cube, path, labels, scenario)
+        with suppress(FishmseError):
+            return trajectories_of(cube, path, labels, scenario)
+        entries = set(cube.entry.sel(mp=labels).values)  # whose stores are damaged
         stage.complete(
             evaluate.labels, [stage.plan.specs["evaluate"][scenario, e] for e in entries]
         )
         stage.stores.clear()
         stage.reused = 0
+        return trajectories_of(cube, path, labels, scenario)
 
     def share(pieces: Sequence["Piece"]) -> Iterable[tuple[int, Array]]:
         tasks = [(stage.folder.cube / name, *rest) for name, *rest in pieces]
         return stage.each(_means, tasks, "comparing the MPs", here=_is_light(stage))
 
     settings = stage.plan.experiment.study.report
-    return publish(stage.folder, settings, stage.reporter.progress, mend, share)
+    return publish(stage.folder, settings, stage.reporter.progress, read, share)
 
 
 def _means(_: Workspace, path: Path, *arguments: Any) -> Array:

@@ -1,11 +1,13 @@
 """What is done, and what is stale and why."""
 
 import json
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
-from fishmse.common.errors import InputError
+from fishmse.common.errors import FishmseError, InputError
 from fishmse.execution.frozen_run import Request
 from fishmse.stages.condition import known_chunks
 from fishmse.stages.graph import Plan, Source
@@ -75,6 +77,16 @@ def current_plan(folder: Folder) -> tuple[Plan, list[str]]:
         return Plan(Experiment.from_json(Request.read(folder).experiment)), [note]
 
 
+def plan_behind(folder: Folder, stores: Mapping[str, Any]) -> Plan:
+    """That of the last run, if it has these `stores` of a cube, or else that of the study."""
+    with suppress(FishmseError):
+        plan = Plan(Experiment.from_json(Request.read(folder).experiment))
+        named = {name for entries in stores["evaluate"].values() for name in entries.values()}
+        if named <= set(plan.by_name) and all(f.is_ready() for f in plan.experiment.files):
+            return plan
+    return current_plan(folder)[0]
+
+
 def examine(folder: Folder, plan: Plan) -> Status:
     """Changes nothing."""
     infeasible = (folder.marker(plan.markers["condition"]) or {}).get("infeasible", {})
@@ -120,12 +132,18 @@ def _count(
     causes: dict[str, list[str]] = {}
     for spec in specs:
         store = folder.store(spec.name)
-        known = known_chunks(spec) if spec.stage == "condition" else spec.chunks()
-        chunks = store.committed() if known is None else known
-        missing = [chunk for chunk in chunks if not store.has(chunk, thorough=False)]
-        status.stored += len(chunks) - len(missing)
-        if known is not None:
-            status.needed = (status.needed or 0) + len(known)
+        if spec.stage == "condition":
+            known = known_chunks(spec)
+            chunks, needed = (store.committed(), None) if known is None else (known, len(known))
+        else:
+            chunks, needed = spec.among(store.committed()), math.prod(spec.grid)
+        stored = sum(store.has(chunk, thorough=False) for chunk in chunks)
+        missing = stored < (len(chunks) if needed is None else needed)
+        if spec.transient:
+            continue
+        status.stored += stored
+        if needed is not None:
+            status.needed = (status.needed or 0) + needed
         if last is None:
             continue
         found = []

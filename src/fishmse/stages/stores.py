@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import operator
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cache
@@ -48,13 +49,24 @@ class Spec(StoreKey):
 
     @property
     def runs_users_code(self) -> bool:
-        return bool(self.recipe.get("procedure_code") or self.recipe.get("user_code"))
+        within = any(spec.transient and spec.runs_users_code for spec in self.upstream.values())
+        return within or bool(self.recipe.get("procedure_code") or self.recipe.get("user_code"))
+
+    @property
+    def grid(self) -> list[int]:
+        """The number of chunks along each axis."""
+        parts = math.ceil(len(self.entry) / self.chunk_lengths["mp"]) if self.entry else 1
+        blocks = math.ceil(self.replicates / REPLICATE_BLOCK)
+        return [parts if axis == "mp" else blocks for axis in self.axes]
+
+    def among(self, chunks: Iterable[Chunk]) -> list[Chunk]:
+        """Those that are its own. A study can have far too many to list."""
+        grid = self.grid
+        return [c for c in chunks if len(c) == len(grid) and all(map(operator.lt, c, grid))]
 
     def chunks(self) -> list[Chunk]:
         """Not for conditioning, whose chunks depend on how many draws are accepted."""
-        parts = math.ceil(len(self.entry) / self.chunk_lengths["mp"]) if self.entry else 1
-        blocks = math.ceil(self.replicates / REPLICATE_BLOCK)
-        return list(itertools.product(*(range(parts if a == "mp" else blocks) for a in self.axes)))
+        return list(itertools.product(*map(range, self.grid)))
 
 
 class StudyStores:

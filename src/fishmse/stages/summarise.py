@@ -30,7 +30,14 @@ PUBLISHERS = ("fishmse.stages.summarise:publish", "fishmse.stages.context:Worksp
 def store(evaluate: Spec) -> Spec:
     recipe = statistics_recipe("summarise", evaluate.scenario, [evaluate])
     upstream = evaluate.upstream | {"evaluate": evaluate}
-    return replace(evaluate, stage="summarise", recipe=recipe, compute=compute, upstream=upstream)
+    return replace(
+        evaluate,
+        stage="summarise",
+        recipe=recipe,
+        compute=compute,
+        upstream=upstream,
+        transient=False,
+    )
 
 
 def compute(work: Workspace, spec: Spec, chunk: Chunk) -> Pieces:
@@ -122,6 +129,7 @@ def publish(stage: Stage) -> list[Path]:
             *experiment.check_data(),
         ],
         "failed_entries": plan.failed,
+        "keep_trajectories": experiment.study.keep_trajectories,
         "stores": stores,
         "infeasible_scenarios": infeasible,
         "scenarios": {scenario.name: asdict(scenario.variant) for scenario in scenarios},

@@ -20,6 +20,7 @@ class StoreKey:
     axes: tuple[str, ...]  # along which it is cut into chunks
     # For the axes along which the last chunk can be shorter than the others.
     chunk_lengths: dict[str, int] = field(default_factory=dict)
+    transient: bool = False  # its chunks are computed by whoever reads them, and are not kept
 
     @cached_property
     def name(self) -> str:

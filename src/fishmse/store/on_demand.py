@@ -48,9 +48,19 @@ class DiskShelf:
     def write(self, key: StoreKey, chunk: Chunk, pieces: Pieces) -> None:
         store = self.folder.store(key.name)
         store.prepare_to_extend(self.allow_mixed_versions)
-        if not sources_unchanged(key.recipe["code"]):
-            raise SourceEdited("the source code was edited while the run was under way; run again")
+        _check_sources(key)
         store.write(chunk, key.axes, key.chunk_lengths, pieces)
+
+
+def _check_sources(key: StoreKey) -> None:
+    if not sources_unchanged(key.recipe["code"]):
+        raise SourceEdited("the source code was edited while the run was under way; run again")
+
+
+class ReadOnlyShelf(DiskShelf):
+    def write(self, key: StoreKey, chunk: Chunk, pieces: Pieces) -> None:
+        path = self.folder.store(key.name).path
+        raise FishmseError(f"{path}: is missing or damaged; run the study again to mend it")
 
 
 class MemoryShelf:
@@ -94,6 +104,10 @@ class ChunkSource:
         try:
             return self._shelf.read(key, chunk, names)
         except DamagedChunk:
+            if key.transient:
+                pieces = key.compute(self, key, chunk)
+                _check_sources(key)
+                return {name: values for name, (_, values) in pieces.items()}
             self.ensure(key, chunk)
             return self._shelf.read(key, chunk, names)
 

@@ -2,6 +2,7 @@
 
 import math
 import os
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -123,57 +124,70 @@ def _with_plain_text(dataset: xr.Dataset) -> xr.Dataset:
     return dataset
 
 
-def open_trajectories(
-    folder: PathLike, mp: str | list[str], *, scenario: str | None = None
-) -> xr.Dataset:
-    """The annual measures behind the cube, over (replicate, mp, year), for the labelled MPs."""
-    return trajectories_of(open_results(folder), folder, mp, scenario)
+def are_kept(cube: xr.Dataset) -> bool:
+    """Its trajectories, that is."""
+    return bool(cube.attrs.get("keep_trajectories", True))
+
+
+def locate(
+    cube: xr.Dataset, labels: Sequence[str], scenario: str | None
+) -> tuple[str, dict[str, dict[str, int]]]:
+    """The scenario's name, and by entry, the place of each label within it."""
+    name, entries = cube.scenario.values[_position(cube, "scenario", scenario)], cube.entry.values
+    if not labels:
+        raise InputError("name at least one MP")
+    places: dict[str, dict[str, int]] = {}
+    for label in labels:
+        position = _position(cube, "mp", label)
+        first = int(np.argmax(entries == entries[position]))
+        places.setdefault(entries[position], {})[label] = position - first
+    return name, places
 
 
 def trajectories_of(
-    cube: xr.Dataset, folder: PathLike, mp: str | list[str], scenario: str | None
+    cube: xr.Dataset, folder: Path, labels: list[str], scenario: str | None
 ) -> xr.Dataset:
-    results = Folder(Path(folder).expanduser())
-    name = cube.scenario.values[_position(cube, "scenario", scenario)]
-    labels, entries = [mp] if isinstance(mp, str) else mp, cube.entry.values
-    wanted: dict[tuple[str, int], dict[str, int]] = {}  # by store and part: where each label is
-    layouts = {}
-    try:
-        for label in labels:
-            position = _position(cube, "mp", label)
-            store = cube.attrs["stores"]["evaluate"][name][entries[position]]
-            if store not in layouts:
-                layouts[store] = _layout(results, store)
-            within = position - int(np.argmax(entries == entries[position]))
-            part, column = divmod(within, layouts[store].measures.encoding["chunks"][3])
-            wanted.setdefault((store, part), {})[label] = column
-        layout, count = next(iter(layouts.values())), cube.sizes["replicate"]
-        series: dict[str, np.ndarray] = {}
-        for (store, part), columns in wanted.items():
-            blocks = range(math.ceil(count / layout.measures.encoding["chunks"][2]))
-            chunks = (results.store(store).read((block, part))["measures"] for block in blocks)
-            joined = np.concatenate(
-                [chunk[..., list(columns.values())] for chunk in chunks], axis=2
-            )
-            series |= dict(zip(columns, np.moveaxis(joined[:, :, :count], 3, 0), strict=True))
-    except DamagedChunk as error:
-        raise FishmseError(
-            f"{error}; run `fishmse status --verify`, then the study, to mend it"
-        ) from None
-    values = np.stack([series[label] for label in labels]).transpose(1, 3, 0, 2)
+    """As they are stored."""
+    results, series = Folder(folder), dict[str, np.ndarray]()
+    name, places = locate(cube, labels, scenario)
+    for entry, columns in places.items():
+        store = results.store(cube.attrs["stores"]["evaluate"][name][entry])
+        layout = _layout(results, store.path)
+        *_, length, width = layout.measures.encoding["chunks"]
+        blocks = range(math.ceil(cube.sizes["replicate"] / length))
+        for part in {column // width for column in columns.values()}:
+            wanted = {k: column % width for k, column in columns.items() if column // width == part}
+            chunks = (store.read((block, part))["measures"] for block in blocks)
+            try:
+                joined = np.concatenate([chunk[..., list(wanted.values())] for chunk in chunks], 2)
+            except DamagedChunk as error:
+                raise FishmseError(
+                    f"{error}; run `fishmse status --verify`, then the study, to mend it"
+                ) from None
+            series |= dict(zip(wanted, np.moveaxis(joined, 3, 0), strict=True))
+    return as_trajectories(cube, name, labels, series, layout.measure.values, layout.year.values)
+
+
+def as_trajectories(
+    cube: xr.Dataset,
+    scenario: str,
+    labels: list[str],
+    series: Mapping[str, np.ndarray],
+    measures: Iterable[str],
+    years: Iterable[int],
+) -> xr.Dataset:
+    """Each label's `series` is (measure, year, replicate), in whole blocks of replicates."""
+    count = cube.sizes["replicate"]
+    values = np.stack([series[label][..., :count] for label in labels]).transpose(1, 3, 0, 2)
     return xr.Dataset(
-        {
-            m: (("replicate", "mp", "year"), v)
-            for m, v in zip(layout.measure.values, values, strict=True)
-        },
-        {"replicate": np.arange(count), "mp": labels, "year": layout.year.values},
-        {"scenario": name, "illustrative": cube.attrs["illustrative"]},
+        {m: (("replicate", "mp", "year"), v) for m, v in zip(measures, values, strict=True)},
+        {"replicate": np.arange(count), "mp": labels, "year": list(years)},
+        {"scenario": scenario, "illustrative": cube.attrs["illustrative"]},
     )
 
 
-def _layout(folder: Folder, store: str) -> xr.Dataset:
+def _layout(folder: Folder, path: Path) -> xr.Dataset:
     """Format 1 has no checksums of a store's labels, so they are at least tested for sense."""
-    path = folder.store(store).path
     try:
         layout = open_checked(folder, path)
         years, names = layout.year.values, layout.measure.values.tolist()

@@ -47,6 +47,11 @@ class Study(Settings):
     years: Annotated[Count, Field(le=limits.PROJECTION_YEARS)] = Field(
         25, description="Length of the projection, from the first decision."
     )
+    keep_trajectories: bool = Field(
+        True,
+        description="If false, only statistics are stored, and whatever needs the yearly values "
+        "computes them again.",
+    )
     model: AnyModel = Field(description="The operating model.")
     data: Data = Field(
         Data(), description="Input files, relative to `--data` or else to the study."

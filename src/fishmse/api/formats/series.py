@@ -5,7 +5,6 @@ from collections.abc import Iterator
 import xarray as xr
 
 from fishmse.report.source import Results
-from fishmse.store.results import trajectories_of
 
 # Annual series, under FLR's codes.
 SERIES = {
@@ -26,7 +25,7 @@ def series(results: Results, cube: xr.Dataset, scenario: str) -> tuple[xr.DataAr
     """History (code, replicate, year), and the projection (code, replicate, mp, year)."""
     chosen, labels = cube.replicate.values, cube.mp.values.tolist()
     stock = results.diagnostics(scenario).sel(replicate=chosen)
-    annual = trajectories_of(results.whole, results.folder, labels, scenario).sel(replicate=chosen)
+    annual = results.trajectories(labels, scenario).sel(replicate=chosen)
 
     def coded(status: xr.DataArray, f: xr.DataArray, catch: xr.DataArray) -> xr.DataArray:
         parts = [

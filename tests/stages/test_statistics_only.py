@@ -1,0 +1,54 @@
+"""A study that keeps no trajectories gives what one that keeps them does."""
+
+import pytest
+import xarray as xr
+from own_support import add_own
+from runs import assert_same_bits, commits, cube, edit, run_here
+
+import fishmse
+from fishmse import FishmseError
+
+LEAN = {"keep_trajectories": False}
+
+
+def test_everything_is_the_same_without_them(finished, tmp_path):
+    study, kept = finished
+    lean = tmp_path / "lean"
+    assert "evaluate" not in run_here(study, lean, overrides=LEAN, until=None)
+    assert not commits(lean, "evaluate") and fishmse.status(lean).cube == "current"
+    assert not fishmse.status(lean, verify=True).damaged
+    assert_same_bits(cube(lean), cube(kept))
+    labels = cube(kept).mp.values[[7, 0, 11, 2]].tolist()
+    xr.testing.assert_identical(*(fishmse.open_trajectories(out, labels) for out in (lean, kept)))
+    picture = "figures/trajectories.png"
+    assert (lean / picture).read_bytes() == (kept / picture).read_bytes()
+
+    assert run_here(study, lean) == {"evaluate": 6}  # asked for after all
+    xr.testing.assert_identical(*(fishmse.open_trajectories(out, labels) for out in (lean, kept)))
+
+
+def test_a_reader_says_so_if_they_can_no_longer_be_made(study, tmp_path):
+    add_own(study)
+    run_here(study, out := tmp_path / "out", overrides=LEAN | {"replicates": 3})
+    label = next(label for label in cube(out).mp.values if label.startswith("mine"))
+    before = fishmse.open_trajectories(out, label)
+
+    edit(study, "years: 8", "years: 9")  # the run's own settings are used
+    xr.testing.assert_identical(fishmse.open_trajectories(out, label), before)
+    edit(study, "years: 9", "years: 8")
+
+    code, table = study.parent / "mine.py", next(study.parent.glob("**/*catches.csv"))
+    for path, old, new in ((code, "return ", "return 2 * "), (table, "1990,", "1990, ")):
+        text = path.read_text()
+        edit(path, old, new)
+        with pytest.raises(FishmseError, match="cannot be computed again"):
+            fishmse.open_trajectories(out, label)
+        assert fishmse.open_results(out).mean_catch.notnull().all()
+        path.write_text(text)
+
+
+def test_check_suggests_it_for_a_large_study_alone(study):
+    assert "keep_trajectories" not in fishmse.check(study)
+    grid = {"replicates": 100_000, "years": 100}
+    assert "keep_trajectories: false" in fishmse.check(study, overrides=grid)
+    assert "keep_trajectories" not in fishmse.check(study, overrides=grid | LEAN)
