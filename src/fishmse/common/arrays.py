@@ -22,10 +22,13 @@ def total(x: Array, axis: int = 0) -> Array:
     `np.sum` chooses its order of addition from the array's shape and layout, so its last bit can
     depend on how many other evaluations share a batch.
     """
-    x = np.moveaxis(x, axis, 0) if axis else np.asarray(x)
-    result = np.zeros(x.shape[1:])
-    for part in x:
-        result += part
+    x = np.asarray(x)
+    before, length = (slice(None),) * (axis % x.ndim), x.shape[axis]
+    if not length:
+        return np.zeros(np.delete(x.shape, axis))
+    result: Array = np.asarray(np.add(x[*before, 0], 0.0, dtype=float, order="C"))
+    for index in range(1, length):
+        result += x[*before, index]
     return result
 
 

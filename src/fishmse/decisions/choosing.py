@@ -1,9 +1,11 @@
 """From a cube to a choice: means and their errors, paired differences, and drivers."""
 
 from collections.abc import Callable, Iterable, Sequence
+from statistics import NormalDist
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from fishmse.common.arrays import Array
@@ -255,15 +257,13 @@ def drivers(statistics: xr.Dataset, diagnostics: xr.Dataset) -> xr.DataArray:
 
     The attribute `noise` is the size that chance alone gives any of a statistic's, one time in 20.
     """
-    from scipy import stats
-
     uncertain = diagnostics["parameters"].to_pandas()
     uncertain["future recruitment"] = diagnostics["mean_recruitment"].values
     uncertain = uncertain.loc[:, uncertain.nunique() > 1]
     found = np.full((uncertain.shape[1], len(statistics.data_vars)), np.nan)
 
     def ranks(values: Array) -> Array:
-        ranked = stats.rankdata(values, axis=0)
+        ranked = pd.DataFrame(values).rank().to_numpy().reshape(values.shape)
         return np.asarray(ranked - ranked.mean(axis=0))
 
     parameters = uncertain.to_numpy()
@@ -275,6 +275,6 @@ def drivers(statistics: xr.Dataset, diagnostics: xr.Dataset) -> xr.DataArray:
             x, y = of_all if defined.all() else ranks(parameters[defined]), ranks(values[defined])
             spread = np.sqrt(np.einsum("ij,ij->j", x, x) * (y @ y))
             found[:, column] = y @ x / np.maximum(spread, 1e-300)
-    noise = stats.norm.isf(0.025 / max(1, len(found))) / np.sqrt(max(1, len(uncertain) - 1))
+    noise = -NormalDist().inv_cdf(0.025 / max(1, len(found))) / np.sqrt(max(1, len(uncertain) - 1))
     coords = {"parameter": list(uncertain.columns), "statistic": list(statistics.data_vars)}
     return xr.DataArray(found, coords, attrs={"noise": float(noise)})
