@@ -185,6 +185,7 @@ def test_a_later_format_is_refused(finished):
             action(finished[1])
 
 
+@pytest.mark.slow
 def test_help_check_and_list_need_neither_numba_nor_dask():
     script = """if True:
         import contextlib, sys

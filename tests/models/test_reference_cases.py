@@ -64,6 +64,7 @@ def test_history_and_reference_points(path):
 
 @pytest.mark.parametrize("mps", [1, 9], ids=["own_lanes", "shared_lanes"])
 @pytest.mark.parametrize("path", CASES, ids=lambda path: path.stem)
+@pytest.mark.slow
 def test_projections(path, mps, monkeypatch):
     runs = pd.read_csv(path.with_suffix(".csv")).query("run != 'history'").groupby("run")
     assert len(runs) >= 3

@@ -268,7 +268,7 @@ def test_wrong_settings(entry, message):
 
 @pytest.mark.parametrize("rig", [Rig, age_rig])
 def test_index_and_production_procedures_manage_the_skipjack_models(rig):
-    rig = rig(replicates=4)
+    rig = rig(replicates=30)  # a fit tends to fail in all of a replicate's years, or in none
     index = {"index": sorted(rig.study.observation.indices)[0]}
     for kind in ("ICI", "Iratio", "SBT1", "Gcontrol", "SPslope", "Derivative", "Proportional"):
         run = rig.run(kind, **index)

@@ -43,7 +43,7 @@ def test_the_tutorial_in_memory_gives_the_first_limits_by_hand(tmp_path):
         r"gain +1\n +target +1\n +years +3", describe(f"{study.parent}/mine.py:follow_index")
     )
     index = np.genfromtxt(study.parent / "indices.csv", delimiter=",", names=True)["value"]
-    index /= index[-16:].mean()  # over the reference years, 2005-2020
+    index /= np.exp(np.nanmean(np.log(index)))  # its geometric mean in the reference years
     rows = (study.parent / "catches.csv").read_text().split()
     catch = sum(float(row.split(",")[2]) for row in rows if row.startswith("2020"))
     by_hand = [
@@ -102,6 +102,7 @@ def test_an_edit_makes_exactly_its_entry_stale(study):
         assert names()["evaluate", "mine"] != before["evaluate", "mine"]
 
 
+@pytest.mark.slow
 def test_an_error_shows_the_users_line_and_loses_no_other_work(finished, expected):
     study, out = finished
     add_own(study)

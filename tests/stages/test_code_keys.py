@@ -92,6 +92,7 @@ def outside_keys(experiment, monkeypatch):
     return " ".join(f"{s}: {module}:{name}." for s, module, name in sorted(missed))
 
 
+@pytest.mark.slow
 def test_tasks_run_nothing_outside_their_keys(study, monkeypatch):
     add_own(study)
     write(

@@ -12,6 +12,7 @@ from fishmse.stages import stores
 LEAN = {"keep_trajectories": False}
 
 
+@pytest.mark.slow
 def test_everything_is_the_same_without_them(finished, tmp_path):
     study, kept = finished
     lean = tmp_path / "lean"
@@ -28,6 +29,7 @@ def test_everything_is_the_same_without_them(finished, tmp_path):
     xr.testing.assert_identical(*(fishmse.open_trajectories(out, labels) for out in (lean, kept)))
 
 
+@pytest.mark.slow
 def test_a_reader_says_so_if_they_can_no_longer_be_made(study, tmp_path, monkeypatch):
     add_own(study)
     run_here(study, out := tmp_path / "out", overrides=LEAN | {"replicates": 3})

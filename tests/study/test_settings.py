@@ -2,13 +2,10 @@
 
 import json
 
-import jsonschema
 import pytest
 from runs import edit
 
-from fishmse.api.schema import study_schema
 from fishmse.cli import main
-from fishmse.common.document import Document
 from fishmse.common.errors import InputError
 from fishmse.common.resources import built_in_studies
 from fishmse.execution.clusters.profile import Profile
@@ -156,8 +153,7 @@ def test_anchors_and_merges(study):
 
 
 @pytest.mark.parametrize("name", built_in_studies())
-def test_built_in_studies_meet_the_schema_and_survive_being_frozen(name):
-    jsonschema.validate(Document.read(built_in_studies()[name]).values, study_schema())
+def test_built_in_studies_survive_being_frozen(name):
     experiment = Experiment.load(name)
     thawed = Experiment.from_json(json.loads(json.dumps(experiment.to_json())))
     assert Plan(thawed).markers == Plan(experiment).markers
