@@ -17,6 +17,9 @@ os.environ |= dict.fromkeys(("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM
 import closed_loop
 import commands
 import general_model
+import imports
+import real_fits
+import release
 import search
 import timed_wait
 from studies import size_study
@@ -37,15 +40,20 @@ SECTIONS = {
     "search": search.search,
     "wait": timed_wait.wait,
 }
-ON_REQUEST = {"wait-full": timed_wait.full_size}
+ON_REQUEST = {
+    "swordfish": imports.swordfish,
+    "grid": imports.grid,
+    "fit": real_fits.speed,
+    "ordinary": release.ordinary,
+    "studies": release.studies,
+    "wait-full": timed_wait.full_size,
+}
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     known = SECTIONS | ON_REQUEST
-    parser.add_argument(
-        "sections", nargs="*", help=f"of {', '.join(known)} (default: all but the last)"
-    )
+    parser.add_argument("sections", nargs="*", help=f"of {', '.join(known)} (default: up to wait)")
     parser.add_argument("--data", help="the folder of the IOTC files (default: download them)")
     parser.add_argument("--scratch", help="where to put results (default: the temporary folder)")
     parser.add_argument(

@@ -25,7 +25,7 @@ def read(name):
 @drafts
 def test_every_study_in_config_is_valid(draft):
     draft.check_schema(SCHEMA)
-    names = [path.name for path in (ROOT / "config").glob("*.yaml")]
+    names = [str(p.relative_to(ROOT / "config")) for p in (ROOT / "config").rglob("*.yaml")]
     for name in names:
         draft(SCHEMA).validate(read(name))
     assert "example.yaml" in names

@@ -41,7 +41,7 @@ def init(
     experiment = Experiment.load(source, data=data)
     copies, texts = {}, {}
     if is_assessment(study := find_study(source)):
-        texts[target / "study.yaml"] = draft(study, _as_seen_from(target, study))
+        texts[target / "study.yaml"] = draft(study, _as_seen_from(target, study), target.resolve())
     else:
         copies[target / "study.yaml"] = study
     for file in experiment.files:

@@ -50,7 +50,7 @@ procedures:
 # scenarios:
 #   base:
 #   poor_recruitment:
-#     weight: 0
+#     role: robustness
 #     set: {{model.future.recruitment: [{{years: [{first}, {tenth}], multiplier: 0.7}}]}}
 
 report:
@@ -62,11 +62,11 @@ report:
 """
 
 
-def draft(path: Path, written: str) -> str:
-    """`written` is how the study is to name the path."""
+def draft(path: Path, written: str, folder: Path | None = None) -> str:
+    """`written` is how the study is to name the path. It is named for its `folder`, if it has one."""
     file = AssessmentFile.open(Assessment(path=written), path)
     found, first = file.found, file.first
-    model, runs, name = first.settings, len(found.runs), _name(Path(found.path))
+    model, runs, name = first.settings, len(found.runs), _name(folder or Path(found.path))
     start, last = model["history"]
     limited = [gear not in first.bycatch for gear in model["gears"]]
     yearly = np.array(first.catches)[:, limited].sum(axis=1)
