@@ -52,3 +52,10 @@ def test_a_rules_sentence_follows_its_parameters(kind):
     assert "_" not in described.name + described.rule
     assert "threshold" not in values or f"under {100 * values['threshold']:g}%" in described.rule
     assert describe(values | {"entry": "our_rule", "class": kind}, "").name == "Our rule"
+
+
+def test_an_mp_says_where_it_differs_from_its_class():
+    usual = {"entry": "a", "class": "Itarget1", "frequency": 3, "target": 1.5, "index": "cpue"}
+    assert describe(usual, "a year").rule.endswith("1.5 times its level then.")
+    other = describe(usual | {"target": 1.23456, "years": 3.0}, "a year").rule
+    assert other.endswith(" Here years is 3 (not 5) and target is 1.23 (not 1.5).")

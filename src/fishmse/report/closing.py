@@ -31,6 +31,14 @@ def headline(results: Results) -> str:
     return f"{passing:,} of {mps} {verb} every objective ({bounds}). The shortlist, by {rank_by}:"
 
 
+def _figure(verdict: Verdict, name: str, label: str) -> str:
+    """Where the page has none, neither has this. Small shares get the decimals of large ones."""
+    if verdict.cell(name, label).text == "–":
+        return "–"
+    value = verdict.means[name][verdict.position[label]]
+    return number(value, like=max(abs(value), 0.01 * ((abs(verdict.means[name]) >= 0.01).any())))
+
+
 def _table(verdict: Verdict) -> Table:
     results, names = verdict.results, verdict.columns[:COLUMNS]
     units = [results.field.about[name]["units"] for name in names]
@@ -43,7 +51,7 @@ def _table(verdict: Verdict) -> Table:
             row.mp.letter,
             row.mp.label,
             row.meets.lower().replace("ruled", "screened").removeprefix("those "),
-            *(number(verdict.means[name][verdict.position[row.mp.label]]) for name in names),
+            *(_figure(verdict, name, row.mp.label) for name in names),
             *[row.scenarios] * several,
         ]
         for row in verdict.rows()

@@ -6,9 +6,11 @@ from typing import Any
 
 import xarray as xr
 
+from fishmse.common.text import show
 from fishmse.decisions.shortlist import NO_FISHING, STATUS_QUO
 from fishmse.models.base import Control
 from fishmse.observation.data import NEEDS
+from fishmse.procedures.base import Procedure
 from fishmse.report.words import TONNES, listed, raised
 from fishmse.study.procedure_registry import built_in
 
@@ -148,6 +150,20 @@ def _limits(v: Values, tonnes: bool) -> str:
     return raised("; ".join(found)) + "." * bool(found)
 
 
+def _departures(procedure: Procedure, values: Values) -> str:
+    """A class's summary is of its defaults, so an MP must say where it differs from them."""
+    found = []
+    for name, field in procedure.settings.model_fields.items():
+        value, usual = values.get(name), None if field.is_required() else field.default
+        if name in procedure.options or value is None or show(value) == show(usual):
+            continue
+        if usual is not None or isinstance(value, float):  # and not the mere name of an index
+            shown = f"{float(f'{value:.3g}'):,.10g}" if isinstance(value, float) else value
+            instead = "" if usual is None else f" (not {show(usual)})"
+            found.append(f"{name.replace('_', ' ')} is {shown}{instead}")
+    return f" Here {listed(found)}." if found else ""
+
+
 def describe(values: Values, f_unit: str) -> Description:
     entry, kind = values["entry"], values["class"]
     procedure, years = built_in().get(kind), values["frequency"]
@@ -158,7 +174,7 @@ def describe(values: Values, f_unit: str) -> Description:
     else:
         usual = next((name for need, name in FAMILIES.items() if need in procedure.needs), None)
         family = "Model-based rule" if procedure.seconds else usual or "Catch-history rule"
-        rule, sets = procedure.summary, SETS[procedure.control]
+        rule, sets = procedure.summary + _departures(procedure, values), SETS[procedure.control]
         reads = listed([NEEDS[need] for need in procedure.needs]) or "No new data"
         if kind in KNOWN:
             family, rule = KNOWN[kind][0], KNOWN[kind][1](values, f_unit)

@@ -21,6 +21,7 @@ STYLE: Any = {
     "axes.titley": 1.0,  # or Matplotlib would measure every label to place it
     "axes.spines.top": False,
     "axes.spines.right": False,
+    "axes.formatter.limits": (-4, 5),  # longer numbers would run into each other
     "axes.unicode_minus": False,
     "pdf.fonttype": 42,
 }

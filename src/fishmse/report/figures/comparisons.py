@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from fishmse.common.arrays import Array
 from fishmse.decisions.choosing import is_yearly
+from fishmse.decisions.shortlist import NO_FISHING
 from fishmse.report.source import Results, View
 from fishmse.report.specs import GREY, INK, Figure, Panel, Trace, axis_label, colour, scale
 
@@ -44,6 +45,9 @@ def _bounds(results: Results, name: str) -> list[float]:
 def _cloud(view: View, x_name: str, y_name: str) -> Panel:
     results, cube = view.results, view.results.cube
     x, y = _position(view, x_name), _position(view, y_name)
+    closed = results.yardsticks.get(NO_FISHING)
+    if cube[x_name].attrs["objective"] == "stability":  # which means nothing without a catch
+        x = np.where(cube.mp.values == closed, np.nan, x)
     passes, entries = view.figure("passes").values, cube.entry.values
     failing = Trace("points", x[~passes], y[~passes], colour=GREY, opacity=0.35, size=4)
     failing.name = "fails an objective"
@@ -53,7 +57,8 @@ def _cloud(view: View, x_name: str, y_name: str) -> Panel:
         panel.traces.append(_series(number, entry, x[shown], y[shown], 5))
     for mp in results.featured:
         at = cube.indexes["mp"].get_loc(mp.label)
-        panel.notes.append((x[at], y[at], mp.letter))
+        if np.isfinite(x[at]):
+            panel.notes.append((x[at], y[at], mp.letter))
     panel.x_lines, panel.y_lines = _bounds(results, x_name), _bounds(results, y_name)
     if x_name.startswith("mapc") and np.nanmax(x, initial=0) > 1.5:
         panel.x_range = (0, 1.5)  # a catch that restarts from almost nothing has no useful ratio
