@@ -27,7 +27,9 @@ import fishmse
 
 PAGES = Path(__file__).resolve().parent / "tutorials"
 PARTS = re.compile(
-    r"<!-- (?P<order>\w+):? (?P<detail>.*?) -->|^```(?P<kind>\w+)\n(?P<body>.*?)^```|!\[.*?\]\((?P<image>.*?)\)",
+    r"<!-- (?P<order>\w+):? (?P<detail>.*?) -->"
+    r"|^```(?P<kind>\w+)\n(?P<body>.*?)^```"
+    r"|!\[.*?\]\((?P<image>.*?)\)",
     re.S | re.M,
 )
 

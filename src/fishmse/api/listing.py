@@ -35,15 +35,30 @@ def listing() -> str:
     for name, path in built_in_studies().items():
         lines.append(f"  {name:<20}{path.read_text().splitlines()[0].removeprefix('# ')}")
     lines += ["", procedures()]
-    lines += ["", "Statistics, with the direction that is better"]
-    each = {"mean_catch_GEAR": gear_catch("GEAR"), "abundance_GROUP": group_abundance("GROUP")}
-    lines += _statistics(STATISTICS | each)
-    model = Experiment.load("swordfish").study.model  # it has every measure
-    for name, add in STATISTIC_SETS.items():
-        lines += ["", f"With `statistics.sets: [{name}]`", *_statistics(add(model))]
-    regional = by_region(model, ["REGION"])
-    lines += ["", "With `statistics.regions: [REGION]`", *_statistics(regional)]
+    for heading, statistics in statistic_groups().items():
+        lines += ["", heading]
+        lines += [f"  {n:<20}{s.direction:<9}{s.description}" for n, s in statistics.items()]
     return "\n".join(lines)
+
+
+def statistic_groups() -> dict[str, dict[str, Statistic]]:
+    each = {"mean_catch_GEAR": gear_catch("GEAR"), "abundance_GROUP": group_abundance("GROUP")}
+    model = Experiment.load("swordfish").study.model  # it has every measure
+    return {
+        "Statistics, with the direction that is better": STATISTICS | each,
+        **{f"With `statistics.sets: [{name}]`": add(model) for name, add in STATISTIC_SETS.items()},
+        "With `statistics.regions: [REGION]`": by_region(model, ["REGION"]),
+    }
+
+
+def families() -> dict[str, dict[str, Procedure]]:
+    """The built-in procedures under the headings of their files, with those in use first."""
+    found: dict[str, dict[str, Procedure]] = defaultdict(dict)
+    for name, procedure in built_in().items():
+        module = procedure.advise.__module__
+        heading = (sys.modules[module].__doc__ or module).splitlines()[0].split(". ")[0]
+        found[heading.removesuffix(".")][name] = procedure
+    return dict(sorted(found.items(), key=lambda item: not _is_in_use(item[1])))
 
 
 def procedures(data: Collection[str] | None = None, used_by: str | None = None) -> str:
@@ -51,18 +66,18 @@ def procedures(data: Collection[str] | None = None, used_by: str | None = None) 
     for kind in data or ():
         if kind not in (known := ["catches", *NEEDS]):
             raise InputError(f"--with {kind}: unknown kind of data; {suggest(kind, known)}")
-    families: dict[str, dict[str, Procedure]] = defaultdict(dict)
-    for name, procedure in built_in().items():
-        module = procedure.advise.__module__
-        heading = (sys.modules[module].__doc__ or module).splitlines()[0].split(". ")[0]
-        named = (used_by or "").casefold() in f"{heading} {procedure.standing}".casefold()
-        if named and (data is None or set(procedure.needs) <= set(data)):
-            families[heading.removesuffix(".")][name] = procedure
-    if not families:
-        return "No built-in procedure matches. `fishmse list` shows them all."
     lines = ["Procedures, with what each sets and the data that it needs besides catches"]
-    for heading, family in sorted(families.items(), key=lambda item: not _is_in_use(item[1])):
-        lines += [f"  {heading}", *_rows(family, data is not None or used_by is not None)]
+    for heading, family in families().items():
+        matching = {
+            name: procedure
+            for name, procedure in family.items()
+            if (used_by or "").casefold() in f"{heading} {procedure.standing}".casefold()
+            and (data is None or set(procedure.needs) <= set(data))
+        }
+        if matching:
+            lines += [f"  {heading}", *_rows(matching, data is not None or used_by is not None)]
+    if len(lines) == 1:
+        return "No built-in procedure matches. `fishmse list` shows them all."
     hints = [
         "  `fishmse list NAME` describes one, with its parameters.",
         "  `--with indices lengths` keeps those that your data allow, and `--used-by ICES` one body's.",
@@ -85,10 +100,6 @@ def _rows(family: Mapping[str, Procedure], in_full: bool) -> Iterator[str]:
         notes.append(f"Also with other defaults: {', '.join(presets)}" * bool(presets))
         for note in filter(None, notes):
             yield textwrap.fill(note, WIDTH, initial_indent=" " * 8, subsequent_indent=" " * 8)
-
-
-def _statistics(statistics: dict[str, Statistic]) -> list[str]:
-    return [f"  {name:<20}{s.direction:<9}{s.description}" for name, s in statistics.items()]
 
 
 def describe(name: str) -> str:
