@@ -139,7 +139,8 @@ def procedures_page() -> str:
         "# All procedures",
         "",
         MADE,
-        "Each description is of the defaults. Every procedure also has the catches, and takes the [common options](procedures.md#options-of-every-procedure).",
+        "Each description is of the defaults. Every procedure also has the catches, and takes the "
+        "[common options](procedures.md#options-of-every-procedure).",
         "",
     ]
     for heading, family in listing.families().items():
@@ -147,14 +148,14 @@ def procedures_page() -> str:
         for name, procedure in family.items():
             own = procedure.settings.model_fields.items()
             defaults = [
-                f"`{key}` {default(field)}".strip()
+                f"`{key}`: {default(field)}".removesuffix(": ")
                 for key, field in own
                 if key not in procedure.options
             ]
             about = procedure.summary + f" {procedure.standing}." * bool(procedure.standing)
             needs = ", ".join(NEEDS[need] for need in procedure.needs)
             rows.append(
-                (f"`{name}`", listing.SETS[procedure.control], needs, about, ", ".join(defaults))
+                (f"`{name}`", listing.SETS[procedure.control], needs, about, "; ".join(defaults))
             )
         lines += [
             f"## {heading}",

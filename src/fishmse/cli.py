@@ -88,7 +88,10 @@ def build_parser() -> argparse.ArgumentParser:
     clean.add_argument("--yes", "-y", action="store_true", help="do not ask")
     export = command("export", _export, "write results in another program's format")
     export.add_argument(
-        "--format", required=True, choices=("csv", "netcdf", "slick", "flr", "html")
+        "--format",
+        required=True,
+        choices=("csv", "netcdf", "slick", "flr", "html"),
+        help="what to write",
     )
     export.add_argument(
         "--set",
