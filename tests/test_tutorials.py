@@ -22,7 +22,10 @@ def words(text):
     ],
 )
 def test_a_tutorial_is_true(name, tmp_path):
-    page, follow = DOCS / "tutorials" / f"{name}.md", runpy.run_path(DOCS / "tutorials.py")["follow"]
+    page, follow = (
+        DOCS / "tutorials" / f"{name}.md",
+        runpy.run_path(DOCS / "tutorials.py")["follow"],
+    )
     (images := tmp_path / "images").mkdir()
     (folder := tmp_path / "reader").mkdir()
     assert words(follow(page, folder, images)) == words(page.read_text()), "run docs/tutorials.py"
