@@ -1,8 +1,10 @@
 """A run makes progress, or says why not and ends."""
 
+import time
 from types import SimpleNamespace
 
 import pytest
+from distributed import Future
 from own_support import write
 from runs import assert_same_bits, computed, cube, edit, record, run_here, wait_for
 
@@ -116,3 +118,10 @@ def test_a_pause_does_not_count_against_anything(monkeypatch):
     monkeypatch.setattr(clock, "time", SimpleNamespace(monotonic=lambda: next(moments)))
     read = clock.Clock()
     assert [read(), read(), read()] == [1, 1 + clock.LONGEST_STEP, 3 + clock.LONGEST_STEP]
+
+
+def test_a_result_that_cannot_be_fetched_ends_the_run(finished, monkeypatch):
+    monkeypatch.setattr(scheduling, "UNREACHABLE", 0.5)
+    monkeypatch.setattr(Future, "result", lambda future: time.sleep(5))
+    with pytest.raises(fishmse.FishmseError, match="the scheduler cannot reach it"):
+        run_here(*finished, overrides={"seed": 2})

@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 from fishmse.common.errors import FishmseError
 from fishmse.execution import tasks as worker
@@ -34,6 +34,7 @@ CHECKS_PER_TASK = 100
 BURST = 50  # tasks submitted between looks at the results, whose times size the later ones
 
 PATIENCE = 60.0  # seconds: what takes longer is named, and a user's code waits for the rest
+UNREACHABLE = 600.0  # seconds: twice as long as Dask takes to give a silent worker up
 Key = TypeVar("Key", bound=StoreKey)
 
 
@@ -51,6 +52,15 @@ class _Collector:
     def __init__(self) -> None:
         self.finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
         self.collected: queue.SimpleQueue[tuple[Any, Any]] = queue.SimpleQueue()
+        self._clock, self._in_hand, self._since = Clock(), cast(Any, None), 0.0
+        self._watched = self._in_hand
+
+    def stuck_for(self) -> float:
+        """Seconds for which a result has been ready, and could not be fetched. Ask often."""
+        now, future = self._clock(), self._in_hand
+        if future is None or future is not self._watched or future.status != "finished":
+            self._watched, self._since = future, now
+        return now - self._since
 
     def __enter__(self) -> "_Collector":
         threading.Thread(target=self._collect, daemon=True).start()
@@ -61,10 +71,12 @@ class _Collector:
 
     def _collect(self) -> None:
         while (future := self.finished.get()) is not None:
+            self._in_hand = future
             try:
                 self.collected.put((future, future.result()))
             except BaseException as error:
                 self.collected.put((future, error))
+            self._in_hand = None
 
 
 class Scheduler:
@@ -257,6 +269,11 @@ class Scheduler:
                 if not running:
                     return
                 show(cluster.tend(remaining()))
+                if collector.stuck_for() > UNREACHABLE:
+                    raise FishmseError(
+                        "a worker reaches the scheduler, but the scheduler cannot reach it. Name "
+                        "the cluster's own network as the profile's interface, and check any firewall"
+                    )
                 try:
                     future, outcome = collector.collected.get(timeout=0.25)
                 except queue.Empty:

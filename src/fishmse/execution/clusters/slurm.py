@@ -98,7 +98,7 @@ class Slurm(Cluster):
                 ],
                 python=f"exec {shlex.quote(sys.executable)}",
                 security=self._write_credentials(),
-                protocol="tls://",
+                protocol="tls",  # as "tls://", a worker would take its address on the default route
                 death_timeout=30,
                 scheduler_options=NO_WEB | listen,
                 worker_extra_args=arguments,
