@@ -27,23 +27,19 @@ raise SystemExit(cli.main())
 
 
 class Driver:
-    """Watches the process of the evaluate stage."""
+    """Watches the process that does the stages."""
 
     def __init__(self):
         self.process, self.memory, self.cpu = None, 0, 0.0
 
     def __call__(self, pid):
         with suppress(psutil.Error):
-            self.process = self.process or next(
-                (p for p in psutil.Process(pid).children(recursive=True) if self._is_stage(p)), None
-            )
+            if not self.process:
+                children = (c for run in psutil.Process(pid).children() for c in run.children())
+                self.process = next((c for c in children if "snakemake" not in c.cmdline()), None)
             if self.process:
                 self.memory = max(self.memory, self.process.memory_info().rss)
-                self.cpu = sum(self.process.cpu_times()[:2])
-
-    @staticmethod
-    def _is_stage(process):
-        return process.cmdline()[2:4] == ["fishmse.stages", "evaluate"]
+                self.cpu = max(self.cpu, sum(self.process.cpu_times()[:2]))
 
 
 def _command(*arguments, **options):

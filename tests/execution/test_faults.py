@@ -231,7 +231,7 @@ def test_an_interrupted_run_leaves_no_process_and_resumes(finished, expected, ho
     assert "Traceback" not in said and ("Interrupted" in said or how.startswith("kill"))
     wait_for(lambda: all(not c.is_running() or c.status() == "zombie" for c in children), 30)
     kept = commits(finished[1])
-    assert not Folder(finished[1]).record.read_text().count('"complete": true')
+    assert not Folder(finished[1]).read_record()["complete"]
     run_here(*finished, overrides=LONGER)
     assert kept.items() <= commits(finished[1]).items()
     assert_same_bits(cube(finished[1]).isel(replicate=slice(60)), expected)

@@ -55,6 +55,7 @@ def run_by(task):
         for module, file, line in seen
         if module.startswith("fishmse.")
         and file.endswith(".py")
+        and not definition_at(file, line).endswith(".__str__")  # it only words a description
         and not module.startswith(digests.INERT)
     }
 

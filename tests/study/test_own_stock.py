@@ -19,8 +19,9 @@ TUTORIAL = ROOT / "config" / "tutorial"
 def assert_matches_the_plain_model(rig):
     p = {name: values[0] for name, values in rig.model.samples(rig.block).items()}
     rates, numbers = baseline.set_up(rig.study.model, p)
+    excess = 0.4**2 / 2  # of the deviations' prior, so that they leave mean recruitment alone
     multipliers = np.exp(
-        [p.get(f"recruit_deviations[{year}]", 0) for year in rig.study.model.years]
+        [p.get(f"recruit_deviations[{year}]", excess) - excess for year in rig.study.model.years]
     )
     for step, year in enumerate(
         rig.study.model.random_history, start=-len(rig.study.model.random_history)

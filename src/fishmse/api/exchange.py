@@ -159,7 +159,7 @@ def _netcdf(cube: xr.Dataset, path: Path) -> None:
         if labels.dtype.kind in "OTU":  # netCDF must know their type before it writes them
             flat.coords[name] = labels.compute().astype(object)
     flat.attrs = {
-        k: json.dumps(v) if isinstance(v, dict | bool) else v for k, v in cube.attrs.items()
+        k: v if type(v) in (str, int, float) else json.dumps(v) for k, v in cube.attrs.items()
     }
     flat.to_netcdf(
         path,
