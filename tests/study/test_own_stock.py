@@ -152,7 +152,7 @@ def simulate_data(folder):
     pd.DataFrame(
         rows, columns=["year", "quarter", "gear", "length", "proportion", "sample_size"]
     ).to_csv(folder / "lengths.csv")
-    mcmc = {"ensembles": 2, "length": 2000, "thin": 5, "max_sample_size": 1000}
+    mcmc = {"ensembles": 2, "length": 3000, "thin": 5, "max_sample_size": 1000}
     return overrides | {
         "data.mortality": "z.csv",
         "data.compositions": "lengths.csv",
@@ -168,8 +168,8 @@ def test_mcmc_recovers_known_parameters_and_resumes(tmp_path, capsys):
     assert run_here(study, out, overrides=short)["condition"] == 2
     assert "has NOT converged" in capsys.readouterr().err
     fishmse.run(study, out=out, overrides=overrides, dry_run=True)
-    assert "stale, 2 of 8 chunks" in capsys.readouterr().out
-    assert run_here(study, out, overrides=overrides)["condition"] == 6
+    assert "stale, 2 of 12 chunks" in capsys.readouterr().out
+    assert run_here(study, out, overrides=overrides)["condition"] == 10
     assert "has NOT converged" not in capsys.readouterr().err
     diagnostics = fishmse.open_diagnostics(out)
     for name, true in TRUE.items():
