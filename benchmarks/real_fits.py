@@ -67,9 +67,11 @@ def speed(options):
     )
 
 
-def row(stock, scratch):
-    study, year = study_of(stock, scratch / stock), STOCKS[stock][2]
-    timed(command(study, out := scratch / stock / "out"))
+def row(stock, folder, without=None):
+    study, year = study_of(stock, folder), STOCKS[stock][2]
+    lines = study["study"].read_text().splitlines(keepends=True)
+    study["study"].write_text("".join(line for line in lines if f" {without}: " not in line))
+    timed(command(study, out := folder / "out"))
     found = fishmse.open_diagnostics(out)
     values = [
         (found.history_status.sel(year=year) * found.b0 / found.b_msy, ".2f"),
@@ -79,11 +81,13 @@ def row(stock, scratch):
     cells = [
         "{:{f}} ({:{f}}–{:{f}})".format(*np.quantile(v, [0.5, 0.05, 0.95]), f=f) for v, f in values
     ]
-    return f"| {stock}, {year} | {' | '.join(cells)} | {float(found.r_hat.max()):.3f} |"
+    name = f"{stock}, {year}" + f", without {without}" * bool(without)
+    return f"| {name} | {' | '.join(cells)} | {float(found.r_hat.max()):.3f} |"
 
 
 if __name__ == "__main__":
     print("| Stock | B/Bmsy | F/Fmsy | MSY (t) | Highest R-hat |\n|---|---|---|---|---|")
     with tempfile.TemporaryDirectory() as scratch:
         for stock in STOCKS:
-            print(row(stock, Path(scratch)), flush=True)
+            print(row(stock, Path(scratch, stock)), flush=True)
+        print(row("south-atlantic-swordfish", Path(scratch, "base"), without="BRA_LL1"))

@@ -125,3 +125,12 @@ def test_a_result_that_cannot_be_fetched_ends_the_run(finished, monkeypatch):
     monkeypatch.setattr(Future, "result", lambda future: time.sleep(5))
     with pytest.raises(fishmse.FishmseError, match="the scheduler cannot reach it"):
         run_here(*finished, overrides={"seed": 2})
+
+
+def test_only_a_long_run_on_this_machine_gets_a_process_for_each_core(monkeypatch):
+    monkeypatch.delenv("SLURM_JOB_ID", raising=False)
+    monkeypatch.setattr("psutil.virtual_memory", lambda: SimpleNamespace(available=9e9))
+    local = ClusterSettings()
+    assert local.for_work(10, 8).split(8) == (2, 4) and local.for_work(600, 8).split(8) == (8, 1)
+    assert local.for_work(600, 16).split(16) == (4, 4)  # for want of memory
+    assert ClusterSettings(processes=1).for_work(600, 8).split(8) == (1, 8)

@@ -1,9 +1,12 @@
 """A grid's members, factors and replicates, and the study that is drafted from it."""
 
+import re
+
 import numpy as np
 import pytest
 from runs import cube, run_here
 from ss3_support import MadeUp
+from support import ROOT
 
 import fishmse
 from fishmse.importers.grids import allot, factors_from_names
@@ -89,3 +92,10 @@ def test_a_grid_and_its_tables_give_the_same_results_by_factor(grid, tmp_path):
         again.mean_catch.values.ravel().astype("f4"), expected.values.ravel()
     )
     assert len(np.unique(expected)) == 6
+
+
+def test_the_hints_in_a_draft_are_valid_settings(tmp_path):
+    study = fishmse.init(tmp_path / "mine", source=ROOT / "config" / "tuna-grid" / "assessment")
+    study.write_text(re.sub(r"^# (?=interim:|scenarios:|  )", "", study.read_text(), flags=re.M))
+    said = fishmse.check(study)
+    assert said.startswith("mine: 2 scenarios") and "poor_recruitment: robustness set" in said

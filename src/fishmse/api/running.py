@@ -14,7 +14,7 @@ from fishmse.execution.events import Listener, failed_parts
 from fishmse.execution.frozen_run import Request
 from fishmse.execution.progress import say
 from fishmse.execution.run_record import Run
-from fishmse.execution.run_snakemake import drive
+from fishmse.execution.run_snakemake import available_cores, drive
 from fishmse.stages import staleness
 from fishmse.stages.estimates import estimate
 from fishmse.stages.graph import Plan
@@ -85,7 +85,9 @@ def run(
         with submission.succession(folder) as checks:
 
             def attempt(plan: Plan) -> None:
-                run = new_run(replace(prepared, plan=plan), found.cluster, allow_mixed_versions)
+                work = estimate(plan, folder).core_seconds
+                cluster = found.cluster.for_work(work, cores or available_cores())
+                run = new_run(replace(prepared, plan=plan), cluster, allow_mixed_versions)
                 drive(run, found, cores, last if last in plan.markers else "replicates", checks)
 
             if keep_going:

@@ -1,16 +1,20 @@
 """A profile: Snakemake's config.yaml, and beside it cluster.yaml, which says where Dask runs."""
 
+import os
 import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Literal
 
+import psutil
 from pydantic import AfterValidator, Field, model_validator
 
 from fishmse.common.document import Document
 from fishmse.common.errors import InputError, suggest
 from fishmse.common.resources import PROFILES
 from fishmse.common.settings import Count, Name, Positive, SettingError, Settings
+
+LONG = 60.0  # seconds of work for one core
 
 
 def _matching(pattern: str, form: str) -> AfterValidator:
@@ -59,7 +63,9 @@ class ClusterSettings(Settings):
         "local", description="Where Dask's workers run."
     )
     processes: Count | None = Field(
-        None, description="Worker processes on a machine or in a job. Default: one for 4 cores."
+        None,
+        description="Worker processes on a machine or in a job. Default: one for 4 cores, but one "
+        "a core for a long run on this machine, if each can have 1 GB.",
     )
     workers: Count = Field(4, description="slurm: the most worker jobs at once.")
     cores: Count = Field(4, description="slurm: of each worker job.")
@@ -93,6 +99,13 @@ class ClusterSettings(Settings):
             raise SettingError("goes with `kind: scheduler`, which needs one", "address")
         if self.kind == "slurm" and self.cores % (self.processes or 1):
             raise SettingError(f"should divide the {self.cores} cores", "processes")
+        return self
+
+    def for_work(self, core_seconds: float, cores: int) -> "ClusterSettings":
+        """Processes take seconds to start, but do not wait for each other as threads do."""
+        roomy = psutil.virtual_memory().available > cores * 1e9 and "SLURM_JOB_ID" not in os.environ
+        if self.kind == "local" and not self.processes and core_seconds > LONG and roomy:
+            return self.model_copy(update={"processes": cores})
         return self
 
     def split(self, cores: int) -> tuple[int, int]:
