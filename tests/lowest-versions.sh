@@ -9,5 +9,5 @@ uv venv --quiet --python 3.11 "$scratch/venv"
 export VIRTUAL_ENV=$scratch/venv
 uv pip install --quiet --resolution lowest-direct --only-binary :all: --no-binary connection-pool -r pyproject.toml
 uv pip freeze >"$scratch/lowest.txt"
-uv pip install --quiet --constraint "$scratch/lowest.txt" -e '.[dev]'
+uv pip install --quiet --constraint "$scratch/lowest.txt" -e . pytest pytest-xdist hypothesis jsonschema playwright
 "$VIRTUAL_ENV/bin/pytest" -n 2 "$@"

@@ -23,8 +23,8 @@ def total(x: Array, axis: int = 0) -> Array:
     depend on how many other evaluations share a batch.
     """
     x = np.asarray(x)
-    before, length = (slice(None),) * (axis % x.ndim), x.shape[axis]
-    if not length:
+    before: Any = (slice(None),) * (axis % x.ndim)
+    if not (length := x.shape[axis]):
         return np.zeros(np.delete(x.shape, axis))
     result: Array = np.asarray(np.add(x[*before, 0], 0.0, dtype=float, order="C"))
     for index in range(1, length):
