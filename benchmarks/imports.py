@@ -28,7 +28,7 @@ def _memory(what, timing):
 def swordfish(options):
     if options.tiny or not REPORTS.is_dir():
         return
-    rule = {"class": "Islope1", "index": "UJPLL_SW", "gain": [n / 250 for n in range(1, 501)]}
+    rule = {"class": "Islope1", "index": "UJPLL_SE", "gain": [n / 250 for n in range(1, 501)]}
     overrides = {"procedures": {"rule": rule}, "replicates": 1000, "report.reference": None}
     run = _run(REPORTS / "iotc_swo", options, overrides)
     yield Row(

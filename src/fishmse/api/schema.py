@@ -11,13 +11,22 @@ from fishmse.study.settings import Study
 
 Schema = dict[str, Any]
 LINE = 100
+BOUNDS = {"ge": "minimum", "le": "maximum", "gt": "exclusiveMinimum", "lt": "exclusiveMaximum"}
 
 
 def study_schema() -> Schema:
     schema = Study.model_json_schema()
     schema["properties"]["procedures"]["additionalProperties"] = _entry(schema["$defs"])
     _allow_assessment(schema)
-    return schema
+    return dict(json.loads(json.dumps(schema), object_hook=_with_standard_bounds))
+
+
+def _with_standard_bounds(part: Schema) -> Schema:
+    """Some versions of pydantic leave a bound that is added to a type under their own name for it."""
+    for own, standard in BOUNDS.items():
+        if isinstance(part.get(own), int | float):
+            part[standard] = part.pop(own)
+    return dict(sorted(part.items())) if isinstance(part.get("type"), str) else part
 
 
 def _allow_assessment(schema: Schema) -> None:
