@@ -196,7 +196,7 @@ THREE_AND_ALL = "|".join(
         ("year\tcatch|2011\t820|2012\t1.200", 1, "line 3, column catch: '1.200' could be 1200"),
         ("year,catch|2011,5|2O12,6", 1, "line 3, column year: '2O12'"),
         ("year,catch|2011,5|Discards|year,discards|2011,1", 1, "line 3, column year: 'Discards'"),
-        ("Gear,2011,2012,2013,2014 est|net,1,2,3,4", 2, "'2014 est' cannot be read as a year"),
+        ("Gear,2011,2012,2013,2014 est|net,1,2,3,4", 2, "'2014 est' is not a valid year"),
         ("Year,Effort|2011,8", 1, "columns: {catch: HEADING}"),
         ("2011,5|2012,6", 1, "has no header"),
         ("Cod, total|1 2|1963 2012|1 15|1|1 2 3", 1, "a Lowestoft (VPA) file"),

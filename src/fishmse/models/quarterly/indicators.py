@@ -4,30 +4,19 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.special import ndtr
 
 from fishmse.common.arrays import Array, mean, total
-from fishmse.common.streams import Streams, lognormal_factor
-from fishmse.models.base import Block, Designers, Outcome, Samples
+from fishmse.common.streams import Streams
+from fishmse.models.base import Block, Outcome, Samples
 from fishmse.models.gauge import Gauge
+from fishmse.models.measuring import as_table, sampling_draws
 from fishmse.models.quarterly.batch import Batch, Future
 from fishmse.models.quarterly.biology import Biology, column
 from fishmse.models.quarterly.reference_points import Equilibria, Measured, measure, unfished
-from fishmse.models.sizes import BASES, CPUE, SIZE, SPR_LEVELS, relative
+from fishmse.models.sizes import BASES, SPR_LEVELS, relative
 
 if TYPE_CHECKING:
     from fishmse.models.quarterly.settings import QuarterlyModel
-
-NAMES = tuple(SIZE | CPUE)
-DIMENSIONS = {
-    "history_measures": ("year", "measure"),
-    "unfished_measures": ("measure",),
-    "triggers": ("basis", "measure"),
-    "trigger_f": ("basis",),
-    "trigger_on_bound": ("basis",),
-    "future_cpue_error": ("future_year",),
-    "future_sample_seed": ("future_year",),
-}
 
 
 class MeasuredFisheries:
@@ -100,10 +89,8 @@ def for_replicates(
     assert settings.sampling is not None
     numbers, past = block["replicate"], len(settings.years)
     years = past + block["recruitment"].shape[1] // 4
-    normals = streams.normal("sampling/cpue", numbers, years)
-    errors = lognormal_factor(normals, settings.sampling.cpue_error)
-    seeds = np.floor(ndtr(streams.normal("sampling/sizes", numbers, years)) * (2**32 - 1))
-    seen = [_table(measured.sample(history, y, errors[y], seeds[y])) for y in range(past)]
+    errors, seeds = sampling_draws(settings.sampling, numbers, years, streams)
+    seen = [as_table(measured.sample(history, y, errors[y], seeds[y])) for y in range(past)]
 
     searches = [(msy_intensity, block["msy_on_bound"])]
     searches += [equilibria.at_spr(level) for level in SPR_LEVELS.values()]
@@ -111,47 +98,17 @@ def for_replicates(
     for basis, (intensity, _) in zip(BASES, searches, strict=True):
         # Only MSY triggers allow for the fall in recruitment.
         state = equilibria.measured(intensity, measured.measured, per_recruit=basis != "msy")
-        triggers.append(_table(relative(measured.expected(state), measured.unfished)))
+        triggers.append(as_table(relative(measured.expected(state), measured.unfished)))
         rates.append(equilibria.at(intensity, equilibria.sets).f_set)
     return {
         "history_measures": np.stack(seen, axis=1),
-        "unfished_measures": _table(measured.unfished),
+        "unfished_measures": as_table(measured.unfished),
         "triggers": np.stack(triggers, axis=1),
         "trigger_f": np.stack(rates, axis=1),
         "trigger_on_bound": np.stack([on_bound for _, on_bound in searches], axis=1),
         "future_cpue_error": errors[past:].T,
         "future_sample_seed": seeds[past:].T,
     }
-
-
-def _table(values: dict[str, Array]) -> Array:
-    """(set, indicator)"""
-    return np.hstack([values[name] for name in NAMES])
-
-
-def by_name(table: Array) -> dict[str, Array]:
-    """Splits the last axis."""
-    return dict(zip(NAMES, np.moveaxis(table, -1, 0), strict=True))
-
-
-def designers(block: Block) -> Designers:
-    """They know each replicate's own equilibria."""
-
-    def trigger(indicator: str, basis: str) -> Array:
-        if indicator not in NAMES:
-            raise ValueError(f"{indicator} has no trigger")
-        return block["triggers"][:, BASES.index(basis), NAMES.index(indicator), None].copy()
-
-    assumed = {
-        "f_msy": block["f_msy_set"],
-        "f_spr40": block["trigger_f"][:, BASES.index("spr40")],
-        "c_msy": block["msy"],
-    }
-    return Designers(
-        by_name(block["unfished_measures"][:, None]),
-        trigger,
-        {name: values[:, None].copy() for name, values in assumed.items()},
-    )
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ import numpy as np
 
 from fishmse.common.arrays import Array, geometric_mean, mean, total
 from fishmse.common.streams import Streams
+from fishmse.models import measuring
 from fishmse.models.base import (
     Block,
     Control,
@@ -149,7 +150,7 @@ class Quarterly(OperatingModel):
             "recent_rate": ("quarter", "region", "gear"),
             "season": ("quarter",),
             "recruitment": ("future_quarter",),
-            **(indicators.DIMENSIONS if self.settings.sampling else {}),
+            **(measuring.DIMENSIONS if self.settings.sampling else {}),
         }
 
     def diagnose(self, read: Callable[..., Block], streams: Streams) -> dict[str, Any]:
@@ -188,13 +189,13 @@ class Quarterly(OperatingModel):
             catch=block["history_catch"].T[years],
             catch_by_gear=block["history_catch_by_gear"].T[:, years],
             abundance=np.reshape(abundance, (len(groups), *vulnerable.shape[1::-1])),
-            extra=indicators.by_name(block["history_measures"].swapaxes(0, 1)[years])
+            extra=measuring.by_name(block["history_measures"].swapaxes(0, 1)[years])
             if self.settings.sampling
             else {},
         )
 
     def designers(self, block: Block, streams: Streams) -> Designers:
-        return indicators.designers(block)
+        return measuring.designers(block)
 
     def project(
         self,

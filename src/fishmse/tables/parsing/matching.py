@@ -252,7 +252,7 @@ def _require_whole_run(grid: Grid, match: Match) -> None:
         alike = r"^\D*\d{4}\D*$" if spread == "year" else r"(?i)\d|\+|plus|inf"
         is_summary = words.words(heading) & words.SUMMARY or "%" in heading
         if re.search(alike, heading) and not is_summary and grid.is_numeric(position):
-            raise InputError(f"{grid.where}: the heading '{heading}' cannot be read as a {spread}")
+            raise InputError(f"{grid.where}: the heading '{heading}' is not a valid {spread}")
 
 
 def _require(grid: Grid, match: Match) -> None:
