@@ -1,5 +1,7 @@
 """Each statistic against a short series worked by hand."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -133,3 +135,9 @@ def test_summaries_match_numpy(values):
             np.testing.assert_allclose(ours, [*theirs, *np.percentile(row, PERCENTS)], 1e-9, 1e-6)
         else:
             assert np.isnan(ours[1])
+
+
+def test_a_spell_away_from_green_may_open_the_window():
+    status = np.array([0.1, 0.1, 0.1, 0.8, 0.1, 0.8])[:, None, None]
+    window = SimpleNamespace(green=status > 0.4)
+    assert STATISTICS["years_to_green"].compute(window).item() == (3 + 1) / 2

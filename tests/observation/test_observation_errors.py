@@ -8,9 +8,11 @@ from support import Rig, generic_rig
 from fishmse.common.errors import InputError
 from fishmse.decisions.reference_yield import reference_yield
 from fishmse.models.base import Control
+from fishmse.models.real_index import RealIndex
 from fishmse.models.settings import Group
 from fishmse.observation.indices import IndexSeries
 from fishmse.observation.observer import Observer
+from fishmse.observation.real_indices import RealSeries
 from fishmse.observation.settings import Index
 from fishmse.study.parts import catalogue_of
 from fishmse.tables.tidy import Series
@@ -270,3 +272,52 @@ def test_years_at_the_floor_are_recorded():
     ran = rig.run("ramp_f", floor=0.005, floor_basis="absolute")
     np.testing.assert_array_equal(ran["at_floor"], ran["control"] == 0.005)
     assert 0 < ran["at_floor"].mean() < 1
+
+
+def test_a_bias_owes_nothing_to_the_first_years_error():
+    errors = {"catch_bias": 0.3, "catch_error": 0.3}
+    rig = generic_rig(replicates=600, years=1, observation={"indices": INDEX, "errors": errors})
+    logs = np.log(observer(rig).data().catch[..., 0] / rig.model.past(rig.block, []).catch)
+    assert logs.var(axis=1) == pytest.approx(np.full(len(logs), 2 * np.log(1.09)), rel=0.25)
+
+
+def test_an_assessment_with_a_lag_sees_the_stock_of_that_year():
+    rig = generic_rig()
+    seen = [
+        Observer(
+            rig.study.observation, rig.model, {}, rig.block, rig.streams, ["assessment"], 1, lag=lag
+        )
+        for lag in (0, 2)
+    ]
+    future, rates = rig.model.project(rig.block, 1, Control.F, seen[0].groups), (0.1, 0.2, 0.3)
+    for f in rates:
+        outcome = future.advance(np.full((3, 1), f), np.ones((3, 1), bool))
+        for one in seen:
+            one.observe(outcome)
+    np.testing.assert_allclose([one.estimate("f", 0)[0, 0] for one in seen], [0.3, 0.1])
+
+
+def test_residuals_fade_over_the_years_since_the_last_one():
+    residuals = np.array([-0.4, -0.3, -0.1, 0.1, 0.3, 0.4])
+    real = Series(np.arange(6), np.full(6, -1), np.exp(residuals), np.full(6, 0.1))
+    settings = Index(fisheries=["a"], continuation="residuals", beta=1, sd=0.1, units="as_given")
+    series = IndexSeries(settings, np.ones((8, 1)), real, np.zeros((10, 1)), slice(0, 6))
+    rho = (residuals[1:] @ residuals[:-1]) / (residuals @ residuals)
+    found = [np.log(series.observe(step, np.ones((1, 1))))[0, 0] for step in range(2)]
+    assert found == pytest.approx([0.4 * rho**3, 0.4 * rho**4])
+
+
+def assessments_index(later=None, **settings):
+    """It has no error of its own to come, and an autocorrelation of a half."""
+    index = RealIndex(np.zeros((3, 1)), np.ones(1), np.full(1, 0.5), np.ones(1, bool))
+    given = Index(fisheries=["a"], units="as_given", **settings)
+    series = RealSeries(given, np.ones((4, 1)), index, slice(0, 4), 4, later)
+    return [series.observe(step, np.ones((1, 1)))[0, 0] for step in range(3)]
+
+
+def test_an_assessments_index_creeps_from_the_first_year():
+    assert assessments_index(creep=0.1) == pytest.approx([1.1, 1.21, 1.331])
+
+
+def test_an_assessments_index_follows_on_from_a_real_value():
+    assert assessments_index(np.array([16.0])) == pytest.approx([16, 4, 2])

@@ -297,3 +297,18 @@ def test_indicators_settle_at_their_triggers_and_change_nothing_else(name):
     sampled = AssessedRig(tables, years=60, future=QUIET, sampling={})
     lengths = sampled.run("constant_f", f=1, basis="msy")["mL"] / ran["mL"]
     assert lengths.mean() == pytest.approx(1, abs=0.01) and lengths.std() > 0.002
+
+
+def test_a_regime_holds_in_its_first_and_last_years():
+    tables = made_up("plain")
+    first = AssessedRig(tables).study.projection[0]
+    regime = {"years": [first + 1, first + 2], "multiplier": 0.5}
+    rig = AssessedRig(tables, years=4, future=QUIET | {"recruitment": [regime]})
+    assert_allclose(rig.block["recruitment"][0], [1, 0.5, 0.5, 1])
+
+
+def test_two_real_indices_have_errors_of_their_own():
+    tables = with_index(made_up("plain", years=30), range(30), 0.3 * np.sin(np.arange(30) * 2))
+    twins = (*tables.indices, replace(tables.indices[0], name="twin"))
+    rig = AssessedRig(replace(tables, indices=twins), replicates=300, years=1, future=QUIET)
+    assert abs(np.corrcoef(rig.block["index_errors"][:, :, 0].T)[0, 1]) < 0.2
