@@ -283,18 +283,12 @@ def test_a_bias_owes_nothing_to_the_first_years_error():
 
 def test_an_assessment_with_a_lag_sees_the_stock_of_that_year():
     rig = generic_rig()
-    seen = [
-        Observer(
-            rig.study.observation, rig.model, {}, rig.block, rig.streams, ["assessment"], 1, lag=lag
-        )
-        for lag in (0, 2)
-    ]
-    future, rates = rig.model.project(rig.block, 1, Control.F, seen[0].groups), (0.1, 0.2, 0.3)
-    for f in rates:
-        outcome = future.advance(np.full((3, 1), f), np.ones((3, 1), bool))
-        for one in seen:
-            one.observe(outcome)
-    np.testing.assert_allclose([one.estimate("f", 0)[0, 0] for one in seen], [0.3, 0.1])
+    seen = Observer(rig.study.observation, rig.model, {}, rig.block, rig.streams, ["assessment"], 1)
+    future = rig.model.project(rig.block, 1, Control.F, seen.groups)
+    for f in (0.1, 0.2, 0.3):
+        seen.observe(future.advance(np.full((3, 1), f), np.ones((3, 1), bool)))
+    found = [seen.data(lag).estimate("f", 0)[0, 0] for lag in range(3)]
+    assert found == pytest.approx([0.3, 0.2, 0.1])
 
 
 def test_residuals_fade_over_the_years_since_the_last_one():

@@ -18,6 +18,7 @@ from fishmse.models.outline import StockOutline
 # Curves in length are averaged over each age's lengths, at these normal scores.
 SCORES = np.linspace(-2.75, 2.75, 12)
 SHARES = np.exp(-(SCORES**2) / 2) / np.exp(-(SCORES**2) / 2).sum()
+BY_LENGTH = ("growth_", "weight_", "maturity_", "capture_", "escape_")  # begin parameters' names
 SHORTEST = 1e-3  # cm, before the age growth_t0
 
 
@@ -32,23 +33,43 @@ class Stock:
         self.ages, self.fleets = np.arange(settings.oldest + 1), settings.members("fleet")
         schedule = np.take(settings.mortality_at_age, self.ages, mode="clip")
         self.mortality = samples["mortality"][:, None] * schedule
-        self.first_length, self.length = self._length(self.ages), self._length(self.ages + 0.5)
+        # A fit often has growth, maturity and selectivity fixed, and then they are worked out once.
+        sets = len(self.mortality)
+        alike = all((v == v[0]).all() for name, v in samples.items() if name.startswith(BY_LENGTH))
+        self.samples = (
+            {n: v[:1] for n, v in samples.items() if n.startswith(BY_LENGTH)} if alike else samples
+        )
+        (
+            self.first_length,
+            self.length,
+            self.weight,
+            self.maturity,
+            self.fecundity,
+            self.unscaled,  # this and the rest are (set, fleet, age)
+            self.selected,
+            self.selected_weight,
+        ) = (np.repeat(table, sets // len(table), axis=0) for table in self._by_length())
+        self.samples = samples
 
+    def _by_length(self) -> tuple[Array, ...]:
+        samples, first, middle = (
+            self.samples,
+            self._length(self.ages),
+            self._length(self.ages + 0.5),
+        )
         # Arrays that begin with the score.
         spread = (1 + np.multiply.outer(SCORES, samples["growth_cv"]))[..., None]
         a, b = samples["weight_a"][:, None], samples["weight_b"][:, None]
         counts = SHARES[:, None, None]
         weights = counts * a * spread**b
-        mature = self._rising("maturity", "", spread * self.first_length)
-        self.weight = total(weights) * self.first_length**b
-        self.maturity = total(counts * mature)
-        self.fecundity = total(weights * mature) * self.first_length**b * (self.ages > 0)
-        by_length = [self.selection(fleet, spread * self.length) for fleet in self.fleets]
-        # (set, fleet, age)
-        self.unscaled = np.stack([total(counts * curve) for curve in by_length], 1)
-        caught = np.stack([total(weights * curve) * self.length**b for curve in by_length], 1)
-        peak = np.maximum(self.unscaled.max(axis=2, keepdims=True), 1e-300)
-        self.selected, self.selected_weight = self.unscaled / peak, caught / peak
+        mature = self._rising("maturity", "", spread * first)
+        weight, maturity = total(weights) * first**b, total(counts * mature)
+        fecundity = total(weights * mature) * first**b * (self.ages > 0)
+        by_length = [self.selection(fleet, spread * middle) for fleet in self.fleets]
+        unscaled = np.stack([total(counts * curve) for curve in by_length], 1)
+        caught = np.stack([total(weights * curve) * middle**b for curve in by_length], 1)
+        peak = np.maximum(unscaled.max(axis=2, keepdims=True), 1e-300)
+        return first, middle, weight, maturity, fecundity, unscaled, unscaled / peak, caught / peak
 
     def _length(self, age: Array) -> Array:
         linf, k, t0 = (self.samples[f"growth_{name}"][:, None] for name in ("linf", "k", "t0"))
