@@ -10,7 +10,7 @@ import sys
 import tarfile
 from pathlib import Path
 
-from commands import command, timed
+from commands import Timing, command, stage_seconds, timed
 from table import Row
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -57,11 +57,13 @@ def ordinary(options):
     yield _row("An ordinary study, whole command: elapsed time", old, new, 4)
     yield _row("Its CPU time", old, new, 4, "cpu")
     yield _row("Its rerun after changing one objective", *(runs[1:] for runs in again), 3)
-    cold = []
+    cold, drawing = [], []
     for number, tree in enumerate(trees(options)):
         cold.append([_run(tree, "example", out, cache=options.scratch / f"cache{number}")])
+        drawing.append([Timing(stage_seconds(out, "report"), 0, 0)])
         shutil.rmtree(out)
     yield _row("The first run of the example, with an empty cache", *cold, 2)
+    yield _row("Drawing its report", *drawing, 2)
 
 
 def studies(options):
