@@ -1,4 +1,4 @@
-"""A setting of the C library's allocator that suits batches of NumPy temporaries."""
+"""Settings of the C library's allocator that suit batches of NumPy temporaries."""
 
 import ctypes
 from contextlib import suppress
@@ -13,3 +13,9 @@ def keep_freed_memory() -> None:
         mallopt(MMAP_THRESHOLD, 32 << 20)
         mallopt(TRIM_THRESHOLD, 256 << 20)
         mallopt(TOP_PAD, 64 << 20)
+
+
+def return_freed_memory() -> None:
+    """Each thread keeps what it has freed, which is of no use to the threads of other work."""
+    with suppress(OSError, AttributeError):
+        ctypes.CDLL("libc.so.6").malloc_trim(0)

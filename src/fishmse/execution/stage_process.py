@@ -17,6 +17,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from fishmse.common.errors import FishmseError
+from fishmse.common.memory import return_freed_memory
 from fishmse.execution.environment import RUN_VARIABLE, claim
 from fishmse.execution.events import Reporter, failed_parts
 from fishmse.execution.scheduling import Scheduler
@@ -78,6 +79,7 @@ def _serve(
                 for stream in (1, 2):
                     os.dup2(log.fileno(), stream)
             line.sendall(b"%d" % _attempt(perform, name, folder, int(cores), workers))
+        return_freed_memory()
     raise AssertionError
 
 
