@@ -349,7 +349,7 @@ def test_ages_across_the_top(folder, headings):
     table = read_table(save(folder / "n.csv", f"year,{headings}|2000,5,6,7|2001,8,,9"), columns)
     wanted = {(2000, 0): 5, (2000, 1): 6, (2000, 2): 7, (2001, 0): 8, (2001, 2): 9}
     assert values(table, "value", "year", "age") == wanted
-    with pytest.raises(InputError, match="'plusgroup' cannot be read"):
+    with pytest.raises(InputError, match="'plusgroup' is not a valid age"):
         read_table(save(folder / "n.csv", f"year,{headings},plusgroup|2000,5,6,7,8"), columns)
 
 
