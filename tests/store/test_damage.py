@@ -139,7 +139,7 @@ def test_the_next_run_mends_every_kind(small, tmp_path, how):
     assert all(read(out).identical(read(small)) for read in READERS.values())
 
 
-@pytest.mark.parametrize("name", ["year/c/0", "measure/c/0", "zarr.json", checksums.NAME])
+@pytest.mark.parametrize("name", ["year/c.0", "measure/c.0", "zarr.json", checksums.NAME])
 def test_a_stores_lost_label_is_an_error_until_the_next_run(finished, expected, name):
     study, out = finished
     right = fishmse.open_trajectories(out, "status_quo")

@@ -254,17 +254,18 @@ def gather(work: Workspace) -> "xr.DataTree":
             basis=("tree", [tree.settings.trigger for tree in stores.named.values()]),
             kept=("tree", [part.sizes["node"] // 2 for part in parts.values()]),
         )
-    found = xr.DataTree.from_dict({name: results.portable(group) for name, group in groups.items()})
+    found = xr.DataTree.from_dict(groups)
     found.attrs.update(format_version=FORMAT, illustrative=experiment.illustrative)
     return found
 
 
 def publish(stage: Stage) -> list[Path]:
-    from fishmse.stages.published import cube
+    from fishmse.store import datasets
 
     folder, found = stage.folder, gather(stage.work)
     found.attrs["marker"] = stage.plan.markers["indicators"]
-    cube.save(found, folder.staging(folder.indicators))
+    groups = {name: group.to_dataset() for name, group in found.children.items()}
+    datasets.save(folder.staging(folder.indicators), {"": found.to_dataset(), **groups})
     if "responsiveness" in found.children:
         flags = found["responsiveness"]["on_bound"]
         for case in flags.case.values[flags.any("basis").values]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
+from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,6 +14,7 @@ from fishmse.execution.scheduling import LIGHT_BYTES
 from fishmse.execution.stage_process import Result
 from fishmse.stages import evaluate, indicators, summarise
 from fishmse.stages.context import Stage, Workspace
+from fishmse.store.checked_zarr import CheckedFiles, checked
 from fishmse.store.files import files_below
 from fishmse.store.folder import Folder
 from fishmse.study.experiment import Experiment
@@ -60,19 +62,24 @@ def run(stage: Stage) -> Result:
         return trajectories_of(cube, path, labels, scenario)
 
     def share(pieces: Sequence["Piece"]) -> Iterable[tuple[int, Array]]:
-        tasks = [(stage.folder.cube / name, *rest) for name, *rest in pieces]
+        tasks = [(stage.folder.path, stage.plan.markers["summarise"], *piece) for piece in pieces]
         return stage.each(_means, tasks, "comparing the MPs", here=_is_light(stage))
 
     settings = stage.plan.experiment.study.report
     return publish(stage.folder, settings, stage.reporter.progress, read, share)
 
 
-def _means(_: Workspace, path: Path, *arguments: Any) -> Array:
-    import zarr
-
+def _means(_: Workspace, folder: Path, marker: str, name: str, *arguments: Any) -> Array:
     from fishmse.decisions.choosing import piece_means
+    from fishmse.store.datasets import open_variable
 
-    return piece_means(zarr.open_array(path, mode="r"), *arguments)
+    return piece_means(open_variable(_cube_files(folder, marker), name), *arguments)
+
+
+@lru_cache(maxsize=1)
+def _cube_files(folder: Path, _: str) -> CheckedFiles:
+    """A worker may outlive the cube, whose marker is therefore part of the key."""
+    return checked(Folder(folder), Folder(folder).cube)
 
 
 def _is_light(stage: Stage) -> bool:

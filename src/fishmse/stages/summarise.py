@@ -89,6 +89,7 @@ def publish(stage: Stage) -> list[Path]:
 
     from fishmse.conditioning.diagnostics import convergence_line
     from fishmse.stages.published import cube, diagnostics
+    from fishmse.store import datasets
     from fishmse.study.concerns import concerns
 
     plan, folder, infeasible = stage.plan, stage.folder, stage.infeasible
@@ -97,9 +98,9 @@ def publish(stage: Stage) -> list[Path]:
 
     found = stage.map(diagnostics.diagnose, [(s.name,) for s in scenarios], "diagnostics")
     # Groups are numbered, because a scenario's name is free text.
-    tree = xr.DataTree.from_dict({str(number): part for number, part in enumerate(found)})
-    tree.attrs.update(format_version=FORMAT, marker=plan.markers["summarise"])
-    cube.save(tree, folder.staging(folder.diagnostics))
+    root = xr.Dataset(attrs={"format_version": FORMAT, "marker": plan.markers["summarise"]})
+    groups = {str(number): part for number, part in enumerate(found)}
+    datasets.save(folder.staging(folder.diagnostics), {"": root, **groups})
     told = set()
     for scenario, part in zip(scenarios, found, strict=True):
         store = plan.specs["replicates"][scenario.name, ""].name

@@ -1,14 +1,11 @@
 """Opens a zarr dataset so that every read gives what was published, or an error."""
 
-from collections.abc import Iterator, Mapping
+import json
+from functools import cached_property
 from pathlib import Path
-from typing import Any, cast
-
-from zarr.core.buffer.cpu import Buffer
-from zarr.storage import MemoryStore
 
 from fishmse.common.errors import FishmseError, InputError
-from fishmse.store import checksums
+from fishmse.store import checksums, zarr_format
 from fishmse.store.chunks import FORMAT
 from fishmse.store.files import ABSENT, agrees, files_below, fingerprint, read_bytes, read_json
 from fishmse.store.folder import Folder
@@ -27,16 +24,17 @@ def replacement(path: Path) -> FishmseError:
     )
 
 
-def checked(folder: Folder, dataset: Path) -> MemoryStore:
-    """A store for zarr, held to the checksums that the dataset has now."""
+def checked(folder: Folder, dataset: Path) -> "CheckedFiles":
+    """Held to the checksums that the dataset has now."""
     version = (read_json(dataset / "zarr.json") or {}).get("attributes", {}).get("format_version")
     if isinstance(version, int) and version > FORMAT:
         raise InputError(f"{dataset}: has format {version}, not {FORMAT}; upgrade fishmse")
     files = checksums.read(dataset)
     if files is None and version != 1:
         raise damage(dataset / (checksums.NAME if version else "zarr.json"))
-    found = _Files(dataset, files) if files else _Format1Files(dataset, _listed(folder, dataset))
-    return MemoryStore(cast(Any, found), read_only=True)
+    if files:
+        return CheckedFiles(dataset, files)
+    return _Format1Files(dataset, _listed(folder, dataset))
 
 
 def _listed(folder: Folder, dataset: Path) -> dict[str, list[int]]:
@@ -52,33 +50,32 @@ def _listed(folder: Folder, dataset: Path) -> dict[str, list[int]]:
     return {path.relative_to(dataset).as_posix(): [] for path in files_below(dataset)}
 
 
-class _Files(Mapping[str, Buffer]):
-    """A name that is not listed is absent, as a chunk of nothing but fill values is."""
-
+class CheckedFiles:
     def __init__(self, dataset: Path, files: dict[str, list[int]]) -> None:
         self._dataset, self._files = dataset.absolute(), files
 
-    def __getitem__(self, name: str) -> Buffer:
-        expected, content = self._files[name], read_bytes(self._dataset / name)
-        if not content or not agrees(fingerprint(content), expected):
+    def read(self, name: str) -> bytes | None:
+        """None if it is not listed, as a chunk of nothing but fill values may not be."""
+        if name not in self._files:
+            return None
+        content = read_bytes(self._dataset / name)
+        if not content or not agrees(fingerprint(content), self._files[name]):
             later = checksums.read(self._dataset) not in (None, self._files)
             raise replacement(self._dataset) if later else damage(self._dataset / name)
-        return Buffer.from_bytes(content)
+        return content
 
-    def __contains__(self, name: object) -> bool:
-        return name in self._files
+    @cached_property
+    def nodes(self) -> dict[str, zarr_format.Metadata]:
+        """The metadata of every group and array, by path."""
+        return zarr_format.nodes_of(json.loads(self.read(zarr_format.METADATA) or ""))
 
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._files)
-
-    def __len__(self) -> int:
-        return len(self._files)
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, _Files) and vars(self) == vars(other)
+    @property
+    def groups(self) -> list[str]:
+        """Those below the root."""
+        return [path for path, node in self.nodes.items() if path and node["node_type"] == "group"]
 
 
-class _Format1Files(_Files):
+class _Format1Files(CheckedFiles):
     """Its checksums cannot tell one chunk of a cube from another, so its date is watched too."""
 
     def __init__(self, dataset: Path, files: dict[str, list[int]]) -> None:
@@ -91,8 +88,8 @@ class _Format1Files(_Files):
         except ABSENT:
             return None
 
-    def __getitem__(self, name: str) -> Buffer:
-        content = super().__getitem__(name)
+    def read(self, name: str) -> bytes | None:
+        content = super().read(name)
         if self._date() != self._written:
             raise replacement(self._dataset)
         return content

@@ -5,10 +5,8 @@ of their checksums into `commits/`. A chunk counts only while its files match th
 metadata is written last, by `finalise`, so no reader ever takes a missing chunk for fill values.
 """
 
-import math
 import os
 import platform
-import warnings
 from collections.abc import Collection, Mapping, Sequence
 from functools import cache
 from importlib.metadata import version
@@ -20,7 +18,7 @@ import numpy as np
 from fishmse.common.arrays import Array
 from fishmse.common.digests import digest
 from fishmse.common.errors import InputError
-from fishmse.store import checksums
+from fishmse.store import checksums, zarr_format
 from fishmse.store.files import (
     agrees,
     fingerprint,
@@ -55,13 +53,6 @@ def cpu() -> str:
     lines = read_bytes(Path("/proc/cpuinfo")).decode(errors="replace").splitlines()
     names = (line.partition(":")[2].strip() for line in lines if line.startswith("model name"))
     return next(names, platform.machine())
-
-
-def codec() -> Any:
-    from numcodecs import Blosc, blosc
-
-    blosc.use_threads = False  # with threads of its own, its output's layout is not repeatable
-    return Blosc("lz4", clevel=3, shuffle=Blosc.SHUFFLE)
 
 
 class Store:
@@ -140,7 +131,7 @@ class Store:
             padded = values if tuple(shape) == values.shape else np.pad(values, padding)
             index = [position.get(dim, 0) for dim in dims]
             file = "/".join([name, ".".join(["c", *map(str, index)])])
-            content = codec().encode(np.ascontiguousarray(padded))
+            content = zarr_format.blosc().encode(np.ascontiguousarray(padded))
             write_atomically(self.path / file, content)
             arrays[name] = {
                 "file": file,
@@ -165,7 +156,7 @@ class Store:
             content = read_bytes(self.path / array["file"])
             if not agrees(fingerprint(content), array["fingerprint"]):
                 raise DamagedChunk(f"{self.path / array['file']} is missing or damaged")
-            decoded = codec().decode(content) if all(array["shape"]) else b""
+            decoded = zarr_format.blosc().decode(content) if all(array["shape"]) else b""
             values = np.frombuffer(decoded, array["dtype"])
             arrays[name] = values.reshape(array["chunk_shape"])[tuple(map(slice, array["shape"]))]
         return arrays
@@ -180,38 +171,19 @@ class Store:
         state = digest([last, labels])
         if info.get("finalised") == state and not checksums.damaged(self.path):
             return
-        import zarr
-        from zarr.codecs import BloscCodec
-
-        # Built in memory and copied in, because zarr would clear the chunks of an array it replaces.
-        files: dict[str, Any] = {}
-        group = zarr.create_group(
-            zarr.storage.MemoryStore(files), zarr_format=3, attributes={"format_version": FORMAT}
-        )
+        nodes, files = {"": zarr_format.group({"format_version": FORMAT})}, {}
         for name, array in last.items():
             ends = zip(array["index"], array["chunk_shape"], array["shape"], strict=True)
-            group.create_array(
-                name,
-                shape=[index * full + length for index, full, length in ends],
-                chunks=tuple(max(length, 1) for length in array["chunk_shape"]),
-                dtype=array["dtype"],
-                fill_value=math.nan if array["dtype"].startswith("float") else 0,
-                compressors=BloscCodec(cname="lz4", clevel=3, shuffle="shuffle"),
-                chunk_key_encoding={"name": "default", "separator": "."},
-                dimension_names=array["dims"],
+            shape = [index * full + length for index, full, length in ends]
+            nodes[name] = zarr_format.chunked_array(
+                array["dims"], shape, array["chunk_shape"], array["dtype"]
             )
-        for dim in {dim for array in last.values() for dim in array["dims"]} & set(labels):
-            if not len(values := labels[dim]):
-                continue
-            kind = str if isinstance(values[0], str) else np.asarray(values).dtype
-            group.create_array(dim, shape=len(values), dtype=kind, dimension_names=[dim])[:] = list(
-                values
-            )
-        with warnings.catch_warnings(
-            action="ignore"
-        ):  # consolidation is not yet in zarr's standard
-            zarr.consolidate_metadata(group.store)
-        for key in sorted(files, key=lambda key: key == "zarr.json"):
-            write_atomically(self.path / key, files[key].to_bytes())
-        checksums.write(self.path, {key: fingerprint(files[key].to_bytes()) for key in files})
+        for dim in sorted({dim for array in last.values() for dim in array["dims"]} & set(labels)):
+            if len(labels[dim]):
+                nodes[dim], chunk = zarr_format.whole_array([dim], np.array(labels[dim]))
+                files |= {f"{dim}/{name}": content for name, content in chunk.items()}
+        files |= zarr_format.metadata_files(nodes)
+        for name, content in files.items():
+            write_atomically(self.path / name, content)
+        checksums.write(self.path, {name: fingerprint(content) for name, content in files.items()})
         self._write_info(info | {"finalised": state})

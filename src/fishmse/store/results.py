@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-import zarr
 
 from fishmse.common.errors import FishmseError, InputError, suggest
 from fishmse.store.checked_zarr import checked, damage, replacement
 from fishmse.store.chunks import DamagedChunk
+from fishmse.store.datasets import open_group
 from fishmse.store.folder import Folder
 
 PathLike = str | os.PathLike[str]
@@ -39,7 +39,7 @@ def open_results(folder: PathLike) -> xr.Dataset:
 def open_checked(folder: Folder, dataset: Path) -> xr.Dataset:
     """Lazily. Whatever is read from it is tested against its checksums."""
     store = checked(folder, dataset)
-    found = _with_plain_text(xr.open_zarr(store, chunks=None, zarr_format=3))
+    found = open_group(store)
     found.encoding.update(source=str(dataset.absolute()), store=store)
     return found
 
@@ -50,10 +50,9 @@ def yearly_of(cube: xr.Dataset) -> xr.Dataset:
     They are read lazily: 0 or 1 over (scenario, mp, replicate, year).
     """
     store = cube.encoding["store"]
-    if YEARLY not in zarr.open_group(store, mode="r", zarr_format=3):
+    if YEARLY not in store.groups:
         return xr.Dataset()
-    flags: xr.Dataset = xr.open_zarr(store, group=YEARLY, chunks=None, zarr_format=3)
-    return flags.assign_coords(cube.coords)
+    return open_group(store, YEARLY).assign_coords(cube.coords)
 
 
 def open_diagnostics(folder: PathLike, *, scenario: str | None = None) -> xr.Dataset:
@@ -65,12 +64,10 @@ def diagnostics_of(cube: xr.Dataset, folder: PathLike, scenario: str | None) -> 
     """Those that were published with this cube."""
     results, number = Folder(Path(folder).expanduser()), _position(cube, "scenario", scenario)
     store = checked(results, results.diagnostics)
-    marker = zarr.open_group(store, mode="r", zarr_format=3).attrs.get("marker")
+    marker = store.nodes[""]["attributes"].get("marker")
     if marker != (cube.attrs["marker"] if cube.attrs["format_version"] > 1 else None):
         raise _mismatch(cube, results, results.diagnostics)
-    return _with_plain_text(
-        xr.open_zarr(store, group=str(number), chunks=None, zarr_format=3).load()
-    )
+    return open_group(store, str(number)).load()
 
 
 def record_of(cube: xr.Dataset, folder: PathLike) -> dict[str, Any]:
@@ -95,10 +92,9 @@ def open_indicators(folder: PathLike) -> xr.DataTree:
         raise InputError(
             f"{folder}: has no indicator evaluation; its study needs indicators.cases, and a run"
         )
-    store: Any = checked(results, results.indicators)
-    stored = xr.open_datatree(store, engine="zarr", chunks=None, zarr_format=3).load()
-    groups = {name: _with_plain_text(group.to_dataset()) for name, group in stored.children.items()}
-    return xr.DataTree.from_dict({"/": stored.to_dataset(), **groups})
+    store = checked(results, results.indicators)
+    groups = {f"/{name}": open_group(store, name).load() for name in ("", *store.groups)}
+    return xr.DataTree.from_dict(groups)
 
 
 def indicators_of(cube: xr.Dataset, folder: PathLike) -> dict[str, xr.Dataset]:
@@ -112,16 +108,6 @@ def indicators_of(cube: xr.Dataset, folder: PathLike) -> dict[str, xr.Dataset]:
             "and open the results again"
         )
     return {name: group.to_dataset() for name, group in found.children.items()}
-
-
-def _with_plain_text(dataset: xr.Dataset) -> xr.Dataset:
-    """Loads the coordinates, and turns NumPy's StringDType, which much of xarray rejects, to objects."""
-    for name, variable in list(dataset.variables.items()):
-        if variable.dtype.kind == "T":
-            dataset[name] = (variable.dims, variable.values.astype(object))
-        elif name in dataset.coords:
-            variable.load()
-    return dataset
 
 
 def are_kept(cube: xr.Dataset) -> bool:
@@ -191,7 +177,7 @@ def _layout(folder: Folder, path: Path) -> xr.Dataset:
     try:
         layout = open_checked(folder, path)
         years, names = layout.year.values, layout.measure.values.tolist()
-        if (path / "year/c/0").exists() and (np.diff(years) == 1).all() and all(names):
+        if years.all() and (np.diff(years) == 1).all() and all(names):
             return layout
     except (ValueError, RuntimeError, KeyError, AttributeError):
         pass

@@ -1,9 +1,9 @@
 """Joins the summarised chunks into the performance cube, a slab of MPs at a time."""
 
+import functools
 import math
 import shutil
 import uuid
-import warnings
 from collections.abc import Sequence
 from importlib.metadata import version
 from pathlib import Path
@@ -11,7 +11,6 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-import zarr
 
 from fishmse.common.arrays import Array, text
 from fishmse.common.spreadsheets import write_csv
@@ -22,8 +21,7 @@ from fishmse.decisions.statistics import Catalogue
 from fishmse.stages import assessments, tune
 from fishmse.stages.context import Stage, Workspace
 from fishmse.stages.stores import MP_BLOCK, REPLICATE_BLOCK, StudyStores
-from fishmse.store import checksums
-from fishmse.store.chunks import codec
+from fishmse.store import checksums, datasets, zarr_format
 from fishmse.store.files import PARTIAL, fingerprint, write_atomically
 from fishmse.store.results import YEARLY
 from fishmse.study.entries import Entry
@@ -56,14 +54,6 @@ def mp_coordinates(work: Workspace, entries: Sequence[Entry]) -> dict[str, Array
     return coordinates
 
 
-def save(dataset: xr.Dataset | xr.DataTree, path: Path, mode: Any = "w", **options: Any) -> None:
-    (path / checksums.NAME).unlink(missing_ok=True)  # zarr would warn of a file not its own
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Consolidated metadata")
-        dataset.to_zarr(path, mode=mode, zarr_format=3, consolidated=True, **options)
-    checksums.cover(path)
-
-
 def create(
     path: Path,
     plan: StudyStores,
@@ -72,19 +62,13 @@ def create(
     attributes: dict[str, Any],
 ) -> None:
     """Writes all but the statistics' values."""
-    import dask.array
-
     experiment = plan.experiment
     study, catalogue = experiment.study, catalogue_of(experiment.study)
     shape = (len(scenarios), experiment.mps, study.replicates)
     chunks = (1, slab_width(experiment), study.replicates)
-    empty, dims = (
-        dask.array.empty(shape, chunks=-1, dtype=np.float32),
-        ("scenario", "mp", "replicate"),
-    )
+    dims = ("scenario", "mp", "replicate")
     roles = ["reference" if scenario.variant.weight else "robustness" for scenario in scenarios]
     cube = xr.Dataset(
-        {name: (dims, empty, catalogue.attributes(name)) for name in catalogue.names},
         coords={
             "scenario": text([scenario.name for scenario in scenarios]),
             "role": ("scenario", text(roles)),
@@ -102,26 +86,22 @@ def create(
             **attributes,
         },
     )
-    taken = {*map(str, cube.variables), "year"}
+    taken = {*map(str, cube.variables), *catalogue.names, "year"}
     cube = cube.assign_coords(assessments.coordinates(list(scenarios), study.replicates, taken))
     # With a checksum in each chunk, any zarr reader notices damage.
-    codecs = [
-        zarr.codecs.BloscCodec(cname="lz4", clevel=3, shuffle="shuffle"),
-        zarr.codecs.Crc32cCodec(),
-    ]
-    keys = {"name": "default", "separator": "."}  # "/" would make a folder for every chunk
-    layout = {"chunks": chunks, "compressors": codecs, "chunk_key_encoding": keys}
-    encoding = {name: dict(layout) for name in catalogue.names}
-    save(cube, path, compute=False, encoding=encoding, safe_chunks=False)
-
-    flags, encoding = xr.Dataset(), {}
+    array = functools.partial(zarr_format.chunked_array, checksum=True)
+    later = {
+        name: array(dims, shape, chunks, np.float32, catalogue.attributes(name))
+        for name in catalogue.names
+    }
+    flags = xr.Dataset()
     for name, years in _flagged_years(catalogue).items():
-        axis = "year" + catalogue.parts[name][1]
-        nothing = dask.array.empty((*shape, len(years)), chunks=-1, dtype=np.uint8)
-        flags[name] = ((*dims, axis), nothing, catalogue.attributes(name))
+        axis, length = "year" + catalogue.parts[name][1], len(years)
         flags.coords[axis] = list(years)
-        encoding[name] = layout | {"chunks": (*chunks, len(years))}
-    save(flags, path, "a", group=YEARLY, compute=False, encoding=encoding, safe_chunks=False)
+        later[f"{YEARLY}/{name}"] = array(
+            (*dims, axis), (*shape, length), (*chunks, length), np.uint8, catalogue.attributes(name)
+        )
+    datasets.save(path, {"": cube, YEARLY: flags}, later)
 
 
 def _flagged_years(catalogue: Catalogue) -> dict[str, range]:
@@ -164,7 +144,7 @@ def write_slabs(
             files[f"{YEARLY}/{name}/{at}.0"] = np.ascontiguousarray(np.moveaxis(years, 0, -1))
             columns.append(np.stack(estimate(years[:, :count].swapaxes(1, 2)), axis=1))
         for file, values in files.items():
-            content = codec().encode(values)
+            content = zarr_format.blosc().encode(values)
             content += fingerprint(content)[1].to_bytes(4, "little")  # as zarr's crc32c codec does
             write_atomically(path / file, content)
             written[file] = fingerprint(content)
@@ -235,6 +215,6 @@ def join(stage: Stage, path: Path, scenarios: list[str], coordinates: dict[str, 
     stage.fingerprints |= {folder.cube / file: known for file, known in written.items()}
     for leftover in path.glob(f"**/*{PARTIAL}"):  # from a worker that was killed
         leftover.unlink(missing_ok=True)
-    checksums.cover(path, written)
+    checksums.write(path, (checksums.read(path) or {}) | written)
     parts = [task[1] for task in tasks]
     join_summary(folder.staging(folder.summary), experiment, list(coordinates), parts)

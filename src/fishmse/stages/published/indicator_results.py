@@ -123,11 +123,3 @@ def join(parts: dict[str, xr.Dataset], axis: str) -> xr.Dataset:
         list(parts.values()), axis, data_vars="all", join="outer", fill_value=padding
     )
     return joined.assign_coords({axis: list(parts)})
-
-
-def portable(group: xr.Dataset) -> xr.Dataset:
-    """zarr has no standard for text of a fixed width."""
-    for name, variable in list(group.variables.items()):
-        if variable.dtype.kind in "UO":
-            group[name] = (variable.dims, variable.values.astype(object), variable.attrs)
-    return group
