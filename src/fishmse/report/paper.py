@@ -2,17 +2,23 @@
 
 import math
 import textwrap
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import matplotlib
 import matplotlib.figure
 import matplotlib.text
 import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
+from matplotlib.transforms import Affine2D, ScaledTranslation
+from PIL import Image
 
 from fishmse.report.source import View
 from fishmse.report.specs import INK, KOBE, Figure, Panel, Trace
 
+DPI = 160
 MARKERS = "osD^vP*X"
 STYLE: Any = {
     "text.parse_math": False,  # a $ in a name is a $
@@ -138,21 +144,16 @@ def _place_notes(axes: Any, panel: Panel) -> None:
     points = [axes.transData.transform((x, y)) * 72 / axes.figure.dpi for x, y, _ in panel.notes]
     angles, taken = 0.8 + np.arange(12) * np.pi / 6, list(points)
     offsets = 19 * np.stack([np.cos(angles), np.sin(angles)], axis=1)
+    to_inches = Affine2D().scale(1 / 72)
     for point, (x, y, text) in zip(points, panel.notes, strict=True):
         room = np.linalg.norm((point + offsets)[:, None] - np.array(taken), axis=2).min(axis=1)
         offset = offsets[np.minimum(room, 17).argmax()]
         taken.append(point + offset)
-        arrow = {"arrowstyle": "-", "lw": 0.6, "shrinkA": 0, "shrinkB": 0}
-        axes.annotate(
-            text,
-            (x, y),
-            offset,
-            textcoords="offset points",
-            arrowprops=arrow,
-            ha="center",
-            va="center",
-            weight="bold",
-        )
+        # An annotation's arrow would take longer to draw than all the points.
+        beside = to_inches + axes.figure.dpi_scale_trans + ScaledTranslation(x, y, axes.transData)
+        leader = Line2D(*np.outer(offset, [0, 0.6]), color=INK, lw=0.6, transform=beside)
+        axes.add_artist(leader).set_clip_on(False)
+        axes.text(*offset, text, transform=beside, ha="center", va="center", weight="bold")
 
 
 def _trace(axes: Any, t: Trace) -> Any:
@@ -191,8 +192,12 @@ def _trace(axes: Any, t: Trace) -> Any:
 
 
 def save(canvas: matplotlib.figure.Figure, stem: Any) -> None:
-    with matplotlib.rc_context(STYLE):
-        canvas.savefig(f"{stem}.png", dpi=160, pil_kwargs={"compress_level": 3})
+    with matplotlib.rc_context(STYLE), ThreadPoolExecutor(1) as meanwhile:
+        canvas.set_dpi(DPI)
+        pixels = FigureCanvasAgg(canvas)
+        pixels.draw()
+        image = Image.fromarray(np.asarray(pixels.buffer_rgba())).convert("RGB")
+        png = meanwhile.submit(image.save, f"{stem}.png", dpi=(DPI, DPI), compress_level=2)
         # Embedding a font takes longer than drawing, so Helvetica serves if it has the letters.
         texts = canvas.findobj(matplotlib.text.Text)
         letters = "".join(text.get_text() for text in texts)
@@ -202,3 +207,4 @@ def save(canvas: matplotlib.figure.Figure, stem: Any) -> None:
                 text.set_fontweight(STANDARD_FONT["font.weight"])
         with matplotlib.rc_context(STANDARD_FONT if usual else {}):
             canvas.savefig(f"{stem}.pdf", metadata={"CreationDate": None})
+        png.result()

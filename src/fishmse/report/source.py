@@ -190,7 +190,7 @@ class Results:
     def featured_cube(self) -> xr.Dataset:
         """The statistics that have a value in each replicate. Each is read when first needed."""
         names = [name for name, v in self.cube.data_vars.items() if not is_yearly(v)]
-        return self.cube[names].sel(mp=[mp.label for mp in self.featured])
+        return self.cube[names].reset_coords(drop=True).sel(mp=[mp.label for mp in self.featured])
 
     @cached_property
     def key_statistics(self) -> list[str]:
@@ -316,8 +316,9 @@ class View:
     def statistic(self, name: str) -> Array:
         """(replicate, featured MP), along `annual`'s replicates."""
         scenarios = sorted(self.weights, key=lambda s: s != self.scenario)
-        values = self.results.featured_cube[name].load().sel(scenario=scenarios)
-        return np.concatenate(values.values.transpose(0, 2, 1))
+        values = self.results.featured_cube.variables[name].load().values
+        values = values[[self.results.scenarios.index(scenario) for scenario in scenarios]]
+        return np.concatenate(values.transpose(0, 2, 1))
 
     @cached_property
     def examples(self) -> list[int]:

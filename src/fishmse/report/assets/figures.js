@@ -37,6 +37,8 @@ function pointGroups() {
 }
 
 function cloud(panel, names, groups) {
+  // A change in catch means nothing where there is no catch.
+  if (names.some((name) => data.statistics[name].objective === "stability")) groups = groups.map((g) => ({ ...g, mps: g.mps.filter((mp) => !isClosed(mp)) }));
   const [x, y] = names.map((name) => (mp) => now.mean(name)[mp] * data.statistics[name].factor), drawn = new Set(groups.flatMap((g) => g.mps));
   const [x_lines, y_lines] = names.map((name) => now.bounds.filter((b) => b.name === name).map((b) => b.bound * data.statistics[name].factor));
   const [x_label, y_label] = names.map((name) => axisLabel(data.statistics[name]));
