@@ -120,7 +120,7 @@ def test_batches_hold_each_chunk_once_and_spare_the_scheduler(threads):
     items = [
         (store, (block, part)) for block in range(400) for store in "ab" for part in range(100)
     ]
-    batcher, batches = Batcher(items), []
+    batcher, batches = Batcher([items[n : n + 2] for n in range(0, len(items), 2)]), []
     for batch in batcher.batches(lambda: threads):
         batches.append(batch)
         batcher.finished(batch, {store: 0.1 for store, _ in batch})
@@ -128,6 +128,7 @@ def test_batches_hold_each_chunk_once_and_spare_the_scheduler(threads):
             batcher.abandon("a")
     given = [item for batch in batches for item in batch]
     assert [i for i in given if i[0] == "b"] == [i for i in items if i[0] == "b"]
+    assert all(batch[0][1][1] % 2 == len(batch) % 2 == 0 for batch in batches)  # groups stay whole
     assert len(set(given)) == len(given) and all(s == "b" for b in batches[150:] for s, _ in b)
     assert len(batches) < len(given) / 4 and batcher.unfinished == 0
     # On average a task keeps a thread busy for as long as the scheduler takes to serve them all.

@@ -14,9 +14,10 @@ SHORTEST = 0.5  # seconds
 class Batcher:
     """Sizes each task by the time that its stores' chunks have lately taken."""
 
-    def __init__(self, items: Sequence[Item]) -> None:
-        self.unfinished = len(items)
-        self._items = items
+    def __init__(self, groups: Sequence[Sequence[Item]]) -> None:
+        """The chunks of a group are of one store, and stay in one task."""
+        self.unfinished = sum(map(len, groups))
+        self._groups = groups
         self._seconds: dict[str, float] = {}
         self._abandoned: set[str] = set()
         self._out: dict[Item, str] = {}  # unfinished batches, oldest first, with their first stores
@@ -27,21 +28,22 @@ class Batcher:
         But they stop shrinking where threads would only wait for the scheduler.
         """
         position = 0
-        while position < len(self._items):
+        while position < len(self._groups):
             count, batch, seconds = threads(), list[Item](), 0.0
             enough = max(SHORTEST, count / TASKS_PER_SECOND)
-            most = max(1, (len(self._items) - position) // count)
+            most = max(1, (len(self._groups) - position) // count)
             least = count / TASKS_PER_SECOND / 2
-            while position < len(self._items) and seconds < (
+            while position < len(self._groups) and seconds < (
                 enough if len(batch) < most else least
             ):
-                item = self._items[position]
+                group = self._groups[position]
                 position += 1
-                if item[0] in self._abandoned:
-                    self.unfinished -= 1
+                if (store := group[0][0]) in self._abandoned:
+                    self.unfinished -= len(group)
                 else:
-                    batch.append(item)
-                    seconds += self._seconds.get(item[0], enough)
+                    batch += group
+                    seconds += len(group) * self._seconds.get(store, enough)
+                    most += len(group) - 1
             if batch:
                 self._out[batch[0]] = batch[0][0]
                 yield batch

@@ -4,7 +4,7 @@ import itertools
 import queue
 import sys
 import threading
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -40,6 +40,11 @@ Key = TypeVar("Key", bound=StoreKey)
 
 class WorkersLost(FishmseError):
     pass
+
+
+def _upstream_blocks(task: tuple[StoreKey, Chunk]) -> tuple[int, int]:
+    key, chunk = task
+    return key.group(chunk)[0] if key.chunk_lengths else 0, key.together
 
 
 class _Collector:
@@ -110,7 +115,7 @@ class Scheduler:
         for key in dict(missing):
             self.folder.store(key.name).prepare_to_extend(self.request.allow_mixed_versions)
         # Tasks that read the same upstream block run together, while it is in memory.
-        missing.sort(key=lambda task: task[1][0] if task[0].chunk_lengths else 0)
+        missing.sort(key=_upstream_blocks)
         limit = self.request.cluster.call_timeout
         first = min(limit, PATIENCE) if len({key.part for key, _ in missing}) > 1 else limit
         failures = self._compute(missing, share, first)
@@ -128,10 +133,10 @@ class Scheduler:
         keys = {key.name: key for key, _ in chunks}
         costs = {name: sum(key.chunk_lengths.values()) + 8 for name, key in keys.items()}
         whole, spent = sum(costs[key.name] for key, _ in chunks), 0
-        batcher, guard = (
-            Batcher([(key.name, chunk) for key, chunk in chunks]),
-            worker.Guard(self.ticket, limit),
-        )
+        groups = defaultdict(list)
+        for key, chunk in chunks:
+            groups[key.name, key.group(chunk)].append((key.name, chunk))
+        batcher, guard = Batcher(list(groups.values())), worker.Guard(self.ticket, limit)
         clock, heard, longest = Clock(), 0.0, 0.0
 
         def in_hand() -> str:

@@ -23,8 +23,8 @@ from fishmse.store.folder import Folder
 
 MODULE = "fishmse.stages"
 LONGEST_PATH = 70  # of a temporary folder, since a socket's own may have only about 100 bytes
-FOR_COMPUTING = ("distributed", "numba", "zarr", "xarray")  # imported while Snakemake starts
-FOR_READING = ("xarray", "zarr", "matplotlib.figure")
+FOR_COMPUTING = ("distributed", "numba")  # imported while Snakemake starts
+FOR_READING = ("xarray", "numcodecs", "matplotlib.figure", "matplotlib.backends.backend_pdf")
 CLOSING = 60.0  # seconds for the server to dismiss its workers
 
 
@@ -45,7 +45,7 @@ def serving(
             listener.listen()
             files = listener.fileno(), lifeline
             arguments = ["--serve", str(folder.path.absolute()), *map(str, files), str(cwd)]
-            arguments += FOR_READING if stale == ["report"] else FOR_COMPUTING
+            arguments += FOR_COMPUTING * (stale != ["report"]) + FOR_READING
             process: psutil.Process
             if not _may_fork():
                 quiet = subprocess.DEVNULL

@@ -84,7 +84,7 @@ class Failure:
 
 @dataclass(frozen=True)
 class Ensured:
-    """By store: the seconds that its last chunk took, or why it failed."""
+    """By store: the seconds that its chunks took on average, or why it failed."""
 
     seconds: dict[str, float] = field(default_factory=dict)
     failures: dict[str, Failure] = field(default_factory=dict)
@@ -106,7 +106,7 @@ def ensure_chunks(
     work: ChunkSource, batch: Sequence[tuple[str, Chunk]], guard: Guard | None = None
 ) -> Ensured:
     """Each chunk is committed by itself. A store that fails stops no other."""
-    outcome = Ensured()
+    outcome, counts = Ensured(), Counter(store for store, _ in batch)
     for store, chunk in batch:
         if store in outcome.failures:
             continue
@@ -117,7 +117,8 @@ def ensure_chunks(
             failure = _ensure(work, key, chunk)
         if failure:
             outcome.failures[store] = failure
-        outcome.seconds[store] = time.monotonic() - began
+        share = (time.monotonic() - began) / counts[store]
+        outcome.seconds[store] = outcome.seconds.get(store, 0) + share
     return outcome
 
 

@@ -1,10 +1,13 @@
 """What a stage's functions are given: a task gets a `Workspace`, and `run` gets a `Stage`."""
 
+import threading
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import lru_cache
 from typing import Any
+
+import numpy as np
 
 from fishmse.common.arrays import Array
 from fishmse.execution.scheduling import Scheduler
@@ -25,7 +28,8 @@ class Workspace(ChunkSource):
         super().__init__(plan.by_name, shelf)
         self.plan = plan
         self.verdicts: dict[str, dict[int, Array]] = defaultdict(dict)  # by store, then block
-        self._block = lru_cache(maxsize=8)(lambda name, n: self.read(plan.by_name[name], (n,)))
+        self._block = lru_cache(maxsize=8)(self._read_block)
+        self._latest = threading.local()
         self._loop = lru_cache(maxsize=16)(self._make_loop)
         self._scenarios: dict[tuple[str, str], Scenario] = {}
 
@@ -50,8 +54,28 @@ class Workspace(ChunkSource):
         study, inputs = scenario.study, read_inputs(scenario.study, scenario.files, roles)
         return closed_loop(study, inputs, branch)
 
-    def block(self, replicates: Spec, number: int) -> Block:
-        return self._block(replicates.name, number)
+    def block(self, replicates: Spec, number: int, count: int = 1) -> Block:
+        """With a `count`, so many from this one on are joined, as far as there are any."""
+        return self._block(replicates.name, number, min(count, replicates.grid[0] - number))
+
+    def blocks(self, replicates: Spec, count: int) -> Iterator[Block]:
+        """All of them, joined `count` at a time."""
+        return (self.block(replicates, n, count) for n in range(0, replicates.grid[0], count))
+
+    def _read_block(self, name: str, number: int, count: int) -> Block:
+        blocks = [self.read(self.plan.by_name[name], (number + n,)) for n in range(max(count, 1))]
+        if len(blocks) == 1:
+            return blocks[0]
+        joined = {name: np.concatenate([block[name] for block in blocks]) for name in blocks[0]}
+        for values in joined.values():
+            values.flags.writeable = False  # as a stored one is, since tasks share it
+        return joined
+
+    def latest(self, key: object, make: Callable[[], Array]) -> Array:
+        """`make()`, unless this thread's last call had the same key."""
+        if getattr(self._latest, "key", None) != key:
+            self._latest.value, self._latest.key = make(), key
+        return np.asarray(self._latest.value)
 
 
 class Stage(Scheduler):

@@ -4,12 +4,15 @@ import json
 from collections.abc import Mapping
 from dataclasses import replace
 
+from fishmse.common.arrays import Array
 from fishmse.execution.stage_process import Result
 from fishmse.stages.context import Labels, Stage, Workspace
 from fishmse.stages.stores import (
     COMPRESSED,
     MP_BLOCK,
+    REPLICATE_BLOCK,
     Spec,
+    blocks_in_a_pass,
     evaluations_in,
     model_code,
     projection_seconds,
@@ -51,15 +54,23 @@ def store(
         upstream=upstream,
         entry=entry,
         transient=not study.keep_trajectories,
+        together=blocks_in_a_pass(study, entry, min(MP_BLOCK, len(entry))),
     )
 
 
 def compute(work: Workspace, spec: Spec, chunk: Chunk) -> Pieces:
     """A block of replicates under a block of MPs."""
-    assert spec.entry is not None
-    block = work.block(spec.upstream["replicates"], chunk[0])
-    values = trial.evaluate(work.loop(spec), block, spec.entry, mps_of(work, spec, chunk[1]))
-    return {"measures": (("measure", "year", "replicate", "mp"), values)}
+    entry, (first, part) = spec.entry, spec.group(chunk)
+    assert entry is not None
+
+    def evaluate() -> Array:
+        block = work.block(spec.upstream["replicates"], first, spec.together)
+        return trial.evaluate(work.loop(spec), block, entry, mps_of(work, spec, part))
+
+    values = work.latest((spec.name, first, part), evaluate) if spec.together > 1 else evaluate()
+    start = (chunk[0] - first) * REPLICATE_BLOCK
+    own = values[:, :, start : start + REPLICATE_BLOCK]
+    return {"measures": (("measure", "year", "replicate", "mp"), own)}
 
 
 def run(stage: Stage) -> Result:

@@ -152,8 +152,8 @@ def rows_of(
 
 @lru_cache(maxsize=32)
 def _joined(work: Workspace, source: Spec, numbers: range) -> Block:
-    blocks = [work.block(source, number) for number in numbers]
-    return {name: np.concatenate([block[name] for block in blocks]) for name in blocks[0]}
+    """Every generation goes through them all again, so more are kept than a workspace keeps."""
+    return work.block(source, numbers.start, len(numbers))
 
 
 def run(stage: Stage, spec: Spec) -> None:

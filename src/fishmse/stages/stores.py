@@ -25,6 +25,8 @@ from fishmse.tables.files import InputFile
 # chunk never changes once it is written, and more replicates only add chunks.
 REPLICATE_BLOCK = 50
 MP_BLOCK = 256
+# A pass of the loop costs Python the same however few its evaluations, so small blocks share one.
+PASS_EVALUATIONS, PASS_SECONDS = 800, 0.25
 TUNING = "(tuning)"  # the branch of the random streams, and of the stores, that tuning uses
 CASES = "(indicators)"  # the branch of the cases on which indicators are evaluated
 TREE = "tree "  # begins the key of a fitted tree among a store's upstream
@@ -189,7 +191,17 @@ def evaluations_in(spec: Spec) -> int:
 def projection_seconds(spec: Spec) -> float:
     """Roughly, to run each of the store's MPs once on each replicate."""
     assert spec.entry is not None
-    study, entry = spec.scenario.study, spec.entry
+    return evaluations_in(spec) * _evaluation_seconds(spec.scenario.study, spec.entry)
+
+
+def blocks_in_a_pass(study: Study, entry: Entry, mps: int) -> int:
+    """One, for a user's procedure, whose rounding may depend on the batch."""
+    most = min(PASS_EVALUATIONS, PASS_SECONDS / _evaluation_seconds(study, entry))
+    blocks = most / (mps * REPLICATE_BLOCK)
+    return 1 if entry.code or blocks < 1 else 1 << int(math.log2(blocks))
+
+
+def _evaluation_seconds(study: Study, entry: Entry) -> float:
     decisions = fmean(1 / years for years in entry.grid["frequency"])
     year = SECONDS_PER_CELL * study.model.cells * 4 + decisions * entry.procedure.seconds
-    return evaluations_in(spec) * study.years * year
+    return float(study.years * year)

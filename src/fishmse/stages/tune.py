@@ -14,7 +14,13 @@ from fishmse.decisions.tuning_settings import Goal, Search
 from fishmse.execution.stage_process import Result
 from fishmse.stages import search
 from fishmse.stages.context import Stage, Workspace
-from fishmse.stages.stores import MP_BLOCK, Spec, projection_seconds, statistics_recipe
+from fishmse.stages.stores import (
+    MP_BLOCK,
+    Spec,
+    blocks_in_a_pass,
+    projection_seconds,
+    statistics_recipe,
+)
 from fishmse.store.chunks import Chunk, Pieces
 from fishmse.study.entries import Entry
 from fishmse.study.parts import catalogue_of, measures
@@ -53,6 +59,7 @@ def store(entry: Entry, evaluations: Sequence[Spec]) -> Spec:
         axes=("mp",),
         chunk_lengths={"mp": min(TUNING_BLOCK, len(entry))},
         trials=trials,
+        together=1,
     )
     return search.store(spec) if isinstance(entry.goal, Search) else spec
 
@@ -76,8 +83,8 @@ def compute(work: Workspace, spec: Spec, chunk: Chunk) -> Pieces:
             parts, source = [], trial.upstream["replicates"]
             study = trial.scenario.study  # its regions and sexes decide which measures it records
             catalogue = catalogue_of(study, spec.recipe["user_code"])
-            for (number,) in source.chunks():
-                block = work.block(source, number)
+            count = 1 if spec.runs_users_code else blocks_in_a_pass(study, entry, len(trials))
+            for block in work.blocks(source, count):
                 annual = work.loop(trial).evaluate(block, entry.procedure, trials)
                 named = dict(zip(measures(study), annual, strict=True))
                 parts.append(catalogue.rows(named, block, goal.statistic))

@@ -46,7 +46,7 @@ class History:
                 record = run.advance(k.CATCHES, 1.0, by_step)
             self.records.append(record)
             if measured:
-                catch = record.summed(k.CATCH)
+                catch = record.catch
                 names = ("biomass", "latest_biomass", "f", "quantities", "fishable")
                 reported = (
                     run.reported_catch(record)
@@ -126,7 +126,7 @@ class History:
             return record.biomass / points.b_msy[:, None]
         if criterion.kind == "catch_taken":
             wanted = self._catches[year].sum()
-            return 1 - record.summed(k.SHORTFALL) / (wanted or 1)
+            return 1 - record.shortfall / (wanted or 1)
         regions = np.isin(
             settings.fisheries, getattr(criterion, "fisheries", None) or settings.fisheries
         )

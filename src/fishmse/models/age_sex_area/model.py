@@ -53,10 +53,11 @@ class Model(OperatingModel):
 
     def __init__(self, settings: "AgeSexAreaModel", inputs: "Inputs", years: int) -> None:
         super().__init__(settings, inputs, years)
+        self._fisheries = settings.fisheries
         self.by_step = _by_step(self.catches, settings.steps)
         self.recent_catches = total(self.by_step[-settings.recent_years :])  # (step, region)
         # Every entry of a study is projected from the same block in turn.
-        self._worked_up = functools.lru_cache(maxsize=2)(self._work_up)
+        self._worked_up = functools.lru_cache(maxsize=4)(self._work_up)
 
     @cached_property
     def nominal(self) -> Equilibria:
@@ -200,19 +201,12 @@ class Model(OperatingModel):
 
     def abundance(self, quantities: Array, groups: Groups) -> Array:
         """From (..., quantity, region) to (group, ...)."""
-        settings = self.settings
-        sums = [
-            total(
-                quantities[
-                    ...,
-                    QUANTITIES.index(group.quantity),
-                    np.isin(settings.fisheries, group.fisheries),
-                ],
-                -1,
-            )
-            for group in groups
-        ]
-        return np.reshape(sums, (len(groups), *quantities.shape[:-2]))
+        sums = np.zeros((len(groups), *quantities.shape[:-2]))
+        for summed, group in zip(sums, groups, strict=True):
+            for region, fishery in enumerate(self._fisheries):
+                if fishery in group.fisheries:
+                    summed += quantities[..., QUANTITIES.index(group.quantity), region]
+        return sums
 
     def past(self, block: Block, groups: Groups, years: slice = slice(None)) -> Outcome:
         def series(name: str) -> Array:
@@ -346,7 +340,7 @@ class Future:
 
     def _outcome(self, record: Record) -> Outcome:
         run = self.run
-        catch = record.summed(k.CATCH)
+        catch = record.catch
         return Outcome(
             biomass=record.biomass,
             latest_biomass=record.latest_biomass,

@@ -8,12 +8,18 @@ import numpy as np
 from fishmse.common.arrays import Array, mean, total
 from fishmse.common.streams import Streams
 from fishmse.models.age_sex_area import kernel as k
+from fishmse.models.age_sex_area import summary_kernel as s
 from fishmse.models.age_sex_area.biology import Biology
 from fishmse.models.age_sex_area.equilibrium import State, pulses
 from fishmse.models.age_sex_area.indicators import CatchSampler
 
 # The last is the vulnerable biomass at the end of the year, less half a year's natural deaths.
 QUANTITIES = ("vulnerable", "total", "spawners", "recruits", "available")
+CPUE_KINDS = {
+    "catch_rate": s.CATCH_RATE,
+    "fished_regions": s.FISHED_REGIONS,
+    "all_regions": s.ALL_REGIONS,
+}
 ALLOCATIONS = {
     "recent": k.FIXED,
     "fixed": k.FIXED,
@@ -134,18 +140,16 @@ class Population:
         even = np.ones((sets, biology.steps))
         shares = np.repeat(self.first_shares[:, None], biology.steps, axis=1)
         self.habits = Habits(shares, even, even, due)
-        self.cpue_kind = self.settings.sampling.cpue if self.settings.sampling else "catch_rate"
+        sampling = self.settings.sampling
+        self.cpue_kind = CPUE_KINDS[sampling.cpue if sampling else "catch_rate"]
         per_f = r0 * total(state.catch_per_f[0].reshape(sets, -1), 1) / biology.steps
-        fishable = mean(self.stock.unfished, 1)[:, : self.regions]
-        self.unfished_cpue = self.cpue(self.first_shares, per_f[:, None] * habitat, fishable)
-
-    def cpue(self, shares: Array, catch_per_f: Array, fishable: Array) -> Array:
-        """Sums out the region, which is the last axis."""
-        if self.cpue_kind == "catch_rate":
-            return total(shares * catch_per_f, -1)
-        return total(
-            fishable * (shares > 0) if self.cpue_kind == "fished_regions" else fishable, -1
-        )
+        self.unfished_fishable = mean(self.stock.unfished, 1)[:, : self.regions]
+        parts = {
+            s.CATCH_RATE: self.first_shares * (per_f[:, None] * habitat),
+            s.FISHED_REGIONS: self.unfished_fishable * (self.first_shares > 0),
+            s.ALL_REGIONS: self.unfished_fishable,
+        }
+        self.unfished_cpue = total(parts[self.cpue_kind], 1)
 
     @cached_property
     def sampler(self) -> CatchSampler:
@@ -156,51 +160,60 @@ class Record:
     """One year. Arrays begin with (replicate, mp)."""
 
     def __init__(self, population: Population, rows: Array, at_age: Array) -> None:
-        self._population, self._rows, self._end = population, rows[:, :, :-1], rows[:, :, -1]
+        self._population, self._rows = population, rows
         self.caught, self.fishable = at_age.reshape(
             *at_age.shape[:3], population.settings.sexes, -1
         )
 
     def __getitem__(self, row: int) -> Array:
         """(..., step, region)"""
-        return self._rows[..., row, : self._population.regions]
+        return self._rows[:, :, :-1, row, : self._population.regions]
+
+    @property
+    def summary(self) -> s.Summary:
+        if not hasattr(self, "_summary"):  # cached_property's lock would be shared by all threads
+            p, shape = self._population, self._rows.shape[:2]
+            self._summary = out = s.Summary(
+                np.zeros((s.YEARLY, *shape)),
+                np.zeros((s.BY_STEP, *shape, len(p.pulses))),
+                np.zeros((s.BY_REGION, *shape, p.regions)),
+            )
+            s.summarise(self._rows, p.fleet, p.cpue_kind, p.pulses, p.season, p.half_year, out)
+        return self._summary
+
+    def yearly(self, row: int) -> Array:
+        return np.asarray(self.summary.yearly[row])
 
     @property
     def biomass(self) -> Array:
-        return mean(total(self._rows[..., k.SPAWNERS, :], 3)[..., pulses(self._rows.shape[2])], 2)
+        return self.yearly(s.BIOMASS)
 
     @property
     def latest_biomass(self) -> Array:
-        return total(self._end[..., k.SPAWNERS, :], 2) * self._population.season[:, None]
+        return self.yearly(s.LATEST_BIOMASS)
 
     @property
     def f(self) -> Array:
         """The rate that the whole stock feels: areas count by their fishable numbers."""
-        return mean(_felt(self._rows[..., k.RATE_FELT, :], self._rows[..., k.FISHABLE, :]), 2)
+        return self.yearly(s.F)
+
+    @property
+    def catch(self) -> Array:
+        return self.yearly(s.CATCH)
+
+    @property
+    def shortfall(self) -> Array:
+        return self.yearly(s.SHORTFALL)
 
     @property
     def fleet_f(self) -> Array:
         """(..., step): the fleet's own F, as a control would set it."""
-        rates = self[k.RATE_FELT]
-        return total(rates, 3) if self._population.fleet.summed else _felt(rates, self[k.FISHABLE])
-
-    def summed(self, row: int) -> Array:
-        return total(total(self[row], 3), 2)
+        return np.asarray(self.summary.by_step[s.STEP_F])
 
     @property
     def quantities(self) -> Array:
         """(..., quantity, region), in the order of QUANTITIES."""
-        means = [mean(self[row], 2) for row in (k.VULNERABLE, k.BIOMASS, k.SPAWNERS)]
-        population = self._population
-        available = (
-            self._end[..., k.VULNERABLE, : population.regions] * population.half_year[:, None, None]
-        )
-        return np.stack([*means, total(self[k.YOUNGEST], 2), available], axis=2)
-
-
-def _felt(rates: Array, fishable: Array) -> Array:
-    weights = np.maximum(fishable, 1e-300)
-    return total(rates * (weights / total(weights, 3)[..., None]), 3)
+        return self.summary.by_region[: len(QUANTITIES)].transpose(1, 2, 0, 3)
 
 
 class Run:
@@ -268,34 +281,29 @@ class Run:
         error = self._noise.factor(
             "catch", self.year - 1, biology.steps, biology.samples["catch_sd"]
         )
-        return total(total(record[k.CATCH], 3) * error, 2)
+        return total(record.summary.by_step[s.STEP_CATCH] * error, 2)
 
     def measures(self, record: Record) -> dict[str, Array]:
         """All that the settings' `measures` lists."""
         population, noise, year = self.population, self._noise, self.year - 1
         settings, biology, q = population.settings, population.biology, self.catchability(year)
-        shares, fleet = record[k.SHARE], settings.fleet
-        cpue = population.cpue(shares, record[k.CATCH_PER_F], record[k.FISHABLE])
-        cpue = cpue * (q / population.unfished_cpue[:, None])[..., None]
-        rate = mean(record.fleet_f, 2)
-        offshore = total(shares * np.arange(population.regions), 3) + 0.5
+        (_, by_step, by_region), fleet = record.summary, settings.fleet
+        cpue = by_step[s.STEP_CPUE] * (q / population.unfished_cpue[:, None])[..., None]
+        rate, offshore = record.yearly(s.FLEET_F), by_step[s.STEP_OFFSHORE] + 0.5
         if fleet.random_positions:
             places = noise.draw("positions", "random", biology.steps, fleet.vessels)[year]
             offshore = offshore + (mean(places, 2) - 0.5)[:, None]
         values = {
             "f_fleet": rate,
             "f_set": rate / q,
-            "shortfall": record.summed(k.SHORTFALL),
+            "shortfall": record.shortfall,
             "cpue": mean(cpue, 2),
-            "regions_fished": mean(total(shares > 0, 3), 2),
+            "regions_fished": record.yearly(s.REGIONS_FISHED),
             "distance": mean(offshore, 2),
         }
-        local = (
-            mean(record[k.FISHABLE], 2)
-            / mean(population.stock.unfished, 1)[:, None, : population.regions]
-        )
+        local = by_region[s.FISHABLE] / population.unfished_fishable[:, None]
         for number, region in enumerate(settings.regions):
-            share = mean(shares[..., number], 2)
+            share = by_region[s.SHARE, ..., number]
             values[f"u_{region}"] = q * local[..., number]
             values |= {f"share_{region}": share, f"vessels_{region}": fleet.vessels * share}
         if settings.sampling:

@@ -1,7 +1,6 @@
 """The trajectories behind a cube: read, or computed again for a study that did not keep them."""
 
-import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +8,7 @@ import xarray as xr
 
 from fishmse.common.errors import FishmseError
 from fishmse.stages.context import Workspace
-from fishmse.stages.stores import MP_BLOCK, REPLICATE_BLOCK
+from fishmse.stages.stores import MP_BLOCK, blocks_in_a_pass
 from fishmse.stages.tune import mps_of
 from fishmse.store.chunks import versions
 from fishmse.store.folder import Folder
@@ -37,17 +36,14 @@ class Recomputer:
             places_in = [divmod(column, MP_BLOCK) for column in columns.values()]
             parts = {part: mps_of(self.work, spec, part) for part in dict(places_in)}
             mps = [parts[part][column] for part, column in places_in]
+            study, loop = spec.scenario.study, self.work.loop(spec)
+            together = blocks_in_a_pass(study, spec.entry, len(mps))
+            source = replace(spec.upstream["replicates"], replicates=cube.sizes["replicate"])
             blocks = [
-                trial.evaluate(
-                    self.work.loop(spec),
-                    self.work.block(spec.upstream["replicates"], block),
-                    spec.entry,
-                    mps,
-                )
-                for block in range(math.ceil(cube.sizes["replicate"] / REPLICATE_BLOCK))
+                trial.evaluate(loop, block, spec.entry, mps)
+                for block in self.work.blocks(source, together)
             ]
             series |= dict(zip(columns, np.moveaxis(np.concatenate(blocks, 2), 3, 0), strict=True))
-            study = spec.scenario.study
         return as_trajectories(cube, name, labels, series, measures(study), study.projection)
 
     def _check_versions(self, store: str) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 from fishmse.common.arrays import text
 from fishmse.decisions.shortlist import YARDSTICKS
 from fishmse.stages.context import Workspace
-from fishmse.stages.stores import Spec
+from fishmse.stages.stores import Spec, blocks_in_a_pass
 from fishmse.study.entries import parse_entry
 from fishmse.study.parts import catalogue_of
 
@@ -19,8 +19,9 @@ def evaluate(work: Workspace, replicates: Spec) -> dict[str, Any]:
     entry = parse_entry("", {"class": "constant_effort", "effort": list(YARDSTICKS.values())})
     loop, catalogue = work.loop(replicates), catalogue_of(replicates.scenario.study)
     statistics, annual, flags = [], [], []
-    for (number,) in replicates.chunks():
-        block = work.block(replicates, number)
+    study = replicates.scenario.study
+    together = 1 if study.statistics.custom else blocks_in_a_pass(study, entry, len(entry))
+    for block in work.blocks(replicates, together):
         values = loop.evaluate(block, entry.procedure, entry.mps())
         measures = dict(zip(loop.measures, values, strict=True))
         statistics.append(list(catalogue.compute(measures, block).values()))
@@ -30,7 +31,7 @@ def evaluate(work: Workspace, replicates: Spec) -> dict[str, Any]:
     found: dict[str, Any] = {
         "yardstick": text(list(YARDSTICKS)),
         "statistic": text(catalogue.names),
-        "future_year": list(replicates.scenario.study.projection),
+        "future_year": list(study.projection),
         "yardstick_statistics": (("statistic", *last), np.concatenate(statistics, 1)[:, :count]),
     }
     for name, series in zip(MEASURES, np.concatenate(annual, 2)[:, :, :count], strict=True):
