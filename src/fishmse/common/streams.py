@@ -2,11 +2,13 @@
 
 import functools
 import hashlib
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fishmse.common import seeding
 from fishmse.common.arrays import Array
 
 
@@ -24,6 +26,10 @@ class Streams:
     def generator(self, purpose: str, *numbers: int) -> np.random.Generator:
         return np.random.Generator(self._bits(purpose, *numbers))
 
+    def generators(self, purpose: str, *numbers: ArrayLike) -> Iterator[np.random.Generator]:
+        """As `generator`, for each row of `numbers`, of which one is an array."""
+        return seeding.generators(self.seed, (*_words(f"{self.branch}/{purpose}"), *numbers))
+
     def uniform(self, purpose: str, numbers: Array) -> Array:
         """For each n in `numbers`, the nth value of the purpose's stream, strictly within (0, 1)."""
         first = int(numbers.min())
@@ -35,6 +41,11 @@ class Streams:
         return _normal(self, purpose, tuple(replicates.tolist()), steps)
 
 
+def generators_of(seeds: Array, purpose: str) -> Iterator[np.random.Generator]:
+    """`Streams(seed).generator(purpose)` for each of them."""
+    return seeding.generators(seeds, _words(f"/{purpose}"))
+
+
 @functools.lru_cache(maxsize=1024)
 def _words(name: str) -> tuple[int, ...]:
     return tuple(np.frombuffer(hashlib.sha256(name.encode()).digest()[:16], "<u4").tolist())
@@ -42,7 +53,10 @@ def _words(name: str) -> tuple[int, ...]:
 
 @functools.lru_cache(maxsize=64)  # every entry of a study asks for the same ones
 def _normal(streams: Streams, purpose: str, replicates: tuple[int, ...], steps: int) -> Array:
-    values = np.stack([streams.generator(purpose, r).standard_normal(steps) for r in replicates], 1)
+    rows = np.empty((len(replicates), steps))
+    for generator, row in zip(streams.generators(purpose, replicates), rows, strict=True):
+        generator.standard_normal(out=row)
+    values = rows.T.copy()
     values.flags.writeable = False
     return values
 

@@ -107,10 +107,8 @@ class Observer:
         return lognormal_factor(self._normals[purpose][self._step, :, None], sd)
 
     def _uniform(self, purpose: str, count: int) -> Array:
-        generators = (
-            self._streams.generator(f"procedure/{purpose}", replicate, self._step)
-            for replicate in self._block["replicate"].tolist()
-        )
+        replicates = self._block["replicate"]
+        generators = self._streams.generators(f"procedure/{purpose}", replicates, self._step)
         return np.stack([g.random(count) for g in generators], 1)[:, :, None].clip(2.0**-53)
 
     def estimate(self, quantity: str, precision: ArrayLike) -> Array:

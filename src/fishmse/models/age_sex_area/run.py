@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fishmse.common.arrays import Array, mean, total
-from fishmse.common.streams import Streams
+from fishmse.common.streams import generators_of
 from fishmse.models.age_sex_area import kernel as k
 from fishmse.models.age_sex_area import summary_kernel as s
 from fishmse.models.age_sex_area.biology import Biology
@@ -48,12 +48,12 @@ class Noise:
 
     def __init__(self, seeds: Array, years: int) -> None:
         """`seeds` lie within (0, 1)."""
-        self._streams, self._years = [Streams(int(seed * 2**52)) for seed in seeds], years
+        self._seeds, self._years = (seeds * 2**52).astype(np.int64), years
         self._drawn: dict[str, Array] = {}
 
     def draw(self, purpose: str, method: str, *shape: int) -> Array:
         if purpose not in self._drawn:
-            methods = (getattr(streams.generator(purpose), method) for streams in self._streams)
+            methods = (getattr(one, method) for one in generators_of(self._seeds, purpose))
             self._drawn[purpose] = np.stack([m((self._years, *shape)) for m in methods], axis=1)
         return self._drawn[purpose]
 
