@@ -112,7 +112,10 @@ class Model(Quarterly):
 
 def _age_length_key(samples: Samples, ages: Array, edges: Array) -> Array:
     mean, cv = biology.mean_length(samples, ages), column(samples, "growth_cv")
-    key = np.diff(special.ndtr((edges - mean[..., None]) / (cv * mean)[..., None]), axis=-1)
+    scores = (edges - mean[..., None]) / (cv * mean)[..., None]
+    below, near = np.ones(scores.shape), ~(scores > 9)  # beyond that it rounds to 1
+    below[near] = special.ndtr(scores[near])
+    key = np.diff(below, axis=-1)
     # An age that lies wholly outside the bins goes to the nearest.
     outside = total(key, -1) < 1e-12
     key[outside] = 0
