@@ -24,9 +24,8 @@ nav:
       - how-to/running.md
       - how-to/own-procedures.md
       - how-to/decisions.md
-      - how-to/search.md
+      - how-to/tuning.md
       - how-to/report.md
-      - how-to/export.md
       - how-to/python.md
       - how-to/clusters.md
       - how-to/advice.md
@@ -56,7 +55,6 @@ nav:
       - reference/procedures.md
       - reference/rules-in-force.md
       - reference/library.md
-      - reference/empirical-procedures.md
       - reference/indicator-rules.md
       - reference/all-statistics.md
       - reference/statistics.md

@@ -170,7 +170,7 @@ def statistics_page() -> str:
         "# All statistics",
         "",
         MADE,
-        "[Statistics](statistics.md) defines them in full, and says how to add your own.",
+        "[Statistics](statistics.md) gives their finer points, and says how to add your own.",
         "",
     ]
     for heading, group in listing.statistic_groups().items():

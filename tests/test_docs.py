@@ -29,7 +29,7 @@ from fishmse.study.experiment import Experiment
 from fishmse.study.parts import catalogue_of
 from fishmse.study.procedure_registry import built_in
 
-PROCEDURE_PAGES = ("procedures.md", "library.md", "rules-in-force.md", "empirical-procedures.md")
+PROCEDURE_PAGES = ("procedures.md", "library.md", "rules-in-force.md", "indicator-rules.md")
 
 
 def test_generated_files_are_current():
@@ -39,11 +39,11 @@ def test_generated_files_are_current():
 
 def test_pages_name_every_procedure_statistic_and_figure():
     for pages, names in [
-        ([*PROCEDURE_PAGES, "indicator-rules.md"], built_in()),
-        (["statistics.md"], STATISTICS),
-        (["running.md"], built_in_studies()),
+        (PROCEDURE_PAGES, built_in()),
+        (["all-statistics.md"], STATISTICS),
+        (["studies.md"], built_in_studies()),
         (
-            ["statistics.md"],
+            ["all-statistics.md"],
             [n for add in SETS.values() for n in add(Experiment.load("swordfish").study.model)],
         ),
         (["age-sex-area.md"], [name for name in PRESETS if not name.isupper()]),
@@ -60,6 +60,7 @@ def test_pages_name_every_procedure_statistic_and_figure():
         "library.md",
         "statistics.md",
         "decisions.md",
+        "tuning.md",
         "conditioning.md",
         "observation.md",
     ],
