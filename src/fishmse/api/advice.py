@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from fishmse.api.assessed_history import assessed_history
-from fishmse.api.evaluated import Evaluated
-from fishmse.common.errors import FishmseError, InputError, suggest
+from fishmse.api.evaluated import Evaluated, find_mp
+from fishmse.api.real_data import assessed_history, named_files, read_tables
+from fishmse.common.errors import FishmseError, InputError
 from fishmse.decisions.advice.decision import Decision
 from fishmse.decisions.advice.given import SUPPLIED, Given
 from fishmse.decisions.advice.tables import to_actual
@@ -19,9 +19,8 @@ from fishmse.models.base import Control, build
 from fishmse.observation.interim import Interim
 from fishmse.stages.published.cube import ILLUSTRATIVE
 from fishmse.study import doubts
-from fishmse.study.entries import Entry
 from fishmse.study.experiment import Experiment, PathLike, find_study
-from fishmse.study.inputs import find_files, read_inputs, read_role
+from fishmse.study.inputs import find_files, read_inputs
 from fishmse.study.settings import Study
 from fishmse.tables.files import InputFile, download
 from fishmse.tables.reader import Table
@@ -55,14 +54,13 @@ def advise(
         raise InputError(f"{label} needs {others.pop()}, which only a simulation can supply")
     if previous is not None and not 0 <= previous < math.inf:
         raise InputError(f"--previous {previous}: should be finite and not negative")
-    folder = Path(out or Path("results", settings.name)).expanduser()
+    folder = experiment.results_folder(out)
     evaluated = Evaluated(folder, entry, label, required=out is not None)
     parameters, procedure = evaluated.parameters(parameters), entry.procedure
 
     where = None if data is None else Path(data).expanduser()
     files = find_files(settings, find_study(study).parent, where)
-    named = {"catches": catches, "indices": indices}
-    instead = {role: Path(path).expanduser() for role, path in named.items() if path is not None}
+    instead = named_files(catches, indices)
     tables = read_tables(settings, files, instead, "indices" in procedure.needs)
     by_age = "ages" in procedure.needs and "at_age" not in values.values
     known = assessed_history(experiment, by_age)
@@ -135,24 +133,6 @@ def advise(
     return advice
 
 
-def find_mp(entries: Sequence[Entry], wanted: str) -> tuple[Entry, str, dict[str, Any]]:
-    """By its label, whose spaces do not count, or by the name of an entry that has no other."""
-    labels = {label: (entry, i) for entry in entries for i, label in enumerate(entry.labels())}
-    found = [label for label in labels if label.replace(" ", "") == wanted.replace(" ", "")]
-    if wanted in labels:
-        found = [wanted]
-    found = found or [label for label, (entry, _) in labels.items() if entry.name == wanted]
-    if len(found) > 1:
-        raise InputError(f"{wanted} has {len(found):,} MPs; give one's label, as in '{found[0]}'")
-    if not found:
-        names = [entry.name for entry in entries]
-        raise InputError(
-            f"unknown MP '{wanted}'; {suggest(wanted, labels if '(' in wanted else names)}"
-        )
-    entry, number = labels[found[0]]
-    return entry, found[0], entry.mps(number, number + 1)[0]
-
-
 def _steps_per_year(study: Study, files: Sequence[InputFile]) -> int:
     download([file for file in files if file.role == "catches"])
     return build(study.model, read_inputs(study, files, ()), study.years).steps_per_year
@@ -161,22 +141,6 @@ def _steps_per_year(study: Study, files: Sequence[InputFile]) -> int:
 def _plain(value: Any) -> Any:
     values = np.ravel(value).tolist()
     return values[0] if len(values) == 1 else values
-
-
-def read_tables(
-    study: Study, files: Sequence[InputFile], instead: Mapping[str, Path], with_indices: bool
-) -> dict[str, Table]:
-    """By role: the study's own, unless there is a file to read `instead`."""
-    tables = {}
-    for role in ("catches", "indices")[: 1 + with_indices]:
-        if role in instead:
-            tables[role] = read_role(study, role, [instead[role]], instead=True)
-        elif own := [file for file in files if file.role == role]:
-            download(own)
-            tables[role] = table = read_role(study, role, [Path(file.path) for file in own])
-            if not getattr(study.data, role):  # a published set may end in a partial year
-                table.rows = [row for row in table.rows if row["year"] <= study.model.history[1]]
-    return tables
 
 
 def with_real_history(study: Study, catches: Table, start: int | None) -> tuple[Study, str]:

@@ -45,7 +45,7 @@ def prepare(
     notes = experiment.check_data(every_run)
     where = None if data is None else absolute(data)
     source = Source(absolute(find_study(study)), where, plain(overrides or {}))
-    folder = Folder(Path(absolute(out or Path("results", experiment.study.name))))
+    folder = Folder(Path(absolute(experiment.results_folder(out))))
     return Prepared(source, Plan(experiment), folder, notes)
 
 

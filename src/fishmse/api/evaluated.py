@@ -1,13 +1,13 @@
-"""What a results folder says of an MP: its tuned value, and whether it is the one that was tested."""
+"""An MP found by its label: its tuned value, and whether it is the one that was tested."""
 
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import xarray as xr
 
 from fishmse.common.digests import code_digests
-from fishmse.common.errors import InputError
+from fishmse.common.errors import InputError, suggest
 from fishmse.common.text import show
 from fishmse.decisions.tuning_settings import Search
 from fishmse.procedures.base import COMMON, YIELDING
@@ -16,6 +16,24 @@ from fishmse.store.results import diagnostics_of, open_results
 from fishmse.study.entries import Entry
 from fishmse.study.procedure_registry import PACKAGES
 from fishmse.study.settings import Study
+
+
+def find_mp(entries: Sequence[Entry], wanted: str) -> tuple[Entry, str, dict[str, Any]]:
+    """By its label, whose spaces do not count, or by the name of an entry that has no other."""
+    labels = {label: (entry, i) for entry in entries for i, label in enumerate(entry.labels())}
+    found = [label for label in labels if label.replace(" ", "") == wanted.replace(" ", "")]
+    if wanted in labels:
+        found = [wanted]
+    found = found or [label for label, (entry, _) in labels.items() if entry.name == wanted]
+    if len(found) > 1:
+        raise InputError(f"{wanted} has {len(found):,} MPs; give one's label, as in '{found[0]}'")
+    if not found:
+        names = [entry.name for entry in entries]
+        raise InputError(
+            f"unknown MP '{wanted}'; {suggest(wanted, labels if '(' in wanted else names)}"
+        )
+    entry, number = labels[found[0]]
+    return entry, found[0], entry.mps(number, number + 1)[0]
 
 
 class Evaluated:

@@ -7,9 +7,8 @@ from typing import Any, get_args
 
 import numpy as np
 
-from fishmse.api.advice import find_mp, read_tables
-from fishmse.api.assessed_history import assessed_history
-from fishmse.api.evaluated import Evaluated
+from fishmse.api.evaluated import Evaluated, find_mp
+from fishmse.api.real_data import assessed_history, named_files, read_tables
 from fishmse.common.arrays import Array
 from fishmse.common.errors import InputError
 from fishmse.common.streams import lognormal_factor
@@ -60,12 +59,10 @@ def monitor(
     settings, drawn = experiment.study, None if figure is None else Path(figure).expanduser()
     _check_options(settings, alpha, tail, period, drawn)
     entry, label, parameters = find_mp(experiment.entries, mp)
-    folder = Path(out or Path("results", settings.name)).expanduser()
+    folder = experiment.results_folder(out)
     evaluated = Evaluated(folder, entry, label, required=out is not None)
     parameters = evaluated.parameters(parameters)
-    named = {"catches": catches, "indices": indices}
-    instead = {role: Path(path).expanduser() for role, path in named.items() if path is not None}
-    real = _Real(experiment, instead)
+    real = _Real(experiment, named_files(catches, indices))
 
     download(experiment.files)
     work = Workspace(Plan(experiment), _Borrowed(Folder(folder)))

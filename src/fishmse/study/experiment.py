@@ -156,6 +156,9 @@ class Experiment:
     def mps(self) -> int:
         return sum(map(len, self.entries))
 
+    def results_folder(self, out: PathLike | None) -> Path:
+        return Path(os.path.expanduser(out or Path("results", self.study.name)))
+
     def scenario(self, name: str | None) -> Scenario:
         """By default, the first."""
         names = [scenario.name for scenario in self.scenarios]

@@ -1,7 +1,7 @@
 """The long tables of FLR's mse and mseviz."""
 
 import json
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -53,8 +53,10 @@ def write_all(results: Results, cube: xr.Dataset, path: Path) -> None:
     write_csv(path, COLUMNS, rows)
 
 
-def _pooled(cube: xr.Dataset) -> Iterator[tuple[str, xr.Dataset, int]]:
-    """The reference set's slabs, each with its first `iter`.
+def _pooled(
+    cube: xr.Dataset, groups: Callable[[str, xr.Dataset], Iterable[Group]]
+) -> Iterator[list[Any]]:
+    """The reference set's rows, whose `iter` runs on from one scenario to the next.
 
     mseviz pools scenarios without weights, so each gives replicates in proportion to its weight.
     """
@@ -62,17 +64,15 @@ def _pooled(cube: xr.Dataset) -> Iterator[tuple[str, xr.Dataset, int]]:
     for position in np.flatnonzero(weights):
         count = max(1, round(cube.sizes["replicate"] * weights[position] / weights.max()))
         for scenario, slab in slabs(cube.isel(scenario=[position], replicate=slice(count))):
-            yield scenario, slab, first
+            yield from _rows(groups(scenario, slab), slab, first)
         first += count
 
 
 def write_years(results: Results, cube: xr.Dataset, path: Path) -> None:
-    rows = (
-        row
-        for scenario, slab, first in _pooled(cube)
-        for row in _rows(_years(series(results, slab, scenario)[1], NAMES), slab, first)
-    )
-    write_csv(path, COLUMNS, rows)
+    def groups(scenario: str, slab: xr.Dataset) -> Iterator[Group]:
+        return _years(series(results, slab, scenario)[1], NAMES)
+
+    write_csv(path, COLUMNS, _pooled(cube, groups))
 
 
 def write_periods(results: Results, cube: xr.Dataset, path: Path) -> None:
@@ -96,9 +96,4 @@ def write_periods(results: Results, cube: xr.Dataset, path: Path) -> None:
                     variable.values,
                 )
 
-    rows = (
-        row
-        for scenario, slab, first in _pooled(cube)
-        for row in _rows(groups(scenario, slab), slab, first)
-    )
-    write_csv(path, COLUMNS, rows)
+    write_csv(path, COLUMNS, _pooled(cube, groups))

@@ -1,5 +1,7 @@
-"""The real series that an imported assessment holds, which stand in for tables of them."""
+"""The real series that advice and monitoring read, from tables or from an imported assessment."""
 
+from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,7 +13,33 @@ from fishmse.observation.at_age import AVERAGED_YEARS
 from fishmse.stages.context import Workspace
 from fishmse.stages.graph import Plan
 from fishmse.store.on_demand import MemoryShelf
-from fishmse.study.experiment import Experiment
+from fishmse.study.experiment import Experiment, PathLike
+from fishmse.study.inputs import read_role
+from fishmse.study.settings import Study
+from fishmse.tables.files import InputFile, download
+from fishmse.tables.reader import Table
+
+
+def named_files(catches: PathLike | None, indices: PathLike | None) -> dict[str, Path]:
+    """By role: those that are to be read instead of the study's own."""
+    named = {"catches": catches, "indices": indices}
+    return {role: Path(path).expanduser() for role, path in named.items() if path is not None}
+
+
+def read_tables(
+    study: Study, files: Sequence[InputFile], instead: Mapping[str, Path], with_indices: bool
+) -> dict[str, Table]:
+    """By role: the study's own, unless there is a file to read `instead`."""
+    tables = {}
+    for role in ("catches", "indices")[: 1 + with_indices]:
+        if role in instead:
+            tables[role] = read_role(study, role, [instead[role]], instead=True)
+        elif own := [file for file in files if file.role == role]:
+            download(own)
+            tables[role] = table = read_role(study, role, [Path(file.path) for file in own])
+            if not getattr(study.data, role):  # a published set may end in a partial year
+                table.rows = [row for row in table.rows if row["year"] <= study.model.history[1]]
+    return tables
 
 
 def assessed_history(experiment: Experiment, by_age: bool = False) -> History | None:
