@@ -15,7 +15,7 @@ from support import ROOT, Rig, blocks, generic_study
 import fishmse
 from fishmse.cli import main
 from fishmse.common.errors import FishmseError, InputError
-from fishmse.decisions.advice.given import MEANINGS
+from fishmse.decisions.advice.given import MEANINGS, parse_given
 from fishmse.observation.data import LIFE_HISTORY
 from fishmse.observation.observer import QUANTITIES
 from fishmse.study.entries import parse_entry
@@ -246,6 +246,20 @@ def test_errors(snapper, capsys, arguments, status, message):
     assert main(["advise", "snapper", *words]) == status
     said = capsys.readouterr()
     assert message in said.err and not said.out
+
+
+def test_a_given_number_may_be_quoted_but_not_split_by_a_comma(tmp_path):
+    assert parse_given(["depletion='0.35'"]) == {"depletion": 0.35}
+    (tmp_path / "given.yaml").write_text("at_age: {recruits: [8,100, 10400, 7600]}")
+    for argument in (str(tmp_path / "given.yaml"), "at_age={recruits: [8,100, 10400, 7600]}"):
+        with pytest.raises(InputError, match="recruits: the comma in 8,100 makes two values"):
+            parse_given([argument])
+
+
+def test_an_empty_catch_is_named_by_its_line(snapper):
+    append(snapper.parent / "catches.csv", "2021,line,", "2022,line,700")
+    with pytest.raises(InputError, match=r"catches.csv, line \d+, column catch: the empty cell"):
+        advise(snapper, {"class": "Iratio"})
 
 
 def test_a_missing_year_of_catch_is_an_error(snapper):

@@ -7,6 +7,7 @@ from support import SHARED
 
 import fishmse
 from fishmse.importers import curves
+from fishmse.importers.flstock import FLStock
 from fishmse.importers.sources import find
 from fishmse.models.age_structured.assessment import Assessment
 from fishmse.models.age_structured.dynamics import replay
@@ -34,6 +35,34 @@ def test_spawners_and_recruits_are_those_of_flcore(path):
             history = replay(tables, given=True)
             np.testing.assert_allclose(history.annual_f, rows.fbar, 1e-8)
             np.testing.assert_allclose(history.catch("dead_weight").ravel(), rows.catch, 1e-5)
+
+
+def from_csv(folder, *more):
+    """Ages 1 and 2 of one year, with every needed slot at 0.5."""
+    slots = {"stock.n": "1000", "harvest": "hr", "m": "m", "stock.wt": "g", "mat": ""}
+    rows = [f"{slot},{age},2001,0.5,{unit}" for slot, unit in slots.items() for age in (1, 2)]
+    (folder / "stock.csv").write_text("\n".join(["slot,age,year,data,units", *rows, *more]))
+    return FLStock.read(folder / "stock.csv")
+
+
+def test_a_csv_gives_its_units_and_may_spell_its_labels_otherwise(tmp_path):
+    stock = from_csv(
+        tmp_path, "Catch_wt,1.0,2001.0,3,g", "catch.wt,2,2001,4,g", "catch,all,2001,9,t"
+    )
+    assert stock.slots["catch.wt"].ravel().tolist() == [3, 4]
+    assert (stock.units["harvest"], stock.units["stock.wt"]) == ("hr", "g")
+
+
+@pytest.mark.parametrize(
+    ("row", "message"),
+    [
+        ("discard.n,1,2001,3,", "line 12, column slot: .* did you mean 'discards.n'"),
+        ("stock.wt,3,2001,3,kg", "line 12, column units: 'kg' differs"),
+    ],
+)
+def test_a_row_of_a_csv_that_cannot_be_used_is_refused(tmp_path, row, message):
+    with pytest.raises(fishmse.InputError, match=message):
+        from_csv(tmp_path, row)
 
 
 @pytest.mark.parametrize("content", [b"", b"RDX3\nX\n\0\0", b"\x1f\x8b\x08", b"year,catch\n"])

@@ -9,7 +9,7 @@ from ss3_support import MadeUp
 from support import ROOT
 
 import fishmse
-from fishmse.importers.grids import allot, factors_from_names
+from fishmse.importers.grids import allot, factors_from_names, read_members
 from fishmse.importers.sources import find
 from fishmse.stages.graph import Plan
 from fishmse.study.experiment import Experiment
@@ -55,6 +55,35 @@ def test_members_are_the_runs_alone_or_those_of_a_table(grid):
     found = find(grid)
     assert [(run.name, run.weight) for run in found.runs] == [(NAMES[0], 1), (NAMES[2], 3)]
     assert found.factors == {"growth": ["slow", "fast"]} and NAMES[1] in found.notes[0]
+
+
+def members(folder, text):
+    (folder / "runs.csv").write_text(text.replace("|", "\n"))
+    return read_members(folder / "runs.csv", "run", notes := [], ["steepness"]), notes
+
+
+def test_a_level_spelt_in_two_ways_is_one_and_remarks_are_no_factor(tmp_path):
+    text = "run;weight;h;growth;Notes|a;1,5;0,7;Fast.;redone|b;1;0,8;fast;|c;1;0,8;fast;"
+    rows, notes = members(tmp_path, text)
+    assert [row["factors"] for row in rows] == [
+        {"h": h, "growth": "fast"} for h in ("0.7", "0.8", "0.8")
+    ]
+    assert "Notes" in notes[0] and "line 2: 'Fast.' is read as 'fast'" in notes[1]
+
+
+@pytest.mark.parametrize(
+    ("heading", "note"),
+    [
+        ("Model weight", "every run has the same weight"),
+        ("wieght", "did you mean 'weight'?"),
+        ("stepness", "did you mean 'steepness'?"),
+        ("M", None),
+    ],
+)
+def test_a_factor_that_may_have_been_meant_as_a_number_gets_a_note(tmp_path, heading, note):
+    rows, notes = members(tmp_path, f"run,{heading}|a,0.7|b,0.3")
+    assert [row["weight"] for row in rows] == [1, 1]
+    assert [note in one for one in notes] == [True] * bool(note)
 
 
 def test_no_run_is_dropped_unasked(grid):

@@ -5,6 +5,8 @@ import pandas as pd
 import pytest
 
 import fishmse
+from fishmse.importers.neutral.reading import Folder
+from fishmse.models.age_structured.assessment import Assessment
 
 YEARS, AGES = np.arange(2001, 2013), np.arange(1, 6)
 WEIGHT, MATURE, SELECTED = AGES * 0.5, np.array([0, 0.5, 1, 1, 1]), np.array([0.2, 0.6, 1, 1, 1])
@@ -74,6 +76,13 @@ def test_random_survival_is_kept_and_its_sd_reported(tmp_path):
     result = fishmse.replay(folder(tmp_path, numbers=wide(numbers)))
     np.testing.assert_allclose(result.spawners, numbers @ (WEIGHT * MATURE))
     assert "differ with an sd of 0.1" in " ".join(result.notes)
+
+
+def test_an_index_spelt_in_two_ways_is_one_series(tmp_path):
+    rows = {"index": ["Cpue.", "CPUE", "CPUE"], "fleet": "fleet", "year": YEARS[:3], "value": 2}
+    found = Folder(folder(tmp_path, indices=pd.DataFrame(rows))).imported(0, Assessment(path="any"))
+    assert [(index.name, len(index.year)) for index in found.tables.indices] == [("CPUE", 3)]
+    assert "line 2: 'Cpue.' is read as 'CPUE'" in " ".join(found.notices)
 
 
 FAULTS = {

@@ -52,6 +52,18 @@ def test_lengths(read, text):
     np.testing.assert_allclose(sample.proportion, [[np.nan, 0.3, 0.7]])
 
 
+def test_a_class_left_empty_is_unobserved_and_gets_a_note(read):
+    table = read("year,1,2,3|2001,5,0,5|2002,30,,10")
+    sample = compositions.by_age(table, SimpleNamespace(**MODEL), [1, 2, 3])
+    np.testing.assert_array_equal(sample.proportion, [[0.5, 0, 0.5], [0.75, np.nan, 0.25]])
+    assert ["line 3: an empty class is read as not observed" in n for n in table.notes] == [True]
+
+
+def test_a_point_for_thousands_is_judged_among_all_the_classes(read):
+    with pytest.raises(InputError, match=r"'1\.200' could be 1200"):
+        read("year\t1\t2\t3|2001\t500\t1.200\t300|2002\t400\t1.350\t250")
+
+
 def test_shares_need_a_sample_size(read):
     with pytest.raises(InputError, match="needs a column sample_size"):
         compositions.by_age(read("year,1,2|2002,0.4,0.6"), SimpleNamespace(**MODEL), [1, 2])

@@ -2,8 +2,11 @@
 
 import gzip
 import io
+import itertools
 import math
 import zipfile
+from collections import Counter
+from types import SimpleNamespace
 
 import openpyxl
 import pytest
@@ -338,7 +341,7 @@ def test_an_index_that_is_in_doubt_stops_the_run(folder, text, second, message):
 
 
 @pytest.mark.parametrize(
-    "headings", ["0,1,2+", "age0,age1,age2", "X0,X1,X2.", "Age 0,Age 1,Age 2+"]
+    "headings", ["0,1,2+", "age0,age1,age2", "X0,X1,X2.", "Age 0,Age 1,Age 2+", "0E+00,1E+00,2e0"]
 )
 def test_ages_across_the_top(folder, headings):
     columns = [
@@ -432,6 +435,36 @@ def test_catches_in_a_random_layout_read_back(folder, issued, style):
 
 
 @st.composite
+def databases(draw):
+    """Tonnes by year, quarter and gear; a workbook of several stocks; and what a study says of it."""
+    unit, size = draw(st.sampled_from([("t", 1), ("kg", 1e-3), ("1000 t", 1e3)]))
+    codes = dict(zip(GEARS, draw(st.permutations(["GN", "FPO"])), strict=True))
+    months = draw(st.lists(st.integers(1, 12), min_size=2, max_size=3, unique=True))
+    is_merged, order = draw(st.booleans()), draw(st.permutations(range(1, 5)))
+    tonnes, rows, merged = Counter(), [["Campaign", "Stock", "Month", "Code", "Live"]], []
+    for year in (2011, 2012):
+        first = len(rows) + 1
+        for stock, month, gear in itertools.product(("BET", "YFT"), months, GEARS):
+            amount = draw(st.integers(800, 4000)) / 4
+            tonnes[year, (month + 2) // 3, gear] += amount * (stock == "BET")
+            label = None if is_merged and len(rows) >= first else year
+            rows.append([label, stock, month, codes[gear], amount / size])
+        merged += [f"A{first}:A{len(rows)}"] * is_merged
+    rows = [[row[0], *(row[i] for i in order)] for row in rows]
+    options = {"sheet": "Final", "rows": {"Stock": "BET"}, "unit": unit, "names": codes}
+    options["columns"] = {"year": "Campaign", "gear": "Code", "catch": "Live"}
+    return dict(tonnes), workbook({"Draft": rows[:3], "Final": rows}, merged), options
+
+
+@settings(derandomize=True, max_examples=20, deadline=None)
+@given(databases())
+def test_what_a_study_names_in_a_random_workbook_reads_back(folder, issued):
+    tonnes, content, options = issued
+    table = catches(folder, content, GEARS, **options)
+    assert values(table, "catch", "year", "quarter", "gear") == pytest.approx(tonnes)
+
+
+@st.composite
 def issued_indices(draw):
     years = range(2001, 2001 + draw(st.integers(3, 5)))
     observed = {
@@ -450,22 +483,52 @@ def issued_indices(draw):
         [["", INDICES[0], "", INDICES[1]], ["Year", *["Index", "CV"] * 2], *pairs],
         [list(line) for line in zip(named, *pairs, strict=True)],
     ]
-    return observed, [*draw(st.sampled_from(layouts)), ["Source: the working group"]]
+    rows, second = draw(st.sampled_from([*layouts, None, None])), None
+    if rows is None:  # the errors are in a second file, whose columns may be in another order
+        rows, second = (
+            [["Year", *names], *([y, *(cells[n, y][part] for n in names)] for y in years)]
+            for part, names in enumerate([INDICES, draw(st.permutations(INDICES))])
+        )
+    return observed, [*rows, ["Source: the working group"]], second
 
 
 @settings(derandomize=True, max_examples=80, deadline=None)
 @given(issued_indices(), STYLES)
 def test_indices_in_a_random_layout_read_back(folder, issued, style):
-    observed, rows = issued
-    table = indices(folder, written(rows, style), INDICES)
+    observed, rows, second = issued
+    options = {"second": written(second, style), "errors_are": "cv"} if second else {}
+    table = indices(folder, written(rows, style), INDICES, **options)
     assert values(table, "value", "index", "year") == {key: v for key, (v, _) in observed.items()}
     sds = {key: log_sd(cv) for key, (_, cv) in observed.items()}
     assert values(table, "sd", "index", "year") == pytest.approx(sds)
     found = contents(folder / "cpue.csv", "indices")
-    assert sorted(found.indices) == ["JPN_LL", "survey"] and found.has_errors
+    assert sorted(found.indices) == ["JPN_LL", "survey"] and found.has_errors == (not second)
 
 
 def test_a_first_row_of_words_is_data_in_a_table_of_text(folder):
     path = save(folder / "stock.csv", "name,value|unit,thousands|steps,4")
     table = read_table(path, [Column("name", "text"), Column("value", "text")])
     assert values(table, "value", "name") == {("unit",): "thousands", ("steps",): "4"}
+
+
+@pytest.mark.parametrize(
+    "text", ["# Exported: 2022-08-23|# Source: x|1,2,3|4,5,6", "1,2,3|-,-,-|4,5,6|======"]
+)
+def test_a_header_of_ages_alone_is_found_among_other_lines(folder, text):
+    columns = [Column("age", "whole", across=True), Column("value", main=True)]
+    table = read_table(save(folder / "m.csv", text), columns)
+    assert values(table, "value", "age") == {(1,): 4, (2,): 5, (3,): 6}
+
+
+@pytest.mark.parametrize(
+    ("role", "rows"),
+    [
+        ("catches", [["Year", "Catch"], [2011, 820], [2012, "1.200"]]),
+        ("indices", [["Year", "CPUE"], [2011, 820], [2012, "1.200"]]),
+        ("compositions", [["Year", 30, 35, 40], [2011, 820, "1.200", 310]]),
+    ],
+)
+def test_a_point_in_a_text_among_a_workbooks_hundreds_is_in_doubt(folder, role, rows):
+    columns = tidy.columns(role, SimpleNamespace(regions=["all"], gears=["net"]), ["survey"])
+    with pytest.raises(InputError, match=r"'1\.200' could be 1200 or 1\.200"):
+        read_table(save(folder / "table.xlsx", workbook({"a": rows})), columns)

@@ -1,6 +1,7 @@
 """FLR's FLStock, from R's own files or from the CSV of its `as.data.frame`."""
 
 import io
+import re
 import warnings
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -10,7 +11,7 @@ import numpy as np
 
 from fishmse.common import limits
 from fishmse.common.arrays import Array
-from fishmse.common.errors import InputError
+from fishmse.common.errors import InputError, suggest
 from fishmse.importers import completion
 from fishmse.importers.curves import UNFITTED
 from fishmse.importers.imported import Imported
@@ -19,7 +20,8 @@ from fishmse.models.age_structured.assessment import Assessment
 from fishmse.models.age_structured.dynamics import ratio
 from fishmse.models.age_structured.structure import FBasis, Fleet, Morph, Structure
 from fishmse.models.age_structured.tables import Tables
-from fishmse.tables.reader import Column, read_table
+from fishmse.tables.reader import Column, Table, read_table
+from fishmse.tables.words import fold, key
 
 DIMENSIONS = ("age", "year", "unit", "season", "area", "iter")
 _NEEDED = ("stock.n", "harvest", "m", "stock.wt", "mat")
@@ -28,6 +30,7 @@ _SLOTS = (
     *("m.spwn", "harvest.spwn", "catch.n", "catch.wt"),
     *("landings.n", "landings.wt", "discards.n", "discards.wt"),
 )
+_TOTALS = ("catch", "landings", "discards", "stock")  # which follow from the slots by age
 _MALE = ("m", "male", "males")
 
 
@@ -117,8 +120,17 @@ _RANGE = ("min", "max", "plusgroup", "minyear", "maxyear", "minfbar", "maxfbar")
 
 def _from_csv(path: Path) -> FLStock:
     columns = [Column(name, "text", required=name in ("age", "year")) for name in DIMENSIONS]
-    table = read_table(path, [Column("slot", "text"), *columns, Column("data", gaps=True)])
+    columns += [Column("data", gaps=True), Column("units", "text", required=False, gaps=True)]
+    table = read_table(path, [Column("slot", "text"), *columns])
+    for row in table.rows:
+        row["slot"] = _slot_of(table, row)
     table.rows = [row for row in table.rows if row["slot"] in _SLOTS]
+    units: dict[str, str] = {}
+    for row in table.rows:
+        for name in ("age", "year", "iter"):
+            row[name] = row[name] and re.sub(r"[.,]0+$", "", row[name])
+        if row["units"] and units.setdefault(row["slot"], fold(row["units"])) != fold(row["units"]):
+            raise table.error(row, "units", f"differs from the other rows of {row['slot']}")
     table.require_unique("slot", *DIMENSIONS)
     if not table.rows:
         raise InputError(f"{path}: has no slot stock.n, which an FLStock needs")
@@ -139,7 +151,15 @@ def _from_csv(path: Path) -> FLStock:
     once = {
         name: slots[name][..., list(seen)] for name, seen in iterations.items() if len(seen) == 1
     }
-    return FLStock(labels, slots | once)
+    return FLStock(labels, slots | once, units)
+
+
+def _slot_of(table: Table, row: dict[str, Any]) -> str:
+    """A misspelt slot would leave its cell to a default."""
+    name = key(row["slot"]).replace("_", ".")
+    if name not in (*_SLOTS, *_TOTALS):
+        raise table.error(row, "slot", f"is not a slot of an FLStock; {suggest(name, _SLOTS)}")
+    return name
 
 
 class _Iteration:

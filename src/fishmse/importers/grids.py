@@ -9,22 +9,42 @@ from pathlib import Path
 import numpy as np
 
 from fishmse.common.arrays import Array
-from fishmse.common.errors import InputError
+from fishmse.common.errors import InputError, suggest
+from fishmse.common.notes import listed
 from fishmse.tables.reader import Column, read_table
+from fishmse.tables.words import fold
+from fishmse.tables.words import words as words_of
 
 Factors = dict[str, list[str]]  # each factor's level in every run
 
 _COUNTERS = {"run", "boot", "iter", "draw", "mcmc", "model", "rep", "sim", "om", "jitter"}
 _MOST_LEVELS = 20
+_REMARKS = {"note", "notes", "remark", "remarks", "comment", "comments", "description"}
+_WEIGHTS = {"w", "wt", "wts", "wgt", "weight", "weights", "prob", "probability", "plausibility"}
 
 
-def read_members(path: Path, key: str, numbers: Sequence[str] = ()) -> list[dict]:
+def read_members(path: Path, key: str, notes: list[str], numbers: Sequence[str] = ()) -> list[dict]:
     """Rows of `key`, `weight` and the optional `numbers`. Any other column is among `factors`."""
     columns = [Column(key, "text"), Column("weight", aliases=("weights",), low=0, required=False)]
     columns += [Column(name, required=False) for name in numbers]
-    factors = read_table(path, columns).ignored
+    factors = [name for name in read_table(path, columns).ignored if fold(name) not in _REMARKS]
     table = read_table(path, [*columns, *(Column(name, "text") for name in factors)])
     table.require_unique(key)
+    if table.ignored:
+        table.pass_over(f"the column {listed(table.ignored)}")
+    absent = [name for name in ("weight", *numbers) if name not in table.present]
+    for name in factors:
+        for row in table.rows:
+            row[name] = re.sub(r"^(-?\d+),(\d+)$", r"\1.\2", row[name])
+        table.one_spelling(name)
+        if "weight" in absent and words_of(name) & _WEIGHTS:
+            table.note(
+                f"'{name}' is read as a factor, and every {key} has the same weight. If it holds "
+                "their weights, head it 'weight'"
+            )
+        elif (advice := suggest(name, absent)).startswith("did you mean"):
+            table.note(f"'{name}' is read as a factor, which only labels each {key}; {advice}")
+    notes += table.notes
     rows = [
         {name: row[name] for name in (key, "line", *numbers)}
         | {"weight": 1.0 if row["weight"] is None else row["weight"]}

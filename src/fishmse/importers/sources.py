@@ -245,8 +245,9 @@ def _grid(folder: Path, leave_out: Sequence[str]) -> Found:
             f"of an assessment (numbers.csv and others){hint}"
         )
     _require_among(folder, leave_out, [*members, *others])
+    notes: list[str] = []
     if table:
-        rows = grids.read_members(table, "run")
+        rows = grids.read_members(table, "run", notes)
         for row in rows:
             row["run"] = row["run"].replace("\\", "/").removeprefix("./").rstrip("/")
         rows = [row for row in rows if row["weight"] and row["run"] not in leave_out]
@@ -272,7 +273,6 @@ def _grid(folder: Path, leave_out: Sequence[str]) -> Found:
     rows.sort(key=lambda row: grids.natural(row["run"]))
     names = [row["run"] for row in rows]
     factors = {f: [row["factors"][f] for row in rows] for f in (rows[0]["factors"] if rows else ())}
-    notes = []
     if unused := [name for name in (*members, *others) if name not in (*names, *leave_out)]:
         why = (
             f", which {table.name} omits or gives no weight"

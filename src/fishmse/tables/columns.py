@@ -1,6 +1,8 @@
 """What a reader asks of a table, and the table that it gets."""
 
 import math
+import statistics
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -8,9 +10,9 @@ from pathlib import Path
 from typing import Any, Literal
 
 from fishmse.common.errors import InputError
-from fishmse.common.notes import harmless, listed
+from fishmse.common.notes import harmless, listed, spans
 from fishmse.tables.settings import TableFile
-from fishmse.tables.words import shown
+from fishmse.tables.words import fold, shown
 
 Row = dict[str, Any]
 
@@ -96,6 +98,21 @@ class Table:
 
     def error(self, row: Row, column: str, cause: str) -> InputError:
         return cell_error(self.path, row["line"], column, row[column], cause)
+
+    def one_spelling(self, column: str, *within: str) -> None:
+        """Labels that differ only in case, accents' encoding or a full stop become the commonest."""
+        alike: dict[tuple[Any, ...], list[Row]] = defaultdict(list)
+        for row in self.rows:
+            if row[column] is not None:
+                alike[fold(row[column]).rstrip("."), *(row[key] for key in within)].append(row)
+        for rows in alike.values():
+            usual = statistics.mode(row[column] for row in rows)
+            if others := [row for row in rows if row[column] != usual]:
+                spellings = listed(f"'{row[column]}'" for row in others)
+                lines = spans((row["line"] for row in others), "line")
+                self.note(f"{spellings} is read as '{usual}'", lines)
+            for row in others:
+                row[column] = usual
 
     def require_unique(self, *key: str) -> None:
         seen: dict[tuple[Any, ...], int] = {}

@@ -3,6 +3,7 @@
 import math
 import os
 from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,7 @@ import numpy as np
 from fishmse.common.arrays import Array
 from fishmse.common.document import Document, parse_yaml
 from fishmse.common.errors import InputError, suggest
+from fishmse.common.settings import Place
 from fishmse.decisions.advice.by_age import parse_assessed
 from fishmse.observation.at_age import AtAge
 from fishmse.observation.data import LIFE_HISTORY, Data
@@ -111,11 +113,16 @@ def parse_given(arguments: list[str]) -> dict[str, Any]:
     for argument in arguments:
         key, equals, text = argument.partition("=")
         if os.path.isfile(argument):
-            values |= _flatten(Document.read(Path(argument)).values, "")
+            document = Document.read(Path(argument))
         elif equals:
-            values |= _flatten({key.strip(): parse_yaml(text, f"--given {key}", {})}, "")
+            doubts: dict[Place, str] = {}
+            value = parse_yaml(text, f"--given {key}", {}, doubts)
+            document = Document({key.strip(): value}, f"--given {key}", notes=doubts)
         else:
             raise InputError(f"--given {argument}: is neither KEY=VALUE nor a file")
+        if document.notes:  # one recruitment read as two would change the advice
+            raise InputError(f"{document.source}: {next(iter(document.notes.values()))}")
+        values |= _flatten(document.values, "")
     return values
 
 
@@ -151,6 +158,9 @@ def _frequencies(key: str, value: Any) -> dict[int, dict[float, float]]:
 
 
 def _number(key: str, value: Any) -> float:
+    if isinstance(value, str):  # in quotes, as a study's numbers may be
+        with suppress(ValueError):
+            value = float(value)
     if isinstance(value, bool) or not isinstance(value, int | float | np.number):
         raise InputError(f"--given {key}: should be a number, not {value!r}")
     if not math.isfinite(value) or (value < 0 and key != "t0"):

@@ -91,7 +91,7 @@ def _catches(model: ModelSettings, table: Table, start: int | None) -> dict[int,
 
 
 def _lacking(table: Table, year: int, years: range) -> InputError:
-    return InputError(
+    return table.unfilled.get(year) or InputError(
         f"{table.path}: has no row for {year}. Advice needs the catch of every year from "
         f"{years[0]} to {years[-1]}; give 0 for a year with no fishing"
     )

@@ -54,13 +54,15 @@ class Folder:
         self.lists = {
             n: read_table(files[n], columns[n]) for n in LISTS if n in files and n in columns
         }
+        if "indices" in self.lists:
+            self.lists["indices"].one_spelling("index", "fleet")
         for table in self.lists.values():
             if table.ignored:
                 table.pass_over(f"the column {listed(table.ignored)}")
             self.notes += table.notes
         named = {name for values in self.values.values() for name in values.levels("replicate")}
         rows = (
-            grids.read_members(files["replicates"], "replicate", CURVE)
+            grids.read_members(files["replicates"], "replicate", self.notes, CURVE)
             if "replicates" in files
             else []
         )

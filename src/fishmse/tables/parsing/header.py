@@ -124,8 +124,12 @@ def _score(cells: list[Cell], below: list[list[Cell]], vocabulary: Vocabulary) -
             years += [position] * (name == "year")
     if _years_across(cells, request):
         points, years = points | {"year": 0.9, "across": 0.9}, []
-    elif sum(map(is_number, cells)) > 0 and not vocabulary.classes(list(map(_text, cells)))[0]:
-        points = {name: point / 2 for name, point in points.items()}  # it looks like data
+    elif any(map(is_number, cells)):
+        columns, numbers = vocabulary.classes(list(map(_text, cells)))
+        if not columns:
+            points = {name: point / 2 for name, point in points.items()}  # it looks like data
+        elif not points and {b - a for a, b in itertools.pairwise(numbers.values())} == {1}:
+            points = {"across": 0.4}  # nothing but ages
     followed = [
         any(words.year_of(c) is not None for i in years for c in line[i : i + 2])
         if years

@@ -20,6 +20,7 @@ def open_grid(request: Request) -> Grid:
     comments = [line for line in grid.lines if re.match(r"#(\s|#|$)", str(line[1][0]))]
     skipped = {number for number, _ in comments}
     grid.titles += comments
+    skipped |= {number for number, cells in grid.lines if _is_rule(cells)}
     grid.lines = [line for line in grid.lines if line[1] != header and line[0] not in skipped]
     if not grid.origins:
         _drop_notes(grid)
@@ -39,6 +40,11 @@ def open_grid(request: Request) -> Grid:
         grid.table.pass_over(f"the remarks beside {spans((n for n, _ in remarks), 'line')}")
     _select(grid)
     return grid
+
+
+def _is_rule(cells: list[Cell]) -> bool:
+    """A line of dashes or the like, such as a row of units where nothing has one."""
+    return all(isinstance(c, str) and not c.strip("-\u2013\u2014=_`") for c in cells)
 
 
 def _drop_notes(grid: Grid) -> None:

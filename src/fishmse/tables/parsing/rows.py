@@ -37,10 +37,12 @@ class Rows:
         for values in match.values:
             if values.errors is not None and (sd := grid.request.column("sd")):
                 self._columns[values.errors] = sd
+        self._runs_across = any(v.keys.keys() & {"year", "age", "length"} for v in match.values)
         self._notations = self._infer_notations()
         self._scales = self._find_scales()
         self._converted: dict[tuple[int, Cell], Any] = {}
         self._coded: dict[str, list[int]] = defaultdict(list)  # lines, by the code for a gap
+        self._unobserved: list[int] = []  # lines of a composition with a class left empty
 
     def _infer_notations(self) -> dict[int, Notation]:
         grid = self.grid
@@ -63,13 +65,22 @@ class Rows:
                 f"'{main[0]}' is read with a decimal point, but in every catch the point could mark "
                 "thousands; state the decimal mark with data.decimal"
             )
-        pooled = is_catch or bool(grid.years_across)  # the columns are in one unit
+        pooled = is_catch or self._runs_across  # the columns are in one unit
         positions = {values.position for values in self.match.values}
-        of_main = shared.of_column(main)
+        of_main = shared.of_column([*main, *self._whole_numbers(positions)])
         return {
-            position: of_main if pooled and position in positions else shared.of_column(cells)
+            position: of_main
+            if pooled and position in positions
+            else shared.of_column([*cells, *self._whole_numbers({position})])
             for position, cells in texts.items()
         }
+
+    def _whole_numbers(self, positions: set[int]) -> list[str]:
+        """Those that a workbook holds as numbers, beside which a text such as 1.200 is in doubt."""
+        if self.grid.sheet.delimiter:
+            return []
+        cells = (cell_at(line, i) for line in self.grid.lines for i in positions)
+        return [shown(cell) for cell in cells if isinstance(cell, float) and cell.is_integer()]
 
     def _find_scales(self) -> dict[int, Callable[[Line], float]]:
         grid, match = self.grid, self.match
@@ -115,6 +126,11 @@ class Rows:
             read = "are read as gaps" if len(self._coded) > 1 else "is read as a gap"
             numbers = [number for own in self._coded.values() for number in own]
             grid.table.note(f"{codes} {read}", spans(numbers, "line"))
+        if self._unobserved:
+            grid.table.note(
+                "an empty class is read as not observed; write 0 if it held no fish",
+                spans(self._unobserved, "line"),
+            )
         return records
 
     def _is_total(self, cell: Cell, position: int) -> bool:
@@ -156,6 +172,8 @@ class Rows:
         row = keys | values.keys | {"line": number}
         cell = "" if (line[0], position) in grid.sheet.copies else cell_at(line, position)
         is_spread = len(self.match.values) > 1 or bool(values.keys)
+        if main.name == "proportion" and cell == "":
+            self._unobserved.append(number)
         if cell == "" and (is_spread or main.series == "index") and main.series != "catch":
             return None
         if main.series == "catch" and self._is_gap(cell, position):

@@ -14,7 +14,7 @@ from fishmse.tables.words import Cell, fold, key
 _FILLERS = words.CATCH | words.LANDINGS | words.INDEX | words.STANDARDISED | {"total", "obs"}
 # A class of age or length: 3, 10+, age_3, X3, L20, 20-22, 20 cm.
 _CLASS = re.compile(
-    r"(?P<prefix>[a-z]*)[ ._]?(?P<number>\d+(?:[.,]\d+)?)"
+    r"(?P<prefix>[a-z]*)[ ._]?(?P<number>\d+(?:[.,]\d+)?(?:e[+-]?\d\d?)?)"
     r"(?:\s*[\u2013-]\s*\d+(?:[.,]\d+)?)?\s*(?:cm|mm)?\s*(?:\+|\.|_?plus|gp)?"
 )
 _PREFIXES = {"age": ("a", "age"), "length": ("l", "len", "length", "fl", "tl", "bin")}
