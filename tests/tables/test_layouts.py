@@ -532,3 +532,9 @@ def test_a_point_in_a_text_among_a_workbooks_hundreds_is_in_doubt(folder, role, 
     columns = tidy.columns(role, SimpleNamespace(regions=["all"], gears=["net"]), ["survey"])
     with pytest.raises(InputError, match=r"'1\.200' could be 1200 or 1\.200"):
         read_table(save(folder / "table.xlsx", workbook({"a": rows})), columns)
+
+
+def test_a_gear_whose_accent_is_a_character_of_its_own_keeps_its_name(folder):
+    path = save(folder / "catch.csv", "year,gear,catch|2011,sen\u0303uelo,5|2011,red,7")
+    found = contents(path, "catches")
+    assert sorted(found.gears) == ["red", "se\u00f1uelo"] and found.catch == {2011: 12}

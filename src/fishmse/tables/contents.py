@@ -1,6 +1,7 @@
 """What a file of catches or indices holds, for when there is no study yet to read it by."""
 
 import re
+import unicodedata
 from collections import defaultdict
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -72,7 +73,8 @@ def contents(path: Path, role: Literal["catches", "indices"]) -> Contents:
 
 def _usable(text: words.Cell) -> str:
     """With only what a name may hold. It still matches the file, since punctuation is ignored."""
-    return "_".join(re.findall(r"[^\W_]+", words.shown(text) if isinstance(text, float) else text))
+    text = words.shown(text) if isinstance(text, float) else unicodedata.normalize("NFC", text)
+    return "_".join(re.findall(r"[^\W_]+", text))
 
 
 def _distinct(cells: list[words.Cell]) -> list[str]:
