@@ -70,9 +70,9 @@ STOCKS = {
 QUANTITIES = ("B/Bmsy", "MSY", "b0")
 
 
-def likelihood_of(kind, **settings):
-    """Of the stock of that model, with its catches and no other data."""
-    model = {"class": kind, "history": [1, YEARS], **STOCKS[kind], **settings}
+def likelihood_of(kind, years=YEARS, **settings):
+    """Of the stock of that model, with its catches and no other data. A longer history repeats them."""
+    model = {"class": kind, "history": [1, years], **STOCKS[kind], **settings}
     fishery = "fleet" if kind == "age_structured" else "all-fleet"
     study = {
         "model": model,
@@ -82,7 +82,7 @@ def likelihood_of(kind, **settings):
         "procedures": {"same": {"class": "constant_effort"}},
     }
     with tempfile.TemporaryDirectory() as folder:
-        rows = [f"{year + 1},{catch}" for year, catch in enumerate(CATCHES)]
+        rows = [f"{year + 1},{catch}" for year, catch in enumerate(np.resize(CATCHES, years))]
         Path(folder, "catches.csv").write_text("\n".join(["year,catch", *rows]))
         Path(folder, "study.yaml").write_text(json.dumps(study))
         scenario = Experiment.load(Path(folder, "study.yaml")).scenarios[0]
@@ -101,12 +101,12 @@ def simulate(plain, seed, ages=0):
     true = {name: values[first] for name, values in samples.items()}
     block, generator = model.replicates(true, first, streams), streams.generator("data")
     abundance = model.past(block, [Group(model.settings.fisheries)]).abundance[0, :, 0]
-    years, sd = np.arange(YEARS), np.full(YEARS, INDEX_SD)
+    years, sd = np.arange(len(abundance)), np.full(len(abundance), INDEX_SD)
     index = Series(years, 0 * years - 1, abundance * generator.lognormal(0, sd), sd)
     found = replace(plain, inputs=replace(plain.inputs, indices={"cpue": index}))
     if ages:
         classes = np.arange(model.settings.oldest + 1)
-        even = np.full((YEARS, len(classes)), 1 / len(classes))
+        even = np.full((len(years), len(classes)), 1 / len(classes))
         table = Compositions(
             years, index.quarter, 0 * years, 0 * years, 0 * years + ages, even, classes
         )

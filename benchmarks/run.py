@@ -9,6 +9,7 @@ import os
 import sys
 import tempfile
 import time
+from itertools import chain
 from pathlib import Path
 
 # Before NumPy is imported.
@@ -16,6 +17,7 @@ os.environ |= dict.fromkeys(("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM
 
 import closed_loop
 import commands
+import fit_growth
 import general_model
 import imports
 import real_fits
@@ -43,7 +45,7 @@ SECTIONS = {
 ON_REQUEST = {
     "swordfish": imports.swordfish,
     "grid": imports.grid,
-    "fit": real_fits.speed,
+    "fit": lambda options: chain(fit_growth.growth(options), real_fits.speed(options)),
     "ordinary": release.ordinary,
     "studies": release.studies,
     "wait-full": timed_wait.full_size,
