@@ -39,37 +39,35 @@ def test_every_indicator_against_single_fish(seed):
     small, prime, mature, big, old = np.sort(random.uniform(45, 110, 5)).round(1)
     cut = Cutoffs(small, big, mature, prime, old, A, B)
     expected = obvious(counts, edges, cut)
-    assert set(expected) == {*SIZE, *CPUE}
+    found = Sizes(edges, cut).indicators(counts[None, None], U)
+    assert set(expected) == set(found) == {*SIZE, *CPUE}
     for name, value in expected.items():
         # A percentile is known only to the spacing of the single fish.
         tolerance = 1e-3 if name[-2:] in ("dL", "dW", "90", "95") else 1e-9
-        assert Sizes(counts, edges, cut).indicator(name, U) == pytest.approx(value, tolerance), name
+        assert found[name].item() == pytest.approx(value, tolerance), name
 
 
 def test_samples_in_a_batch_keep_their_own_cutoffs_and_their_bits():
     random = np.random.default_rng(1)
-    counts = random.gamma(0.5, 3, (80, 3, 4))
-    counts[:, 1, 2] = 0
+    counts = random.gamma(0.5, 3, (3, 4, 80))
+    counts[1, 2] = 0
     cuts = [
         *np.sort(random.uniform(30, 130, (5, 3, 1)), axis=0),
         np.full((3, 1), A),
         np.full((3, 1), B),
     ]
-    together = Sizes(counts, EDGES, Cutoffs(*cuts))
-    for name in (*SIZE, *CPUE):
-        values = together.indicator(name, U)
-        assert np.isnan(values[1, 2]) == (name != "u")
-        for r, m in np.ndindex(3, 4):
-            alone = Sizes(
-                counts[:, r : r + 1, m : m + 1], EDGES, Cutoffs(*(c[r : r + 1] for c in cuts))
-            )
-            np.testing.assert_array_equal(alone.indicator(name, U), values[r, m], name)
+    together = Sizes(EDGES, Cutoffs(*cuts), 3).indicators(counts, U)
+    assert [name for name, values in together.items() if not np.isnan(values[1, 2])] == ["u"]
+    for r, m in np.ndindex(3, 4):
+        own = Sizes(EDGES, Cutoffs(*(c[r : r + 1] for c in cuts)))
+        for name, alone in own.indicators(counts[r : r + 1, m : m + 1], U).items():
+            np.testing.assert_array_equal(alone, together[name][r, m], name)
 
 
 def test_cutoffs_beyond_the_bins():
-    sizes = Sizes(np.ones(80), EDGES, Cutoffs(10, 500, 10, 10, 500, A, B))
-    assert [sizes.indicator(name, 1) for name in ("ps", "pb", "pm", "u_prime")] == [0, 0, 1, 1]
-    assert np.isnan(sizes.indicator("mLbig"))
+    found = Sizes(EDGES, Cutoffs(10, 500, 10, 10, 500, A, B)).indicators(np.ones((1, 1, 80)), 1)
+    assert [found[name] for name in ("ps", "pb", "pm", "u_prime")] == [0, 0, 1, 1]
+    assert np.isnan(found["mLbig"])
 
 
 def test_names_with_a_sex_or_an_area():

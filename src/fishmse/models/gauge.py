@@ -6,7 +6,7 @@ import numpy as np
 
 from fishmse.common.arrays import Array, total
 from fishmse.models.sampling_kernel import draw_lengths
-from fishmse.models.sizes import CPUE, SIZE, Cutoffs, Sizes
+from fishmse.models.sizes import Cutoffs, Sizes
 
 # Lengths: small fish are at most the first, big fish at least the second, mature fish the third.
 # None stands for the end of the recruits, and for the start of the old fish.
@@ -30,13 +30,14 @@ class Gauge:
         pooled sexes' indicators and then, if there are two, of each sex's.
         """
         self._key, self._rows, self._edges = key
-        self._cutoffs = {}
+        self._sizes, sets = {}, len(unfished)
+        plain = Sizes(self._edges, Cutoffs(0, 0, 0, 0, 0, *weight), sets)
         by_group = self._groups(self._composition(unfished))
         for (suffix, (small, big, mature)), counts in zip(groups.items(), by_group, strict=True):
-            sizes = Sizes(counts, self._edges, Cutoffs(0, 0, 0, 0, 0, *weight))
-            prime, old = map(sizes.quantile, prime_quantiles)
+            prime, old = plain.quantiles(counts, prime_quantiles)
             small, big = prime if small is None else small, old if big is None else big
-            self._cutoffs[suffix] = Cutoffs(small, big, mature, prime, old, *weight)
+            cutoffs = Cutoffs(small, big, mature, prime, old, *weight)
+            self._sizes[suffix] = Sizes(self._edges, cutoffs, sets)
 
     def expected(self, catch: Array, cpue: Array) -> dict[str, Array]:
         return self._read(self._composition(catch), catch, cpue)
@@ -60,8 +61,8 @@ class Gauge:
 
     @staticmethod
     def _groups(counts: Array) -> list[Array]:
-        """The sexes pooled, and then each, as (bin, set, mp)."""
-        by_sex = np.ascontiguousarray(counts.transpose(2, 3, 0, 1))
+        """The sexes pooled, and then each, as (set, mp, bin)."""
+        by_sex = np.moveaxis(counts, 2, 0)
         return [by_sex[0]] if len(by_sex) == 1 else [by_sex[0] + by_sex[1], *by_sex]
 
     def _read(self, counts: Array, catch: Array, cpue: Array) -> dict[str, Array]:
@@ -71,7 +72,7 @@ class Gauge:
             with np.errstate(invalid="ignore"):
                 rates += [cpue * (one / total(caught, 2)) for one in np.moveaxis(caught, 2, 0)]
         values: dict[str, Array] = {}
-        for suffix, fish, rate in zip(self._cutoffs, self._groups(counts), rates, strict=True):
-            sizes = Sizes(fish, self._edges, self._cutoffs[suffix])
-            values |= {name + suffix: sizes.indicator(name, rate) for name in SIZE | CPUE}
+        for suffix, fish, rate in zip(self._sizes, self._groups(counts), rates, strict=True):
+            found = self._sizes[suffix].indicators(fish, rate)
+            values |= {name + suffix: value for name, value in found.items()}
         return values

@@ -1,12 +1,11 @@
 """Size indicators of a sample, or of an expected composition, that is given by length bin."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
-from fishmse.common.arrays import Array, total
+from fishmse.common.arrays import Array
 
 # name: (description, units)
 SIZE = {
@@ -39,7 +38,6 @@ STANDARD = ("mL", "mdL", "L90", "mW", "mdW", "W90", "pb", "ps", "u", "ub", "us",
 # The shares of unfished spawning biomass per recruit at which triggers can be set.
 SPR_LEVELS = {"spr40": 0.4, "spr20": 0.2, "spr10": 0.1}
 BASES = ("msy", *SPR_LEVELS)
-QUANTILES = {"mdL": 0.5, "L90": 0.9, "L95": 0.95, "mdW": 0.5, "W90": 0.9, "W95": 0.95}
 
 
 def base_name(indicator: str) -> str:
@@ -53,19 +51,21 @@ def healthy_sign(indicator: str) -> int:
     return -1 if base_name(indicator) == "ps" else 1
 
 
-def relative(values: Mapping[str, Array], unfished: Mapping[str, Array]) -> dict[str, Array]:
-    """Over their unfished values; NaN where that is 0. Any without one stay as they are."""
+def divisors(names: Iterable[str], unfished: Mapping[str, Array]) -> dict[str, Array | float]:
+    """Their unfished values; NaN where that is 0, and 1 for any that have none."""
     return {
-        name: value / np.where(unfished[name] > 0, unfished[name], np.nan)
-        if name in unfished
-        else value
-        for name, value in values.items()
+        name: np.where(unfished[name] > 0, unfished[name], np.nan) if name in unfished else 1.0
+        for name in names
     }
+
+
+def relative(values: Mapping[str, Array], unfished: Mapping[str, Array]) -> dict[str, Array]:
+    return {name: values[name] / divisor for name, divisor in divisors(values, unfished).items()}
 
 
 @dataclass(frozen=True)
 class Cutoffs:
-    """Lengths (cm) and the weight-length relation. Each broadcasts against a sample's other axes."""
+    """Lengths (cm) and the weight-length relation. Each is a number, or (set, 1)."""
 
     small: Array | float  # small fish are at most this long
     big: Array | float  # big fish, at least this
@@ -77,85 +77,50 @@ class Cutoffs:
 
 
 class Sizes:
-    """`counts` is (bin, ...), in bins between `edges`. Indicators are (...), NaN with no fish.
+    """Reads `counts` (set, sample, bin), in bins between `edges`, as values (set, sample).
 
-    Fish are taken to be spread evenly within a bin, so cut-offs need not lie on edges.
+    Fish are taken to be spread evenly within a bin, so cut-offs need not lie on edges. A sample with
+    no fish gives NaN.
     """
 
-    def __init__(self, counts: Array, edges: Array, cutoffs: Cutoffs) -> None:
-        self._counts, self._edges, self._cutoffs = counts, edges, cutoffs
-        self._lengths = ((edges[:-1] + edges[1:]) / 2).reshape(-1, *[1] * (counts.ndim - 1))
-
-    def indicator(self, name: str, cpue: Array | float = np.nan) -> Array:
-        """One of SIZE, or with `cpue` (in numbers) one of CPUE."""
-        if name == "u":
-            return cpue + np.zeros(self._counts.shape[1:])
-        with np.errstate(divide="ignore", invalid="ignore"):
-            if name in QUANTILES:
-                length = self.quantile(QUANTILES[name])
-                return self._weight(length) if "W" in name else length
-            value = self._mean(name)
-        return value * cpue if name in CPUE else value
-
-    def _mean(self, name: str) -> Array:
-        cut, fish = self._cutoffs, self._fish
-        if name in ("mLbig", "mWbig"):
-            summed = self._length_sums if name == "mLbig" else self._weight_sums
-            return self._above(summed, cut.big) / self._above(fish, cut.big)
-        amount = {
-            "mL": lambda: total(self._counts * self._lengths),
-            "mW": lambda: self._weight_sums[-1],
-            "ps": lambda: self._below(fish, cut.small),
-            "pb": lambda: self._above(fish, cut.big),
-            "pm": lambda: self._above(fish, cut.mature),
-            "p_old": lambda: self._above(fish, cut.old),
-            "uSB": lambda: self._above(self._weight_sums, cut.mature),
-            "u_rec": lambda: self._below(fish, cut.prime),
-            "u_prime": lambda: self._below(fish, cut.old) - self._below(fish, cut.prime),
-        }[{"us": "ps", "ub": "pb", "uw": "mW", "u_old": "p_old"}.get(name, name)]()
-        return np.asarray(amount / fish[-1])
-
-    def quantile(self, probability: float) -> Array:
-        wanted = probability * self._fish[-1]
-        number = (self._fish[1:] < wanted).sum(axis=0).clip(0, len(self._counts) - 1)
-        low, high = _at(self._fish, number), _at(self._fish, number + 1)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            within = (wanted - low) / (high - low)
-        return np.asarray(self._edges[number] + np.diff(self._edges)[number] * within)
+    def __init__(self, edges: Array, cutoffs: Cutoffs, sets: int = 1) -> None:
+        *lengths, self._a, self._b = vars(cutoffs).values()
+        self._edges, ones = np.array(edges, float), np.ones((sets, 1))
+        places = [np.interp(one, edges, np.arange(len(edges))) * ones for one in lengths]
+        self._cuts = np.hstack(places)
+        self._weights = self._weight((edges[:-1] + edges[1:])[:, None, None] / 2) * ones
+        self._weights = np.ascontiguousarray(self._weights[..., 0].T)
 
     def _weight(self, length: Array) -> Array:
-        return np.asarray(self._cutoffs.weight_a * length**self._cutoffs.weight_b)
+        return np.asarray(self._a * length**self._b)
 
-    @cached_property
-    def _fish(self) -> Array:
-        return _running(self._counts)
+    def _read(
+        self, counts: Array, probabilities: Sequence[float]
+    ) -> tuple[dict[str, Array], Array]:
+        from fishmse.models.sizes_kernel import MEANS, read_sizes
 
-    @cached_property
-    def _length_sums(self) -> Array:
-        return _running(self._counts * self._lengths)
+        out = np.empty((len(MEANS) + len(probabilities), *counts.shape[:2]))
+        read_sizes(
+            np.ascontiguousarray(counts, float),
+            self._edges,
+            self._weights,
+            self._cuts,
+            np.array(probabilities, float),
+            np.zeros((3, len(self._edges))),
+            out,
+        )
+        return dict(zip(MEANS, out, strict=False)), out[len(MEANS) :]
 
-    @cached_property
-    def _weight_sums(self) -> Array:
-        return _running(self._counts * self._weight(self._lengths))
+    def quantiles(self, counts: Array, probabilities: Sequence[float]) -> Array:
+        """(probability, set, sample)"""
+        return self._read(counts, probabilities)[1]
 
-    def _below(self, running: Array, length: Array | float) -> Array:
-        position = np.interp(length, self._edges, np.arange(len(self._edges)))
-        position = np.broadcast_to(position, running.shape[1:])
-        number = np.minimum(np.nan_to_num(position).astype(int), len(self._counts) - 1)
-        low, high = _at(running, number), _at(running, number + 1)
-        return np.asarray(low + (high - low) * (position - number))
-
-    def _above(self, running: Array, length: Array | float) -> Array:
-        return np.asarray(running[-1] - self._below(running, length))
-
-
-def _running(values: Array) -> Array:
-    """The sum below each edge."""
-    sums = np.zeros((len(values) + 1, *values.shape[1:]))
-    for number, row in enumerate(values):
-        np.add(sums[number, ...], row, out=sums[number + 1, ...])
-    return sums
-
-
-def _at(values: Array, number: Array) -> Array:
-    return np.asarray(np.take_along_axis(values, np.asarray(number)[None], 0)[0])
+    def indicators(self, counts: Array, cpue: Array | float) -> dict[str, Array]:
+        """All of SIZE and CPUE. `cpue` is in numbers."""
+        found, lengths = self._read(counts, (0.5, 0.9, 0.95))
+        found |= zip(("mdL", "L90", "L95"), lengths, strict=True)
+        found |= zip(("mdW", "W90", "W95"), map(self._weight, lengths), strict=True)
+        found["u"] = np.ones(counts.shape[:2])
+        alike = {"us": "ps", "ub": "pb", "uw": "mW", "u_old": "p_old"}
+        rates = {name: found[alike.get(name, name)] * cpue for name in CPUE}
+        return {name: found[name] for name in SIZE} | rates

@@ -12,7 +12,7 @@ from fishmse.common.streams import Streams, lognormal_factor
 from fishmse.models.base import Block, MeasuredModel, OperatingModel, Outcome
 from fishmse.models.real_index import AssessedModel
 from fishmse.models.settings import Group
-from fishmse.models.sizes import relative
+from fishmse.models.sizes import divisors
 from fishmse.observation import life_history
 from fishmse.observation.at_age import AgeRecord
 from fishmse.observation.data import Data
@@ -291,16 +291,16 @@ class Indicators(Feed):
     def start(self, past: Outcome, abundance: Array) -> None:
         context = self.context
         self._designers = context.measured.designers(context.block, context.streams)
-        self._names = context.model.settings.indicator_names()
-        seen = self._relative({name: values[..., None] for name, values in past.extra.items()})
-        self._series = {name: context.series(values[..., 0]) for name, values in seen.items()}
-
-    def _relative(self, measures: Mapping[str, Array]) -> dict[str, Array]:
-        return relative({name: measures[name] for name in self._names}, self._designers.unfished)
+        names = context.model.settings.indicator_names()
+        self._divisors = divisors(names, self._designers.unfished)
+        self._series = {
+            name: context.series((past.extra[name][..., None] / divisor)[..., 0])
+            for name, divisor in self._divisors.items()
+        }
 
     def observe(self, year: int, outcome: Outcome, abundance: Array) -> None:
-        for name, values in self._relative(outcome.extra).items():
-            self._series[name][year] = values
+        for name, divisor in self._divisors.items():
+            np.divide(outcome.extra[name], divisor, out=self._series[name][year])
 
     def fill(self, data: Data, known: int, first: bool) -> None:
         data.indicators = {

@@ -24,12 +24,21 @@ PLAIN_BYTES = 4_000_000  # a shorter description is left as JSON, which can be s
 SCRIPTS = ("words", "draw", "choice", "verdict", "state", "figures", "procedures", "controls")
 
 
+def _rounded(value: float) -> float | None:
+    """To four digits, or to six if it may be a year."""
+    return float(f"{value:.{6 if abs(value) > 1000 else 4}g}") if value - value == 0 else None
+
+
 def _plain(value: Any) -> Any:
-    """As JSON holds it, to 5 significant digits."""
+    """As JSON holds it."""
+    if isinstance(value, np.ndarray) and value.dtype.kind == "f" and value.ndim == 1:
+        return list(map(_rounded, value.tolist()))
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
+    if isinstance(value, str | int):
+        return value
     if isinstance(value, float):
-        return float(f"{value:.{6 if abs(value) > 1000 else 4}g}") if value - value == 0 else None
+        return _rounded(value)
     if isinstance(value, list | tuple | range):
         return [_plain(item) for item in value]
     if is_dataclass(value):

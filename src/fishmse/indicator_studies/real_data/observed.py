@@ -80,11 +80,11 @@ def size_indicators(
     edges = np.maximum(fish.edge.min() + width * np.arange(number.max() + 2), 0)
     block, parts = max(1, 2_000_000 // len(edges)), []
     for first in range(0, len(result), block):
-        table = np.zeros((len(edges) - 1, min(block, len(result) - first)))
+        table = np.zeros((min(block, len(result) - first), len(edges) - 1))
         rows = (group >= first) & (group < first + block)
-        np.add.at(table, (number[rows], group[rows] - first), counts[rows])
-        sizes = Sizes(table, edges, cutoffs)
-        parts.append([sizes.indicator(name, 1.0) for name in names])
+        np.add.at(table, (group[rows] - first, number[rows]), counts[rows])
+        found = Sizes(edges, cutoffs).indicators(table[None], 1.0)
+        parts.append([found[name][0] for name in names])
     result[names] = np.hstack(parts).T
     return result
 
