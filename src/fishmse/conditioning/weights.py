@@ -5,7 +5,6 @@ their size suggests. Each fishery gets a ceiling K, and a year's n fish count as
 """
 
 import numpy as np
-from scipy import optimize
 
 from fishmse.common.arrays import Array
 from fishmse.conditioning.likelihood import shares
@@ -46,4 +45,6 @@ def _extra_variance(residuals: Array, variances: Array) -> float:
     def excess(extra: float) -> float:
         return float((residuals**2 / (variances + extra)).mean() - 1)
 
-    return optimize.brentq(excess, 0, (residuals**2).max() * 2) if excess(0) > 0 else 0.0
+    from scipy.optimize import brentq  # which is slow to import, and seldom needed
+
+    return brentq(excess, 0, (residuals**2).max() * 2) if excess(0) > 0 else 0.0

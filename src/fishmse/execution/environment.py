@@ -1,5 +1,6 @@
 """What the processes of a run are told through their environment."""
 
+import atexit
 import gc
 import os
 
@@ -20,6 +21,7 @@ def claim() -> None:
     _claimed = True
     os.environ.update(ONE_THREAD)
     gc.set_threshold(50_000)  # at the default of 700, collecting takes a fifth of start-up
+    atexit.register(gc.freeze)  # and most of the exit
 
 
 def is_claimed() -> bool:

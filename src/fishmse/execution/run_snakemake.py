@@ -24,6 +24,12 @@ from fishmse.execution.stage_server import serving, stop
 from fishmse.store import space
 from fishmse.store.folder import Folder
 
+# As `-m snakemake`, but it starts and ends sooner for not collecting its modules' objects.
+SNAKEMAKE = (
+    "import atexit, gc, runpy; gc.set_threshold(500_000); atexit.register(gc.freeze); "
+    "runpy.run_module('snakemake', run_name='__main__', alter_sys=True)"
+)
+
 
 def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
@@ -52,7 +58,7 @@ def drive(
             say("Nothing is stale.")
             return
         targets = [f"done/{marker}" for marker in wanted.values()]
-        command = [sys.executable, "-m", "snakemake", *targets, "--snakefile", str(SNAKEFILE)]
+        command = [sys.executable, "-c", SNAKEMAKE, *targets, "--snakefile", str(SNAKEFILE)]
         command += ["--workflow-profile", str(PROFILES / "default"), "--nocolor"]
         if (profile.path / "config.yaml").is_file():
             command += ["--profile", str(profile.path)]

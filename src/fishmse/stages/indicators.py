@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any, cast
 from fishmse.common.digests import code_digests
 from fishmse.common.errors import InputError
 from fishmse.execution.stage_process import Result
-from fishmse.indicator_studies import cases
 from fishmse.indicator_studies.settings import DETERMINISTIC, NamedTree
 from fishmse.indicator_studies.table import Trajectories
 from fishmse.models.base import IndicatorModel
@@ -159,6 +158,8 @@ def compute(work: Workspace, spec: Spec, chunk: Chunk) -> Pieces:
 
 
 def _compute(work: Workspace, spec: Spec) -> Pieces:
+    from fishmse.indicator_studies import cases  # planning a run needs no xarray
+
     analysis, given = spec.recipe["analysis"], spec.recipe["settings"]["indicators"]
     model = cast("IndicatorModel", work.loop(spec).model)
     names, options = given["names"], given.get(analysis, {})

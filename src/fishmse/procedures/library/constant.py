@@ -26,7 +26,7 @@ def constant_effort(data: Data, *, effort: NonNegative = 1) -> float:
 def constant_f(
     data: Data, *, f: NonNegative, basis: Literal["absolute", "msy"] = "absolute"
 ) -> Array | float:
-    """The same fishing mortality every year: per quarter, or with basis msy a multiple of Fmsy."""
+    """The same F every year: per model step, or with basis msy a multiple of Fmsy."""
     return f * data.estimate("f_msy", 0) if basis == "msy" else f
 
 
