@@ -268,8 +268,8 @@ def drivers(statistics: xr.Dataset, diagnostics: xr.Dataset) -> xr.DataArray:
 
     parameters = uncertain.to_numpy()
     of_all = ranks(parameters)  # nearly every statistic is defined in every replicate
-    for column, variable in enumerate(statistics.data_vars.values()):
-        values = variable.values
+    for column, name in enumerate(statistics.data_vars):
+        values = statistics.variables[name].values
         defined = ~np.isnan(values)
         if len(set(values[defined])) > 1:
             x, y = of_all if defined.all() else ranks(parameters[defined]), ranks(values[defined])

@@ -2,6 +2,7 @@
 
 import math
 import textwrap
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
@@ -9,9 +10,10 @@ import matplotlib
 import matplotlib.figure
 import matplotlib.text
 import numpy as np
+from matplotlib.axis import Axis
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.lines import Line2D
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import FixedLocator, MaxNLocator
 from matplotlib.transforms import Affine2D, ScaledTranslation
 from PIL import Image
 
@@ -191,15 +193,37 @@ def _trace(axes: Any, t: Trace) -> Any:
     return image
 
 
+def _settle_ticks(axis: Axis) -> None:
+    """Or each drawing would place them again, and build one beyond either end."""
+    if axis.get_visible() and isinstance(locator := axis.get_major_locator(), MaxNLocator):
+        (low, high), places = sorted(axis.get_view_interval()), np.array(locator())
+        inside = np.abs(places - (low + high) / 2) <= (high - low) * (0.5 + 1e-9)
+        axis.set_major_locator(FixedLocator(places[inside].tolist()))
+
+
+def _texts(artist: Any) -> Iterator[matplotlib.text.Text]:
+    """Those that show. `findobj` would first make the ticks of every hidden axis."""
+    if isinstance(artist, matplotlib.text.Text):
+        yield artist
+    elif isinstance(artist, Axis):
+        ticks = (tick.label1 for tick in artist.get_major_ticks())
+        yield from (artist.label, artist.offsetText, *ticks)
+    else:
+        for child in artist.get_children():
+            yield from _texts(child) if child.get_visible() else ()
+
+
 def save(canvas: matplotlib.figure.Figure, stem: Any) -> None:
     with matplotlib.rc_context(STYLE), ThreadPoolExecutor(1) as meanwhile:
         canvas.set_dpi(DPI)
+        for axis in (axis for axes in canvas.axes for axis in (axes.xaxis, axes.yaxis)):
+            _settle_ticks(axis)
         pixels = FigureCanvasAgg(canvas)
         pixels.draw()
         image = Image.fromarray(np.asarray(pixels.buffer_rgba())).convert("RGB")
         png = meanwhile.submit(image.save, f"{stem}.png", dpi=(DPI, DPI), compress_level=2)
         # Embedding a font takes longer than drawing, so Helvetica serves if it has the letters.
-        texts = canvas.findobj(matplotlib.text.Text)
+        texts = list(_texts(canvas))
         letters = "".join(text.get_text() for text in texts)
         usual = letters.encode("cp1252", "ignore").decode("cp1252") == letters
         for text in texts:
