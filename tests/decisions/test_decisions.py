@@ -10,7 +10,8 @@ from runs import assert_same_bits, commits, cube, edit, run_here
 from scipy import stats
 
 import fishmse
-from fishmse.decisions.choosing import choose, drivers, pareto_set
+from fishmse.decisions.choosing import choose, pareto_set
+from fishmse.decisions.drivers import drivers
 from fishmse.decisions.report_settings import Report
 from fishmse.decisions.tuning import search
 from fishmse.stages.graph import Plan

@@ -15,7 +15,7 @@ from fishmse.api.formats import flr, slick
 from fishmse.api.formats.series import slabs
 from fishmse.common.errors import InputError, suggest
 from fishmse.common.spreadsheets import write_csv
-from fishmse.decisions.choosing import is_yearly
+from fishmse.decisions.means import is_yearly
 from fishmse.store.results import open_results
 from fishmse.study.experiment import PathLike
 

@@ -1,6 +1,7 @@
 """Feasibility criteria that more than one model can judge."""
 
-from typing import Literal, get_args
+from collections.abc import Callable, Sequence
+from typing import Any, Literal, get_args
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -115,3 +116,27 @@ class Trend(Bounded):
 
 
 SHARED = (Status, MsyStatus, CatchTaken, HarvestRate, Trend)
+
+
+def first_failures(
+    criteria: Sequence[Any],
+    history: Years,
+    sets: int,
+    values: Callable[[Any, Array, int], Array],
+) -> Array:
+    """For each set 0, or the number (from 1) of the criterion that fails in the earliest year.
+
+    If several do, it is the first listed. `values` gives (set, year, ...) for a criterion, the years
+    that it judges and its first year, which all count from the start of history.
+    """
+    earliest, verdict = np.full(sets, history[1] - history[0] + 1), np.zeros(sets, np.int16)
+    for number, criterion in enumerate(criteria, start=1):
+        first, last = (year - history[0] for year in criterion.years or history)
+        years = np.arange(last if criterion.kind == "trend" else first, last + 1)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            outside = criterion.outside(values(criterion, years, first))
+        failed = outside.reshape(sets, len(years), -1).any(axis=2)
+        when = np.where(failed.any(axis=1), years[failed.argmax(axis=1)], earliest)
+        verdict[when < earliest] = number
+        earliest = np.minimum(earliest, when)
+    return verdict

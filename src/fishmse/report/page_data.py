@@ -11,7 +11,8 @@ import numpy as np
 from fishmse.common.arrays import Array
 from fishmse.common.summary import mean_and_error
 from fishmse.decisions import shortlist
-from fishmse.decisions.choosing import SEPARATED, grid_factors, is_yearly
+from fishmse.decisions.choosing import SEPARATED, grid_factors
+from fishmse.decisions.means import is_yearly
 from fishmse.report import descriptions, verdict, words
 from fishmse.report.figures import rules
 from fishmse.report.source import Results

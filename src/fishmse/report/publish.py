@@ -5,7 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from fishmse.decisions.choosing import Sharer
+from fishmse.decisions.means import Sharer
 from fishmse.decisions.report_settings import Report
 from fishmse.report import page, paper, tables
 from fishmse.report.closing import closing_text

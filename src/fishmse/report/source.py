@@ -11,17 +11,9 @@ import numpy as np
 import xarray as xr
 
 from fishmse.common.arrays import Array
-from fishmse.decisions.choosing import (
-    Sharer,
-    by_name,
-    choose,
-    counted_replicates,
-    drivers,
-    is_yearly,
-    means_of,
-    reference_set,
-    reweighted,
-)
+from fishmse.decisions.choosing import by_name, choose, counted_replicates, reweighted
+from fishmse.decisions.drivers import drivers
+from fishmse.decisions.means import Sharer, is_yearly, means_of, reference_set
 from fishmse.decisions.report_settings import Report
 from fishmse.decisions.shortlist import NO_FISHING, STATUS_QUO, Field, status_quo
 from fishmse.indicator_studies.settings import Indicators

@@ -22,7 +22,7 @@ from fishmse.study.experiment import Experiment
 if TYPE_CHECKING:
     import xarray as xr
 
-    from fishmse.decisions.choosing import Piece
+    from fishmse.decisions.means import Piece
 
 FILES_PER_TASK = 200
 
@@ -70,7 +70,7 @@ def run(stage: Stage) -> Result:
 
 
 def _means(_: Workspace, folder: Path, marker: str, name: str, *arguments: Any) -> Array:
-    from fishmse.decisions.choosing import piece_means
+    from fishmse.decisions.means import piece_means
     from fishmse.store.datasets import open_variable
 
     return piece_means(open_variable(_cube_files(folder, marker), name), *arguments)

@@ -171,7 +171,7 @@ class Store:
         state = digest([last, labels])
         if info.get("finalised") == state and not checksums.damaged(self.path):
             return
-        nodes, files = {"": zarr_format.group({"format_version": FORMAT})}, {}
+        nodes, files = {"": zarr_format.group({"format_version": FORMAT})}, dict[str, bytes]()
         for name, array in last.items():
             ends = zip(array["index"], array["chunk_shape"], array["shape"], strict=True)
             shape = [index * full + length for index, full, length in ends]

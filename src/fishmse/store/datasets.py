@@ -23,7 +23,7 @@ def save(
     path: Path, groups: Mapping[str, xr.Dataset], later: Mapping[str, Metadata] | None = None
 ) -> None:
     """Writes a new dataset, whose root is the group "". Others write the chunks of those `later`."""
-    nodes, files = dict(later or {}), {}
+    nodes, files = dict(later or {}), dict[str, bytes]()
     for place, dataset in groups.items():
         prefix = f"{place}/" if place else ""
         for name, variable in dataset.variables.items():
@@ -101,7 +101,8 @@ class _Chunks(BackendArray):
             name = zarr_format.chunk_name(self._metadata, [number for number, _, _ in parts])
             chunk = zarr_format.decode(self._metadata, self._files.read(f"{self._path}/{name}"))
             for axis, (_, within, _) in enumerate(parts):
-                chunk = chunk[(slice(None),) * axis + (within,)]
+                before: Any = (slice(None),) * axis
+                chunk = chunk[*before, within]
             values[(*(target for _, _, target in parts), ...)] = chunk
         return values.reshape([np.size(positions) for positions in picked if np.ndim(positions)])
 

@@ -27,7 +27,6 @@ class Contents:
     gears: list[str] = field(default_factory=list)  # none if the file does not tell any apart
     regions: list[str] = field(default_factory=list)
     indices: dict[str, tuple[int, int]] = field(default_factory=dict)  # first and last year
-    quarterly: bool = False
     has_errors: bool = False
     catch: dict[int, float] = field(default_factory=dict)  # tonnes, by year
     notes: list[str] = field(default_factory=list)
@@ -64,7 +63,6 @@ def contents(path: Path, role: Literal["catches", "indices"]) -> Contents:
         names["gear"],
         names["region"],
         {name: (min(seen[name]), max(seen[name])) for name in names["index"] if seen[name]},
-        any(row["quarter"] for row in table.rows),
         any(row.get("sd") for row in table.rows),
         dict(sorted(catch.items())),
         table.notes,

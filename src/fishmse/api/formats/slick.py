@@ -13,7 +13,8 @@ from fishmse.api.formats import rds
 from fishmse.api.formats.series import SERIES, series
 from fishmse.common.arrays import Array
 from fishmse.common.summary import mean_and_error
-from fishmse.decisions.choosing import grid_factors, is_yearly
+from fishmse.decisions.choosing import grid_factors
+from fishmse.decisions.means import is_yearly
 from fishmse.report.source import Results
 from fishmse.report.specs import colour
 

@@ -10,6 +10,7 @@ from fishmse.common.streams import lognormal_factor
 from fishmse.models.age_sex_area import kernel as k
 from fishmse.models.age_sex_area.equilibrium import Equilibria
 from fishmse.models.age_sex_area.run import Noise, Population, Run, recruitment_from
+from fishmse.models.criteria import first_failures
 
 if TYPE_CHECKING:
     from fishmse.models.age_sex_area.settings import AnyCriterion
@@ -100,23 +101,13 @@ class History:
         return rates
 
     def judge(self, criteria: Sequence["AnyCriterion"]) -> Array:
-        """For each set 0, or the number (from 1) of the criterion that fails in the earliest year."""
-        settings, sets = self.population.settings, self.population.biology.sets
-        earliest, verdict = np.full(sets, len(self.records)), np.zeros(sets, np.int16)
-        for number, criterion in enumerate(criteria, start=1):
-            first, last = (
-                year - settings.history[0] for year in criterion.years or settings.history
-            )
-            judged = np.array([last]) if criterion.kind == "trend" else np.arange(first, last + 1)
-            with np.errstate(divide="ignore", invalid="ignore"):
-                values = np.stack(
-                    [self._value(criterion, year, first) for year in judged.tolist()], axis=1
-                )
-            failed = criterion.outside(values).reshape(sets, len(judged), -1).sum(axis=2) > 0
-            when = np.where(failed.any(axis=1), judged[failed.argmax(axis=1)], earliest)
-            verdict[when < earliest] = number
-            earliest = np.minimum(earliest, when)
-        return verdict
+        def values(criterion: "AnyCriterion", years: Array, first: int) -> Array:
+            return np.stack([self._value(criterion, year, first) for year in years.tolist()], 1)
+
+        population = self.population
+        return first_failures(
+            criteria, population.settings.history, population.biology.sets, values
+        )
 
     def _value(self, criterion: "AnyCriterion", year: int, first: int) -> Array:
         settings, record, points = self.population.settings, self.records[year], self.equilibria

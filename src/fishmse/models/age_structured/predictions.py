@@ -12,6 +12,7 @@ from fishmse.models.age_structured.dynamics import summed
 from fishmse.models.age_structured.life_history.history import History
 from fishmse.models.age_structured.settings import AgeStructuredModel
 from fishmse.models.base import OperatingModel, Samples
+from fishmse.models.criteria import first_failures
 from fishmse.models.predictions import Predictions, z_at_length
 from fishmse.models.settings import Group
 from fishmse.tables.tidy import Compositions, Inputs, MortalityEstimates
@@ -63,19 +64,8 @@ class Predicted(Predictions):
         return self._stock.at_msy(recent, self._settings.max_f)
 
     def verdict(self) -> Array:
-        """The criterion that fails in the earliest year, and the first listed if several do."""
-        settings, sets = self._settings, len(self._history.f)
-        earliest, verdict = np.full(sets, len(settings.years)), np.zeros(sets, np.int16)
-        for number, criterion in enumerate(self.criteria, start=1):
-            first, last = (y - settings.history[0] for y in criterion.years or settings.history)
-            years = np.arange(last if criterion.kind == "trend" else first, last + 1)
-            with np.errstate(divide="ignore", invalid="ignore"):
-                outside = criterion.outside(self._judged(criterion, years, first))
-            failed = outside.reshape(sets, len(years), -1).any(axis=2)
-            when = np.where(failed.any(axis=1), years[failed.argmax(axis=1)], earliest)
-            verdict[when < earliest] = number
-            earliest = np.minimum(earliest, when)
-        return verdict
+        sets = len(self._history.f)
+        return first_failures(self.criteria, self._settings.history, sets, self._judged)
 
     def _judged(self, criterion: Any, years: Array, first: int) -> Array:
         if criterion.kind == "catch_taken":

@@ -6,7 +6,7 @@ import numpy as np
 
 from fishmse.common.summary import mean_and_error
 from fishmse.decisions import shortlist
-from fishmse.decisions.choosing import per_replicate
+from fishmse.decisions.means import per_replicate
 from fishmse.report.source import Results, View
 from fishmse.report.specs import Figure, Panel, Table, Trace
 from fishmse.report.words import listed, lowered

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fishmse.common.arrays import Array
-from fishmse.decisions.choosing import is_yearly
+from fishmse.decisions.means import is_yearly
 from fishmse.decisions.shortlist import NO_FISHING
 from fishmse.report.source import Results, View
 from fishmse.report.specs import GREY, INK, Figure, Panel, Trace, axis_label, colour, scale
