@@ -12,10 +12,11 @@ import numpy as np
 from studies import size_study
 from table import Row
 
+from fishmse.common import streams
 from fishmse.common.memory import keep_freed_memory
 from fishmse.conditioning import draws
 from fishmse.models.base import Control
-from fishmse.stages.stores import MP_BLOCK, REPLICATE_BLOCK
+from fishmse.stages.stores import MP_BLOCK, REPLICATE_BLOCK, blocks_in_a_pass
 from fishmse.study.experiment import Experiment
 from fishmse.study.inputs import read_inputs
 from fishmse.study.parts import closed_loop
@@ -44,11 +45,11 @@ def _prepare(experiment, inputs=None):
     study = experiment.scenarios[0].study
     inputs = inputs or read_inputs(study, experiment.scenarios[0].files)
     loop = closed_loop(study, inputs)
-    model, streams = loop.model, loop.streams
-    judged = draws.run_block(study.conditioning, inputs, model, streams, 0)
+    model = loop.model
+    judged = draws.run_block(study.conditioning, inputs, model, loop.streams, 0)
     kept = judged["parameters"][np.argsort(judged["verdict"], kind="stable")[:REPLICATE_BLOCK]]
     samples = dict(zip(study.model.history_parameters(), kept.T, strict=True))
-    block = model.replicates(samples, np.arange(REPLICATE_BLOCK), streams)
+    block = model.replicates(samples, np.arange(REPLICATE_BLOCK), loop.streams)
     return loop, block, experiment.entries
 
 
@@ -86,20 +87,21 @@ def _chunks(loop, block, entries):
     return [functools.partial(work, *start) for start in starts]
 
 
-def _fresh_blocks(loop, block, entry, pieces):
-    """One MP on 500 replicates a piece. The blocks all differ, so each pays for its own set-up."""
+def _fresh_blocks(loop, block, entry, study, pieces):
+    """One MP, a pass of the loop a piece. The blocks all differ, so each pays for its own set-up."""
+    size = REPLICATE_BLOCK * blocks_in_a_pass(study, entry, 1)
 
-    def work(blocks):
-        for other in blocks:
-            loop.evaluate(other, entry.procedure, entry.mps(0, 1))
-        return len(blocks) * REPLICATE_BLOCK * loop.model.years * 4
+    def work(joined):
+        streams._normal.cache_clear()  # or a later round would find its deviates drawn
+        loop.evaluate(joined, entry.procedure, entry.mps(0, 1))
+        return size * loop.model.years * 4
 
     blocks = [
-        {name: np.roll(values, shift, axis=0) for name, values in block.items()}
-        | {"replicate": block["replicate"] + shift * REPLICATE_BLOCK}
-        for shift in range(1, 10 * pieces + 1)
+        {name: values[(np.arange(size) + n) % REPLICATE_BLOCK] for name, values in block.items()}
+        | {"replicate": np.arange(size) + n * size}
+        for n in range(pieces)
     ]
-    return [functools.partial(work, blocks[10 * n : 10 * n + 10]) for n in range(pieces)]
+    return [functools.partial(work, joined) for joined in blocks]
 
 
 def _conditioning(loop, conditioning):
@@ -122,12 +124,12 @@ def _baseline(loop, block, quarters):
 @functools.cache
 def seconds_a_quarter(options):
     size, age, many = size_model(options), age_model(options), 3 if options.tiny else 20
-    criteria = Experiment.load(**size_study(options)).study.conditioning
+    study = Experiment.load(**size_study(options)).study
     cases = {
         "baseline": [_baseline(*size[:2], 5 * many)] * many,
         "size": _chunks(*size),
-        "single": _fresh_blocks(*size[:2], size[2][-1], 1 if options.tiny else 10),
-        "conditioning": [functools.partial(_conditioning, size[0], criteria)] * 2,
+        "single": _fresh_blocks(*size[:2], size[2][-1], study, 1 if options.tiny else 10),
+        "conditioning": [functools.partial(_conditioning, size[0], study.conditioning)] * 2,
         "age": _chunks(*age[:2], size[2]),
     }
     return _seconds_a_unit(cases, 1 if options.tiny else ROUNDS)

@@ -91,6 +91,10 @@ def _whole(options):
     return out, timed(command(size_study(options), out))
 
 
+def _bytes(out):
+    return sum(path.stat().st_size for path in out.rglob("*"))
+
+
 def whole(options):
     out, run = _whole(options)
     experiment = Experiment.load(**size_study(options))
@@ -98,13 +102,22 @@ def whole(options):
         experiment.mps * whole_blocks(experiment.study.replicates) * experiment.study.years * 4
     )
     alone = seconds_a_quarter(options)["size"] * quarters / CORES
-    size = sum(path.stat().st_size for path in out.rglob("*"))
+    size = _bytes(out)
     yield Row.at_most(
         f"`{experiment.study.name}`, whole command on {CORES} cores, against its closed loop alone",
         run.seconds / alone,
         1.6,
         "{:.2f}×",
         f"{run.seconds:.0f} s against {alone:.0f} s; {run.cpu:.0f} s of CPU, {size / 1e9:.1f} GB of disk",
+    )
+
+
+def statistics_only(options):
+    kept, out = _bytes(_whole(options)[0]), options.scratch / "statistics"
+    run = timed(command(with_settings(size_study(options), keep_trajectories=False), out))
+    detail = f"{_bytes(out) / 1e9:.2f} GB against {kept / 1e9:.1f} GB, in {run.seconds:.0f} s"
+    yield Row.at_most(
+        "Its disk with `keep_trajectories: false`", _bytes(out) / kept, 0.1, "{:.1%}", detail
     )
 
 

@@ -3,10 +3,18 @@
 import gzip
 import os
 import shutil
+import time
 from pathlib import Path
 
-from commands import command, timed
+import numpy as np
+from commands import CORES, command, timed
 from table import Row
+
+from fishmse.common.memory import keep_freed_memory
+from fishmse.stages.stores import MP_BLOCK, REPLICATE_BLOCK
+from fishmse.study.experiment import Experiment
+from fishmse.study.inputs import read_inputs
+from fishmse.study.parts import closed_loop
 
 ROOT = Path(__file__).resolve().parents[1]
 REPORTS = Path(os.environ.get("FISHMSE_SHARED", ROOT.parent / "shared")) / "reference" / "ss3"
@@ -25,15 +33,34 @@ def _memory(what, timing):
     return Row.at_most(f"Memory, {what}", peak, 1, "{:.2f} GB", "the largest process")
 
 
+def _loop_seconds(path, overrides):
+    """On one core, scaled up from three blocks of replicates."""
+    keep_freed_memory()  # as a worker does
+    experiment = Experiment.load(path, overrides=overrides)
+    scenario, (entry,), times = experiment.scenarios[0], experiment.entries, []
+    loop = closed_loop(scenario.study, read_inputs(scenario.study, scenario.files))
+    for first in range(0, 4 * REPLICATE_BLOCK, REPLICATE_BLOCK):
+        block = loop.model.replicates({}, first + np.arange(REPLICATE_BLOCK), loop.streams)
+        began = time.process_time()
+        for start in range(0, len(entry), MP_BLOCK):
+            loop.evaluate(block, entry.procedure, entry.mps(start, start + MP_BLOCK))
+        times.append(time.process_time() - began)
+    return np.median(times[1:]) * scenario.study.replicates / REPLICATE_BLOCK
+
+
 def swordfish(options):
     if options.tiny or not REPORTS.is_dir():
         return
     rule = {"class": "Islope1", "index": "UJPLL_SE", "gain": [n / 250 for n in range(1, 501)]}
     overrides = {"procedures": {"rule": rule}, "replicates": 1000, "report.reference": None}
     run = _run(REPORTS / "iotc_swo", options, overrides)
-    yield Row(
-        "IOTC's swordfish, 500 MPs × 1,000 replicates × 30 years, whole command",
-        f"{run.seconds:.0f} s ({run.cpu:.0f} s of CPU)",
+    alone = _loop_seconds(REPORTS / "iotc_swo", overrides) / CORES
+    yield Row.at_most(
+        "IOTC's swordfish, 500 MPs × 1,000 replicates × 30 years, against its closed loop alone",
+        run.seconds / alone,
+        1.6,
+        "{:.2f}×",
+        f"{run.seconds:.0f} s against {alone:.0f} s; {run.cpu:.0f} s of CPU",
     )
     yield _memory("for that", run)
 

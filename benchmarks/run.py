@@ -47,6 +47,9 @@ ON_REQUEST = {
     "grid": imports.grid,
     "fit": lambda options: chain(fit_growth.growth(options), real_fits.speed(options)),
     "ordinary": release.ordinary,
+    "example": release.example,
+    "release-loops": release.loops,
+    "statistics-only": commands.statistics_only,
     "studies": release.studies,
     "wait-full": timed_wait.full_size,
 }

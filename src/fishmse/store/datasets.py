@@ -103,7 +103,8 @@ class _Chunks(BackendArray):
             for axis, (_, within, _) in enumerate(parts):
                 before: Any = (slice(None),) * axis
                 chunk = chunk[*before, within]
-            values[(*(target for _, _, target in parts), ...)] = chunk
+            targets: Any = [target for _, _, target in parts]
+            values[*targets, ...] = chunk
         return values.reshape([np.size(positions) for positions in picked if np.ndim(positions)])
 
 
