@@ -5,7 +5,7 @@ import functools
 
 import numpy as np
 import pytest
-from law_support import B0, EXAMPLES, settings_of, stock
+from law_support import B0, EXAMPLES, every_model, settings_of, stock
 
 from fishmse.models.base import Control
 from fishmse.procedures.units import units_of
@@ -113,3 +113,30 @@ def test_advice_does_not_change_when_anything_after_its_data_year_does(kind):
     }
     other.loop = world(example_for(kind), unseen=3).loop
     np.testing.assert_array_equal(advice(other, kind, lag=2)[0], expected[0])
+
+
+@functools.cache
+def varied(example):
+    priors = {"recruit_sd": 0.3, "steepness": {"uniform": [0.6, 0.9]}}
+    if isinstance(linf := EXAMPLES[example].get("priors", {}).get("growth_linf"), int | float):
+        priors["growth_linf"] = {"uniform": [0.9 * linf, 1.3 * linf]}
+    return stock(example, CATCHES, seasonal=False, priors=priors, index=INDEX, replicates=5)
+
+
+def assert_blocks_can_be_joined(example, kind):
+    whole, parts = varied(example), []
+    for rows in (slice(2), slice(2, 5)):
+        part = copy.copy(whole)
+        part.block = {name: values[rows] for name, values in whole.block.items()}
+        parts.append(advice(part, kind))
+    np.testing.assert_array_equal(np.concatenate(parts, axis=1), advice(whole, kind))
+
+
+@procedures(quick=("DCAC_ML", "SPSRA"))
+def test_joining_blocks_of_replicates_changes_no_bit(kind):
+    assert_blocks_can_be_joined(example_for(kind), kind)
+
+
+@every_model
+def test_nor_does_it_in_any_model(example):
+    assert_blocks_can_be_joined(example, "Islope1")

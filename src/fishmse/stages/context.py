@@ -21,6 +21,7 @@ from fishmse.study.inputs import read_inputs
 from fishmse.study.parts import closed_loop
 
 Labels = dict[str, Sequence[Any]]  # of a store's axes
+JOINED_BYTES = 16_000_000  # an imported assessment's tables can make one block that large
 
 
 class Workspace(ChunkSource):
@@ -55,15 +56,19 @@ class Workspace(ChunkSource):
         return closed_loop(study, inputs, branch)
 
     def block(self, replicates: Spec, number: int, count: int = 1) -> Block:
-        """With a `count`, so many from this one on are joined, as far as there are any."""
-        return self._block(replicates.name, number, min(count, replicates.grid[0] - number))
+        """With a `count`, so many from this one on are joined."""
+        return self._block(replicates.name, number, count)
 
-    def blocks(self, replicates: Spec, count: int) -> Iterator[Block]:
-        """All of them, joined `count` at a time."""
-        return (self.block(replicates, n, count) for n in range(0, replicates.grid[0], count))
+    def blocks(self, replicates: Spec, count: int, within: slice = slice(None)) -> Iterator[Block]:
+        """These, or all of them, joined up to `count` at a time."""
+        numbers = range(replicates.grid[0])[within]
+        if count > 1:
+            size = sum(values.nbytes for values in self.block(replicates, numbers[0]).values())
+            count = max(1, min(count, JOINED_BYTES // size))
+        return (self.block(replicates, n, min(count, numbers.stop - n)) for n in numbers[::count])
 
     def _read_block(self, name: str, number: int, count: int) -> Block:
-        blocks = [self.read(self.plan.by_name[name], (number + n,)) for n in range(max(count, 1))]
+        blocks = [self.read(self.plan.by_name[name], (number + n,)) for n in range(count)]
         if len(blocks) == 1:
             return blocks[0]
         joined = {name: np.concatenate([block[name] for block in blocks]) for name in blocks[0]}

@@ -4,6 +4,8 @@ import json
 from collections.abc import Mapping
 from dataclasses import replace
 
+import numpy as np
+
 from fishmse.common.arrays import Array
 from fishmse.execution.stage_process import Result
 from fishmse.stages.context import Labels, Stage, Workspace
@@ -60,14 +62,16 @@ def store(
 
 def compute(work: Workspace, spec: Spec, chunk: Chunk) -> Pieces:
     """A block of replicates under a block of MPs."""
-    entry, (first, part) = spec.entry, spec.group(chunk)
+    entry, (first, part), count = spec.entry, spec.group(chunk), spec.together
     assert entry is not None
 
     def evaluate() -> Array:
-        block = work.block(spec.upstream["replicates"], first, spec.together)
-        return trial.evaluate(work.loop(spec), block, entry, mps_of(work, spec, part))
+        loop, mps, numbers = work.loop(spec), mps_of(work, spec, part), slice(first, first + count)
+        blocks = work.blocks(spec.upstream["replicates"], count, numbers)
+        parts = [trial.evaluate(loop, block, entry, mps) for block in blocks]
+        return np.concatenate(parts, axis=2) if len(parts) > 1 else parts[0]
 
-    values = work.latest((spec.name, first, part), evaluate) if spec.together > 1 else evaluate()
+    values = work.latest((spec.name, first, part), evaluate) if count > 1 else evaluate()
     start = (chunk[0] - first) * REPLICATE_BLOCK
     own = values[:, :, start : start + REPLICATE_BLOCK]
     return {"measures": (("measure", "year", "replicate", "mp"), own)}

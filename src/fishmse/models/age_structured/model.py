@@ -2,6 +2,7 @@
 
 import copy
 import functools
+import threading
 from collections.abc import Callable, Collection, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -48,6 +49,7 @@ SHOWN = (
     "recent_recruitment",
     "msy_at_collapse",
 )
+_describing = threading.Lock()
 
 
 class Model(OperatingModel):
@@ -87,7 +89,8 @@ class Model(OperatingModel):
         if self.settings.priors:
             return self._from_life_history(samples)
         runs = self._runs.of(numbers)
-        each = [self._run(number) for number in runs.tolist()]
+        with _describing:  # or every thread would work out the same run, each slowing the rest
+            each = [self._run(number) for number in runs.tolist()]
         block = {name: np.concatenate([one[name] for one in each]) for name in each[0]}
         if self.settings.has_growth:  # all runs' samples have the same bins
             linf = self._run(0)["life_history"][0, by_age.LIFE_HISTORY.index("linf")]
