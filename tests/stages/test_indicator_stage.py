@@ -274,9 +274,7 @@ def test_damage_is_found_and_mended(copied, found):
     tree = Plan(Experiment.load(study)).indicators.trees["pooled"].name
     (out / "store" / f"{tree}.zarr" / "healthy" / "c.0").unlink()
     assert run_here(study, out) == {"indicators": 1}
-    chunk = next(
-        p for p in (out / "indicators.zarr/misclassification/error/c").rglob("0") if p.is_file()
-    )
+    (chunk,) = (out / "indicators.zarr/misclassification/error").glob("c.*")
     chunk.write_bytes(bytes(chunk.stat().st_size))
     with pytest.raises(fishmse.FishmseError, match="is missing or damaged"):
         fishmse.open_indicators(out)

@@ -86,6 +86,7 @@ def test_zarr_reads_a_run_as_we_do(finished):
     _, out = finished
     cube = fishmse.open_results(out)
     xr.testing.assert_identical(theirs(out / "performance.zarr"), cube)
+    assert list(theirs(out / "performance.zarr")) == list(cube) == sorted(cube, key=str.casefold)
     xr.testing.assert_identical(
         theirs(out / "diagnostics.zarr", "0"), fishmse.open_diagnostics(out)
     )

@@ -69,7 +69,7 @@ class _Backend(BackendEntrypoint):
     ) -> xr.Dataset:
         attributes, variables = dict(files.nodes[group]["attributes"]), {}
         coordinates = set(attributes.pop(COORDINATES, "").split())
-        for path, node in sorted(files.nodes.items(), key=lambda item: item[0].casefold()):
+        for path, node in files.nodes.items():
             parent, _, name = path.rpartition("/")
             if parent == group and node["node_type"] == "array":
                 variables[name] = open_variable(files, path)

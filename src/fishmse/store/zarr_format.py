@@ -94,7 +94,7 @@ def group(attributes: Mapping[str, Any]) -> Metadata:
 
 def metadata_files(nodes: Mapping[str, Metadata]) -> dict[str, bytes]:
     """From the metadata of each path. The root, "", comes last, and repeats all the others'."""
-    below = {path: node for path, node in nodes.items() if path}
+    below = {path: nodes[path] for path in sorted(nodes, key=str.casefold) if path}
     files = {f"{path}/{METADATA}": node for path, node in below.items()}
     summary = {"kind": "inline", "must_understand": False, "metadata": below}
     files[METADATA] = nodes[""] | {"consolidated_metadata": summary}
