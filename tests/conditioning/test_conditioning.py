@@ -25,6 +25,7 @@ OTHERS = {
 
 @pytest.mark.reference
 @pytest.mark.parametrize("name", OTHERS)
+@pytest.mark.slow
 def test_feasibility_agrees_with_other_programs(name):
     shares, b0, theirs = OTHERS[name]
     rig = Rig(name, 1, IOTC)

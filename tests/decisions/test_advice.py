@@ -152,6 +152,7 @@ ON_TABLES = [
 
 @pytest.mark.parametrize("kind", ON_TABLES)
 @pytest.mark.parametrize("options", [{}, {"lag": 1, "delay": 1, "max_rise": 0.1, "max_fall": 0.2}])
+@pytest.mark.slow
 def test_it_repeats_the_closed_loop_from_the_data_that_the_loop_saw(snapper, kind, options):
     settings = {"observation.reference_years": None, "years": 7}
     rig, seen = Rig(TUTORIAL, 1, **settings), {}
@@ -183,6 +184,7 @@ def test_it_repeats_the_closed_loop_from_the_data_that_the_loop_saw(snapper, kin
 
 @pytest.mark.reference
 @pytest.mark.parametrize("path", VECTORS[::4], ids=lambda p: p.stem)
+@pytest.mark.slow
 def test_advice_from_tables_is_that_of_openmse(snapper, path):
     case = json.loads(path.read_text())
     inputs = case["inputs"] | {"mortality": case["inputs"]["M"]}

@@ -138,5 +138,6 @@ def test_joining_blocks_of_replicates_changes_no_bit(kind):
 
 
 @every_model
+@pytest.mark.slow
 def test_nor_does_it_in_any_model(example):
     assert_blocks_can_be_joined(example, "Islope1")

@@ -136,6 +136,7 @@ def test_fishing_at_fmsy_settles_at_the_reference_points_and_triggers(preset):
         assert sampled == pytest.approx(designers.trigger(name, "msy").item(), rel=3e-3), name
 
 
+@pytest.mark.slow
 def test_the_stock_is_scaled_to_4000_fish_at_fmsy():
     rig = generic_rig(
         replicates=1, model__history=[1, 200], model__fishing=[{"f": 1, "of": "f_msy"}], **QUIET
@@ -271,6 +272,7 @@ def test_fish_of_a_grid_are_measured_in_full_though_longer_than_the_priors_allow
     assert key[rows[0], 0, -1] @ (edges[:-1] + 2.5) == pytest.approx(900, abs=3)
 
 
+@pytest.mark.slow
 def test_tuning_reads_each_scenario_by_its_own_regions(tmp_path):
     goal = {"parameter": "effort", "range": [0.5, 2], "statistic": "mean_share_a", "target": 0.75}
     study = generic_study(

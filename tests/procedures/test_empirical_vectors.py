@@ -31,6 +31,7 @@ def advice_on(given, name):
 
 @pytest.mark.reference
 @pytest.mark.parametrize("path", CASES, ids=lambda path: path.stem)
+@pytest.mark.slow
 def test_advice_is_that_of_openmse(path):
     case, wrong = json.loads(path.read_text()), {}
     direct = {name: e for name, e in case["expected"].items() if e["check"] == "direct"}

@@ -17,6 +17,7 @@ from fishmse.study.procedure_registry import built_in
 pytestmark = [pytest.mark.reference, pytest.mark.parametrize("path", VECTORS, ids=lambda p: p.stem)]
 
 
+@pytest.mark.slow
 def test_advice_is_that_of_openmse(path):
     case, data = read_vector(path)
     direct = [name for name, e in case["expected"].items() if e["check"] == "direct"]
@@ -68,6 +69,7 @@ def model_of(name):
     return name.split("_")[0].removesuffix("4010")
 
 
+@pytest.mark.slow
 def test_at_the_fit_of_openmse_the_objective_and_the_advice_are_the_same(path, monkeypatch):
     case, data = read_vector(path)
     for name in [name for name, e in case["expected"].items() if e["check"] == "at_fit"]:

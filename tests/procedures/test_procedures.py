@@ -163,6 +163,7 @@ def test_constant_procedures():
     assert advice("constant_f", seen(f_msy=0.4), f=0.5, basis="msy") == 0.2
 
 
+@pytest.mark.slow
 def test_the_adopted_rule_holds_a_stock_at_its_target():
     rig = Rig(years=300, model__priors__recruit_sd=0, model__priors__b0=6e6)
     run = rig.run("resolution_16_02", precision=0, max_catch=1e9, frequency=1, max_change=0.1)

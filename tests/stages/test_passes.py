@@ -18,6 +18,7 @@ def evaluated(study, order):
 
 
 @pytest.mark.parametrize(("room", "passes"), [(10**9, [150]), (1, [50, 50, 50])])
+@pytest.mark.slow
 def test_chunks_are_the_same_in_any_order(study, monkeypatch, room, passes):
     with monkeypatch.context() as patch:
         patch.setattr(stores, "PASS_EVALUATIONS", 1)

@@ -286,6 +286,7 @@ def test_limits_refuse_before_memory_is_spent(read, monkeypatch):
 
 
 @pytest.mark.reference
+@pytest.mark.slow
 def test_the_importer_repairs_2013_and_2014_and_says_so():
     inputs = Rig("skipjack-2016", 1, IOTC).inputs
     assert (inputs.catches[-1, :, 0, 0].sum(), inputs.catches[-1, :, 1, 1].sum()) == (
