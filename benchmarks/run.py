@@ -1,6 +1,6 @@
 """Measures the table in docs/explanation/performance.md, and prints it as Markdown.
 
-It takes about six minutes, 6 GB of disk, and two cores that are doing nothing else.
+It takes about a quarter of an hour, 6 GB of disk, and two cores that are doing nothing else.
 The exit status is 1 if a target is missed.
 """
 

@@ -12,6 +12,7 @@ import matplotlib.text
 import numpy as np
 from matplotlib.axis import Axis
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.collections import PolyCollection
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FixedLocator, MaxNLocator
 from matplotlib.transforms import Affine2D, ScaledTranslation
@@ -95,9 +96,11 @@ def draw(figure: Figure, view: View) -> matplotlib.figure.Figure:
 def _drop_repeats(axes: Any, panels: list[Panel], number: int, columns: int) -> None:
     """Leaves out the axis of a panel whose neighbour has the same, since text is slow to draw."""
     panel, under = panels[number], panels[number + columns : number + columns + 1]
-    if number % columns and panel.y_range:
-        before = panels[number - 1]
-        if (before.y_label, before.y_range) == (panel.y_label, panel.y_range):
+    if number % columns:
+        before = axes.figure.axes[-2]
+        if (before.get_ylabel(), before.get_ylim()) == (panel.y_label, axes.get_ylim()) and (
+            panel.y_range or panel.notes
+        ):
             axes.yaxis.set_visible(False)
     if (
         under
@@ -110,8 +113,12 @@ def _drop_repeats(axes: Any, panels: list[Panel], number: int, columns: int) -> 
 def _panel(axes: Any, panel: Panel, width: int) -> dict[str, Any]:
     if panel.quadrants:
         spans = {"green": (1, 0), "yellow": (0, 0), "orange": (1, 1), "red": (0, 1)}
-        for name, (x, y) in spans.items():
-            axes.fill_between([x, 1 + 9 * x], y, 1 + 9 * y, color=KOBE[name], alpha=0.35, lw=0)
+        boxes = [
+            [(x, y), (1 + 9 * x, y), (1 + 9 * x, 1 + 9 * y), (x, 1 + 9 * y)]
+            for x, y in spans.values()
+        ]
+        shades = [KOBE[name] for name in spans]
+        axes.add_collection(PolyCollection(boxes, facecolors=shades, alpha=0.35, lw=0))
     handles = {trace.name: _trace(axes, trace) for trace in panel.traces}
     for draw_line, places in ((axes.axvline, panel.x_lines), (axes.axhline, panel.y_lines)):
         for place in places:
