@@ -24,6 +24,7 @@ from fishmse.store.folder import Folder
 MODULE = "fishmse.stages"
 LONGEST_PATH = 70  # of a temporary folder, since a socket's own may have only about 100 bytes
 FOR_COMPUTING = ("distributed", "numba")  # imported while Snakemake starts
+# xarray imports dask.array by itself, on first use.
 FOR_READING = ("xarray", "dask.array", "matplotlib.figure", "matplotlib.backends.backend_pdf")
 CLOSING = 60.0  # seconds for the server to dismiss its workers
 

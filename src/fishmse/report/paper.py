@@ -96,11 +96,9 @@ def draw(figure: Figure, view: View) -> matplotlib.figure.Figure:
 def _drop_repeats(axes: Any, panels: list[Panel], number: int, columns: int) -> None:
     """Leaves out the axis of a panel whose neighbour has the same, since text is slow to draw."""
     panel, under = panels[number], panels[number + columns : number + columns + 1]
-    if number % columns:
+    if number % columns and (panel.y_range or panel.notes):  # others may have names along it
         before = axes.figure.axes[-2]
-        if (before.get_ylabel(), before.get_ylim()) == (panel.y_label, axes.get_ylim()) and (
-            panel.y_range or panel.notes
-        ):
+        if (before.get_ylabel(), before.get_ylim()) == (panel.y_label, axes.get_ylim()):
             axes.yaxis.set_visible(False)
     if (
         under
