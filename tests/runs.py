@@ -99,9 +99,9 @@ def commits(out, stage="*") -> dict[Path, int]:
     return {p: p.stat().st_ino for p in Path(out).glob(f"store/{stage}-*.zarr/commits/*.json")}
 
 
-def wait_for(condition, seconds=180):
+def wait_for(condition, seconds=180, pause=0.05):
     deadline = time.monotonic() + seconds
     while not (value := condition()):
         assert time.monotonic() < deadline, "timed out"
-        time.sleep(0.05)
+        time.sleep(pause)
     return value

@@ -12,6 +12,7 @@ import subprocess
 import tempfile
 import time
 from collections import Counter
+from collections.abc import Collection
 from pathlib import Path
 
 from runs import assert_same_bits, cli, command, commits, cube, edit, record, tiny_study, wait_for
@@ -27,12 +28,12 @@ def at_work(out: Path, since: float) -> str | None:
 
 
 def run_with_kills(
-    study: Path, out: Path, seed: int, each: int = 1, window: float = 1.5
+    study: Path, out: Path, seed: int, each: int, window: float, spared: Collection[str] = ()
 ) -> list[str]:
-    """Runs to the end, sending SIGKILL to the process group up to `each` times in every stage.
+    """Runs to the end, aiming SIGKILL at the process group up to `each` times in every stage.
 
-    A kill comes at a random time within `window` seconds of the stage's first sign of work.
-    Returns the stages in which the kills fell.
+    A kill comes at a random time within `window` seconds of the stage's first sign of work, so it
+    may miss a shorter stage. None is aimed at the `spared`. Returns the stages in which kills fell.
     """
     generator, killed, kept = random.Random(seed), [], {}
     while True:
@@ -44,9 +45,10 @@ def run_with_kills(
 
         def due(process=process, began=began):
             stage = at_work(out, began)
-            return process.poll() is not None or (stage and killed.count(stage) < each)
+            aimed_at = stage and stage not in spared and killed.count(stage) < each
+            return process.poll() is not None or aimed_at
 
-        wait_for(due, 600)
+        wait_for(due, 600, pause=0.002)
         time.sleep(generator.uniform(0, window))
         if process.poll() is None:
             os.killpg(process.pid, signal.SIGKILL)
@@ -72,7 +74,7 @@ def main() -> None:
         expected, killed, runs = cube(study.parent / "undisturbed"), [], 0
         while len(killed) < arguments.kills:
             out = study.parent / f"run-{runs}"
-            killed += run_with_kills(study, out, arguments.seed + runs, each=5, window=3)
+            killed += run_with_kills(study, out, arguments.seed + runs, each=5, window=1)
             assert_same_bits(cube(out), expected)
             cli("status", out, "--verify")
             runs += 1

@@ -198,10 +198,15 @@ def test_a_disk_that_really_fills(study, expected, tmp_path):
 
 @pytest.mark.slow
 def test_kills_at_random_moments_in_every_stage(study, expected):
-    out = study.parent / "out"
-    killed = soak.run_with_kills(study, out, seed=3)
-    assert len(set(killed)) >= 4
-    assert_same_bits(cube(out), expected)
+    """A stage that ends before its kill is aimed at again, sooner, in a new folder."""
+    hit = set()
+    for turn, window in enumerate([0.4, 0.05, 0, 0, 0]):
+        out = study.parent / f"out{turn}"
+        hit |= set(soak.run_with_kills(study, out, 3 + turn, 1, window, spared=hit))
+        assert_same_bits(cube(out), expected)
+        if hit == set(record(out)["stages"]):
+            break
+    assert hit == {"condition", "replicates", "evaluate", "summarise", "report"}
 
 
 def start_longer(finished, *options):
