@@ -14,8 +14,6 @@ from pathlib import Path
 from commands import Timing, command, stage_seconds, timed
 from table import Row
 
-from fishmse.execution.run_snakemake import SNAKEMAKE
-
 ROOT = Path(__file__).resolve().parents[1]
 RELEASE = "d0528bb29253813141af7da89e04d6cfc2ffc72c"
 SHARED = Path(os.environ.get("FISHMSE_SHARED", ROOT.parent / "shared"))
@@ -25,6 +23,7 @@ ONE_MP = {"procedures": {"reference": {"class": "mald2016"}}, "report": {}, "sce
 READING = (
     "numpy, scipy.special, pydantic, xarray, matplotlib.figure, matplotlib.backends.backend_pdf"
 )
+SNAKEMAKE = "import atexit, gc; gc.disable(); atexit.register(gc.freeze); import snakemake.__main__"
 COMPUTING = f"{READING}, numba, distributed"
 
 

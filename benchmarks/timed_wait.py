@@ -27,7 +27,7 @@ raise SystemExit(cli.main())
 
 
 class Driver:
-    """Watches the process that does the stages."""
+    """Watches the process that does the stages, which is the workers' parent."""
 
     def __init__(self):
         self.process, self.memory, self.cpu = None, 0, 0.0
@@ -35,11 +35,16 @@ class Driver:
     def __call__(self, pid):
         with suppress(psutil.Error):
             if not self.process:
-                children = (c for run in psutil.Process(pid).children() for c in run.children())
-                self.process = next((c for c in children if "snakemake" not in c.cmdline()), None)
+                children = psutil.Process(pid).children(recursive=True)
+                parents = (c for c in children if "spawn_main" in _commands(c.children()))
+                self.process = next(parents, None)
             if self.process:
                 self.memory = max(self.memory, self.process.memory_info().rss)
                 self.cpu = max(self.cpu, sum(self.process.cpu_times()[:2]))
+
+
+def _commands(processes):
+    return " ".join(word for process in processes for word in process.cmdline())
 
 
 def _command(*arguments, **options):

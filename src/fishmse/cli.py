@@ -6,6 +6,7 @@ import shlex
 import signal
 import sys
 from collections.abc import Sequence
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -234,7 +235,10 @@ EXECUTION = ("cores", "profile", "until", "allow_mixed_versions", "keep_going")
 
 
 def _run(arguments: argparse.Namespace) -> None:
-    folder = fishmse.run(**_study(arguments, *EXECUTION, "dry_run"))
+    from fishmse.execution.snakemake_process import started_ahead
+
+    with nullcontext() if arguments.dry_run else started_ahead():
+        folder = fishmse.run(**_study(arguments, *EXECUTION, "dry_run"))
     if not arguments.dry_run:
         if arguments.until is None:
             from fishmse.store.folder import Folder

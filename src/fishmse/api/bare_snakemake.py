@@ -52,9 +52,9 @@ class DirectRun(Workflow):
         run, shared = self._run.request.run, self.markers if self._workflow.local_exec else {}
         with _reported():
             self._stack.enter_context(holding(self._run))
-        os.environ.update(
-            self._stack.enter_context(serving(self._run.folder, shared, run, Path.cwd()))
-        )
+        cores = self._workflow.resource_settings.cores or 1
+        server = serving(self._run.folder, shared, run, Path.cwd(), cores)
+        os.environ.update(self._stack.enter_context(server))
         os.environ.update({RUN_VARIABLE: run, "FISHMSE_FOLDER": str(self.folder)})
         super().start()
 

@@ -70,7 +70,7 @@ def plot(
 ) -> "matplotlib.figure.Figure":
     """One of the report's figures, for the reference set or for one scenario."""
     from fishmse.report import paper
-    from fishmse.report.figures import FIGURES
+    from fishmse.report.figures import FIGURES, sheet
 
     if figure not in FIGURES:
         raise InputError(f"unknown figure '{figure}'; {suggest(figure, FIGURES)}")
@@ -81,4 +81,4 @@ def plot(
     built = FIGURES[figure](view)
     if not built.panels:
         raise InputError(f"{folder}: has nothing to show in the figure {figure}")
-    return paper.draw(built, view)
+    return paper.draw(sheet(built, view))

@@ -2,16 +2,16 @@
 
 import os
 import subprocess
-import sys
-import time
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import psutil
 
 from fishmse.common.errors import FishmseError
 from fishmse.common.resources import PROFILES, SNAKEFILE
+from fishmse.execution import snakemake_process
 from fishmse.execution.clusters import stage_jobs
 from fishmse.execution.clusters.commands import output_option
 from fishmse.execution.clusters.profile import Profile
@@ -23,12 +23,6 @@ from fishmse.execution.run_record import Run, holding
 from fishmse.execution.stage_server import serving, stop
 from fishmse.store import space
 from fishmse.store.folder import Folder
-
-# As `-m snakemake`, but it starts and ends sooner for not collecting its modules' objects.
-SNAKEMAKE = (
-    "import atexit, gc, runpy; gc.set_threshold(500_000); atexit.register(gc.freeze); "
-    "runpy.run_module('snakemake', run_name='__main__', alter_sys=True)"
-)
 
 
 def available_cores() -> int:
@@ -50,15 +44,16 @@ def drive(
     elif kind == "slurm":
         output_option(folder.logs, "")
     shared = {} if kind == "slurm-node" else wanted  # there, each stage is a job of its own
+    here = min(filter(None, [cores, available_cores()]))
     with (
-        serving(folder, shared, run.request.run, folder.path) as server,
+        serving(folder, shared, run.request.run, folder.path, here) as server,
         holding(run) as (lock, pending),
     ):
         if not set(pending) & set(wanted):
             say("Nothing is stale.")
             return
         targets = [f"done/{marker}" for marker in wanted.values()]
-        command = [sys.executable, "-c", SNAKEMAKE, *targets, "--snakefile", str(SNAKEFILE)]
+        command = [*targets, "--snakefile", str(SNAKEFILE)]
         command += ["--workflow-profile", str(PROFILES / "default"), "--nocolor"]
         if (profile.path / "config.yaml").is_file():
             command += ["--profile", str(profile.path)]
@@ -83,16 +78,8 @@ def _follow(
 ) -> None:
     listener, log = Listener(folder), folder.logs / "snakemake.log"
 
-    def attempt(output: IO[str]) -> int:
-        quiet = subprocess.DEVNULL
-        process = psutil.Popen(
-            command,
-            cwd=folder.path,
-            env=variables,
-            stdin=quiet,
-            stdout=output,
-            stderr=output,
-        )
+    def attempt() -> int:
+        process = snakemake_process.launch(command, folder.path, variables, log)
         try:
             while True:
                 ended = process.poll() is not None or (jobs and jobs.are_gone())
@@ -105,13 +92,15 @@ def _follow(
                     check()
                 if ended:
                     break
-                time.sleep(0.1)
+                with suppress(subprocess.TimeoutExpired):
+                    process.wait(0.1)
         finally:
-            status = stop(process)
-        return status
+            stopped = process.poll() is None and stop(psutil.Process(process.pid))
+        return process.wait() or stopped
 
-    with log.open("w") as output, Display() as display:
-        while attempt(output):
+    log.write_text("")
+    with Display() as display:
+        while attempt():
             if not (jobs and jobs.deserve_another_try(log.read_text(errors="replace")[-2000:])):
                 raise _unexplained(folder, log, listener.progress())
 

@@ -102,7 +102,7 @@ class Scheduler:
         self.reused = 0
         self.stores: dict[str, list[Chunk]] = {}  # the chunks known to be whole
         self.fingerprints: dict[Path, list[int]] = {}  # of published files, from their writers
-        self._workers = workers
+        self.workers = workers
 
     def fill(
         self, wanted: Mapping[Key, Sequence[Chunk]], share: tuple[float, float] = (0, 1)
@@ -298,7 +298,7 @@ class Scheduler:
                 yield running.pop(future), outcome
 
     def _start(self) -> "Cluster":
-        return self._workers.start(self.request, self.folder, self.cores)
+        return self.workers.start(self.request, self.folder, self.cores)
 
     def _explain(self, failures: Mapping[Key, worker.Failure]) -> FishmseError:
         lines, parts = [], {}

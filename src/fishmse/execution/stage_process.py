@@ -30,10 +30,11 @@ from fishmse.store.space import disk_full
 # What a stage returns: the files that it published, and facts for its marker.
 Result = tuple[list[Path], dict[str, Any]]
 Perform = Callable[[str, Folder, int, Workers], None]
+FOR_DRAWING = ("matplotlib.figure", "matplotlib.backends.backend_pdf")
 
 
 def main(perform: Perform) -> NoReturn:
-    """The arguments are STAGE FOLDER CORES, or --serve FOLDER LISTENER LIFELINE CWD LIBRARY..."""
+    """The arguments are STAGE FOLDER CORES, or --serve FOLDER LISTENER LIFELINE CWD SIDES LIBRARY..."""
     # Every write is atomic, and queued workers are cancelled from outside: nothing needs tidying.
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.SIG_DFL)
@@ -54,6 +55,7 @@ def _serve(
     listening: str,
     lifeline: str,
     cwd: str,
+    sides: str,
     *libraries: str,
 ) -> NoReturn:
     def wait_for_the_end() -> None:
@@ -62,12 +64,14 @@ def _serve(
             _end(workers, 0)
         os._exit(1)
 
+    workers.side.start(int(sides), FOR_DRAWING, private=[int(listening), int(lifeline)])
     listener = socket.socket(fileno=int(listening))
     listener.set_inheritable(False)
     threading.Thread(target=wait_for_the_end, daemon=True).start()
     for library in libraries:  # while Snakemake starts
         if not select.select([listener], [], [], 0)[0]:
             importlib.import_module(library)
+    workers.side.wake()
     for served in itertools.count():
         with listener.accept()[0] as line, line.makefile() as asked:
             name, cores = asked.readline().split()
@@ -85,6 +89,7 @@ def _serve(
 
 def _end(workers: Workers, status: int) -> NoReturn:
     workers.close()
+    workers.side.close()
     with suppress(OSError):
         sys.stdout.flush()
     os._exit(status)  # tearing down numba, Dask and their modules takes half a second

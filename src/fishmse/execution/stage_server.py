@@ -18,6 +18,7 @@ from typing import NoReturn
 import psutil
 
 from fishmse.execution import environment
+from fishmse.execution.side_processes import may_fork
 from fishmse.execution.stage_client import SERVER_VARIABLE
 from fishmse.store.folder import Folder
 
@@ -25,13 +26,14 @@ MODULE = "fishmse.stages"
 LONGEST_PATH = 70  # of a temporary folder, since a socket's own may have only about 100 bytes
 FOR_COMPUTING = ("distributed", "numba")  # imported while Snakemake starts
 # xarray imports dask.array by itself, on first use.
-FOR_READING = ("xarray", "dask.array", "matplotlib.figure", "matplotlib.backends.backend_pdf")
+FOR_READING = ("xarray", "dask.array")
+SIDES = 4  # most reports have no more figures than this to draw at once
 CLOSING = 60.0  # seconds for the server to dismiss its workers
 
 
 @contextmanager
 def serving(
-    folder: Folder, markers: Mapping[str, str], run: str, cwd: Path
+    folder: Folder, markers: Mapping[str, str], run: str, cwd: Path, cores: int
 ) -> Iterator[dict[str, str]]:
     """Yields the variables that lead rules to it."""
     if not (stale := [stage for stage, name in markers.items() if not folder.marker(name)]):
@@ -46,9 +48,11 @@ def serving(
             listener.listen()
             files = listener.fileno(), lifeline
             arguments = ["--serve", str(folder.path.absolute()), *map(str, files), str(cwd)]
+            arguments.append(str(min(cores, SIDES) * ("report" in stale)))
             arguments += FOR_COMPUTING * (stale != ["report"]) + FOR_READING
             process: psutil.Process
-            if not _may_fork():
+            # A copy has its imports already, but another program's state is not ours to copy.
+            if not (environment.is_claimed() and may_fork()):
                 quiet = subprocess.DEVNULL
                 command = [sys.executable, "-P", "-m", MODULE, *arguments]
                 process = psutil.Popen(
@@ -68,12 +72,6 @@ def serving(
         finally:
             stop(process)
             os.close(ours)
-
-
-def _may_fork() -> bool:
-    """A copy of this process has its imports already. Another program's state is not ours to copy."""
-    alone = psutil.Process().num_threads() == 1
-    return environment.is_claimed() and alone and sys.platform == "linux"
 
 
 def _become_server(arguments: list[str], variables: Mapping[str, str]) -> NoReturn:

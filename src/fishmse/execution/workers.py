@@ -4,6 +4,7 @@ from contextlib import suppress
 from typing import TYPE_CHECKING
 
 from fishmse.execution.frozen_run import Request
+from fishmse.execution.side_processes import SideProcesses
 from fishmse.store.folder import Folder
 
 if TYPE_CHECKING:
@@ -13,6 +14,7 @@ if TYPE_CHECKING:
 class Workers:
     def __init__(self) -> None:
         self._cluster: Cluster | None = None
+        self.side = SideProcesses()
 
     def start(self, request: Request, folder: Folder, cores: int) -> "Cluster":
         if self._cluster is None:

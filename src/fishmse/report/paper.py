@@ -1,5 +1,6 @@
 """Draws a figure with Matplotlib, for PNG and PDF."""
 
+import io
 import math
 import textwrap
 from collections.abc import Iterator
@@ -18,8 +19,7 @@ from matplotlib.ticker import FixedLocator, MaxNLocator
 from matplotlib.transforms import Affine2D, ScaledTranslation
 from PIL import Image
 
-from fishmse.report.source import View
-from fishmse.report.specs import INK, KOBE, Figure, Panel, Trace
+from fishmse.report.specs import INK, KOBE, Panel, Sheet, Trace
 
 DPI = 160
 MARKERS = "osD^vP*X"
@@ -41,12 +41,11 @@ STANDARD_FONT: Any = {
 }
 
 
-def draw(figure: Figure, view: View) -> matplotlib.figure.Figure:
-    results, columns = view.results, min(figure.columns, len(figure.panels))
+def draw(sheet: Sheet) -> matplotlib.figure.Figure:
+    figure = sheet.figure
+    columns = min(figure.columns, len(figure.panels))
     rows = math.ceil(len(figure.panels) / columns)
-    lines = textwrap.wrap(figure.caption, 165)
-    if any(p.notes or p.mp or any(t.mp for t in p.traces) for p in figure.panels):
-        lines += [f"{mp.letter}: {mp.label}" for mp in results.shown]
+    lines = textwrap.wrap(figure.caption, 165) + sheet.key
     foot = 0.15 * len(lines) + 0.1
     # In inches. Matplotlib's own layout engines would take longer than all the drawing.
     traces = [trace for panel in figure.panels for trace in panel.traces]
@@ -62,14 +61,7 @@ def draw(figure: Figure, view: View) -> matplotlib.figure.Figure:
     height = tall * rows + 0.4 + foot
     with matplotlib.rc_context(STYLE):
         canvas = matplotlib.figure.Figure((10, height))
-        title = f"{figure.title}: {results.settings.title or results.cube.attrs['study']}"
-        if len(results.scenarios) > 1 and figure.by_view:
-            title += f", {view.name}"
-        canvas.suptitle(
-            title + " (ILLUSTRATIVE: made-up data)" * results.illustrative,
-            fontsize=11,
-            y=1 - 0.1 / height,
-        )
+        canvas.suptitle(sheet.title, fontsize=11, y=1 - 0.1 / height)
         legends: list[set[str]] = []
         for number, panel in enumerate(figure.panels):
             row, column = divmod(number, columns)
@@ -218,7 +210,8 @@ def _texts(artist: Any) -> Iterator[matplotlib.text.Text]:
             yield from _texts(child) if child.get_visible() else ()
 
 
-def save(canvas: matplotlib.figure.Figure, stem: Any) -> None:
+def png_and_pdf(canvas: matplotlib.figure.Figure) -> tuple[bytes, bytes]:
+    png, pdf = io.BytesIO(), io.BytesIO()
     with matplotlib.rc_context(STYLE), ThreadPoolExecutor(1) as meanwhile:
         canvas.set_dpi(DPI)
         for axis in (axis for axes in canvas.axes for axis in (axes.xaxis, axes.yaxis)):
@@ -226,7 +219,7 @@ def save(canvas: matplotlib.figure.Figure, stem: Any) -> None:
         pixels = FigureCanvasAgg(canvas)
         pixels.draw()
         image = Image.fromarray(np.asarray(pixels.buffer_rgba())).convert("RGB")
-        png = meanwhile.submit(image.save, f"{stem}.png", dpi=(DPI, DPI), compress_level=2)
+        saving = meanwhile.submit(image.save, png, "png", dpi=(DPI, DPI), compress_level=2)
         # Embedding a font takes longer than drawing, so Helvetica serves if it has the letters.
         texts = list(_texts(canvas))
         letters = "".join(text.get_text() for text in texts)
@@ -235,5 +228,6 @@ def save(canvas: matplotlib.figure.Figure, stem: Any) -> None:
             if usual and text.get_fontweight() == "normal":
                 text.set_fontweight(STANDARD_FONT["font.weight"])
         with matplotlib.rc_context(STANDARD_FONT if usual else {}):
-            canvas.savefig(f"{stem}.pdf", metadata={"CreationDate": None})
-        png.result()
+            canvas.savefig(pdf, format="pdf", metadata={"CreationDate": None})
+        saving.result()
+    return png.getvalue(), pdf.getvalue()

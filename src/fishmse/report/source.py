@@ -18,8 +18,8 @@ from fishmse.decisions.report_settings import Report
 from fishmse.decisions.shortlist import NO_FISHING, STATUS_QUO, Field, status_quo
 from fishmse.indicator_studies.settings import Indicators
 from fishmse.report import descriptions
-from fishmse.report.specs import INK, colour, f_unit
-from fishmse.report.words import Wording
+from fishmse.report.specs import INK, colour
+from fishmse.report.words import Wording, f_unit
 from fishmse.store.results import (
     diagnostics_of,
     indicators_of,

@@ -5,11 +5,9 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import numpy as np
-import xarray as xr
 from numpy.typing import ArrayLike
 
 from fishmse.common.arrays import Array
-from fishmse.report.words import Wording
 
 # Okabe and Ito's colours, which stay distinct under the common kinds of colour blindness.
 PALETTE = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#332288", "#999933")
@@ -89,24 +87,17 @@ class Figure:
     table: Table | None = None
 
 
+@dataclass
+class Sheet:
+    """A figure on paper, where it must explain itself."""
+
+    figure: Figure
+    title: str
+    key: list[str]  # what the MPs' letters stand for
+
+
 def colour(number: int) -> str:
     return PALETTE[number % len(PALETTE)]
-
-
-def scale(variable: xr.DataArray) -> float:
-    """What a statistic is divided by on an axis."""
-    return 1000.0 if variable.attrs["units"] == "t" else 1.0
-
-
-def f_unit(diagnostics: xr.Dataset) -> str:
-    return "per year" if diagnostics.attrs["steps_per_year"] == 1 else "per quarter"
-
-
-def axis_label(variable: xr.DataArray) -> str:
-    """For values that are divided by `scale`."""
-    wording = Wording.of(variable.attrs)
-    units = {" t": " (1,000 t)", "%": " (share)"}
-    return wording.label + units[wording.unit] if wording.unit in units else wording.axis
 
 
 def stacked(years: Array, parts: Sequence[Array], colours: Mapping[str, str]) -> list[Trace]:

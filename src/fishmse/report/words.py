@@ -6,6 +6,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import xarray as xr
+
 from fishmse.decisions.shortlist import meets
 
 # By the start of a statistic's description: what a reader is told in its place. These are shares.
@@ -135,3 +137,19 @@ def raised(text: str) -> str:
 def listed(items: Sequence[str], most: int = 6) -> str:
     items = [*items[:most], f"{len(items) - most:,} more"] if len(items) > most else list(items)
     return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+
+
+def scale(variable: xr.DataArray) -> float:
+    """What a statistic is divided by on an axis."""
+    return 1000.0 if variable.attrs["units"] == "t" else 1.0
+
+
+def f_unit(diagnostics: xr.Dataset) -> str:
+    return "per year" if diagnostics.attrs["steps_per_year"] == 1 else "per quarter"
+
+
+def axis_label(variable: xr.DataArray) -> str:
+    """For values that are divided by `scale`."""
+    wording = Wording.of(variable.attrs)
+    units = {" t": " (1,000 t)", "%": " (share)"}
+    return wording.label + units[wording.unit] if wording.unit in units else wording.axis

@@ -38,7 +38,7 @@ def publication(experiment: Experiment) -> list[Any]:
 
 
 def run(stage: Stage) -> Result:
-    from fishmse.report.publish import publish  # workers import this module, and need no Matplotlib
+    from fishmse.report.publish import publish  # workers import this module, and draw nothing
     from fishmse.stages.published.trajectories import Recomputer
     from fishmse.store.results import are_kept, trajectories_of
 
@@ -66,7 +66,9 @@ def run(stage: Stage) -> Result:
         return stage.each(_means, tasks, "comparing the MPs", here=_is_light(stage))
 
     settings = stage.plan.experiment.study.report
-    return publish(stage.folder, settings, stage.reporter.progress, read, share)
+    return publish(
+        stage.folder, settings, stage.reporter.progress, read, share, stage.workers.side.begin
+    )
 
 
 def _means(_: Workspace, folder: Path, marker: str, name: str, *arguments: Any) -> Array:

@@ -16,7 +16,7 @@ from fishmse.report.indicator_figures import indicators, stability
 from fishmse.report.information import value_of_information
 from fishmse.report.searches import searches
 from fishmse.report.source import View
-from fishmse.report.specs import Figure
+from fishmse.report.specs import Figure, Sheet
 
 Builder = Callable[[View], Figure]
 SECTIONS: dict[str, list[Builder]] = {
@@ -71,3 +71,13 @@ ON_PAPER = (
     "indicator_errors",
     "trees",
 )
+
+
+def sheet(figure: Figure, view: View) -> Sheet:
+    results = view.results
+    title = f"{figure.title}: {results.settings.title or results.cube.attrs['study']}"
+    if len(results.scenarios) > 1 and figure.by_view:
+        title += f", {view.name}"
+    title += " (ILLUSTRATIVE: made-up data)" * results.illustrative
+    lettered = any(p.notes or p.mp or any(t.mp for t in p.traces) for p in figure.panels)
+    return Sheet(figure, title, [f"{mp.letter}: {mp.label}" for mp in results.shown if lettered])

@@ -11,7 +11,8 @@ from fishmse.common.arrays import Array
 from fishmse.decisions.means import is_yearly
 from fishmse.decisions.shortlist import NO_FISHING
 from fishmse.report.source import Results, View
-from fishmse.report.specs import GREY, INK, Figure, Panel, Trace, axis_label, colour, scale
+from fishmse.report.specs import GREY, INK, Figure, Panel, Trace, colour
+from fishmse.report.words import axis_label, scale
 
 BOX = (5, 25, 50, 75, 95)
 

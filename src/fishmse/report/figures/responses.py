@@ -4,7 +4,8 @@ import numpy as np
 
 from fishmse.decisions.report_settings import Response
 from fishmse.report.source import Results, View
-from fishmse.report.specs import Figure, Panel, Trace, axis_label, colour, scale
+from fishmse.report.specs import Figure, Panel, Trace, colour
+from fishmse.report.words import axis_label, scale
 
 
 def _by_level(results: Results, factor: str) -> dict[str, dict[str, float]]:

@@ -5,7 +5,8 @@ import numpy as np
 from fishmse.report.figures import fitting
 from fishmse.report.figures.series import RIBBONS, catches_in_history, ribbon
 from fishmse.report.source import View
-from fishmse.report.specs import GREY, INK, PALETTE, Figure, Panel, Trace, colour, f_unit
+from fishmse.report.specs import GREY, INK, PALETTE, Figure, Panel, Trace, colour
+from fishmse.report.words import f_unit
 
 PARAMETERS_SHOWN = 12
 UNITS = {"b0": "(t)", "growth_switch_age": "(years)"}
