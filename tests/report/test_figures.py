@@ -1,11 +1,14 @@
 """The figures as Python draws them, and what the report says without a browser."""
 
+from unittest import mock
+
 import numpy as np
 import pytest
-from runs import run_here
+from runs import cli, run_here
 
 import fishmse
 from fishmse.api.choosing import open_report
+from fishmse.report import paper
 from fishmse.report.closing import closing_text
 from fishmse.report.figures import FIGURES, SECTIONS
 
@@ -44,6 +47,26 @@ def test_figures_show_what_they_say(out):
     )
     assert (out / "figures/kobe.pdf").read_bytes().startswith(b"%PDF")
     assert (out / "figures/kobe.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_only_figures_that_change_are_drawn_again_and_they_are_the_same_anywhere(finished):
+    def files():
+        return {path.name: path.read_bytes() for path in (out / "figures").iterdir()}
+
+    def drawn_for(key, value):
+        with mock.patch.object(paper, "draw", wraps=paper.draw) as draw:
+            run_here(study, out, overrides={f"report.{key}": value}, until=None)
+        return {call.args[0].figure.name for call in draw.call_args_list}
+
+    study, out = finished
+    before = files()
+    assert drawn_for("max_failed_share", 1) == set() and files() == before
+    (out / "figures/kobe.png").write_bytes(before["kobe.png"][::-1])
+    assert drawn_for("max_failed_share", 0.9) == {"kobe"} and files() == before
+    assert drawn_for("title", "Another") == {name.partition(".")[0] for name in before}
+    assert all(content != before[name] for name, content in files().items())
+    cli("run", study, "--out", out, "--cores", 2)  # which draws in other processes
+    assert files() == before
 
 
 def test_a_report_never_outlives_its_cube_and_its_settings_recompute_nothing(finished):
