@@ -1,7 +1,7 @@
 """Python source as its definitions: what each is, and what else it uses."""
 
 import ast
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Container, Iterator, Sequence
 from typing import Any, NamedTuple
 
 LOOSE = ""  # the name for what a module does on import besides defining things
@@ -27,12 +27,34 @@ def outline(node: Any) -> Any:
     """
     if isinstance(node, list):
         return [outline(item) for item in node if not _is_docstring(item)]
+    if not isinstance(node, ast.AST):
+        return node
     if isinstance(node, ast.Constant):
         return repr(node.value)
-    if isinstance(node, ast.AST):
-        fields = [(name, outline(value)) for name, value in ast.iter_fields(node)]
-        return [type(node).__name__, [field for field in fields if field[1] not in (None, [])]]
-    return node
+    fields = []
+    for name in node._fields:
+        if (value := getattr(node, name, None)) is not None and (value := outline(value)) != []:
+            fields.append((name, value))
+    return [type(node).__name__, fields]
+
+
+def _children(node: ast.AST, skipped: Container[str] = ("ctx",)) -> list[ast.AST]:
+    """With an empty cache, the generators of `ast` would hold a command up for a second."""
+    found = []
+    for name in node._fields:
+        if name not in skipped:
+            if isinstance(value := getattr(node, name, None), list):
+                found += [item for item in value if isinstance(item, ast.AST)]
+            elif isinstance(value, ast.AST):
+                found.append(value)
+    return found
+
+
+def _walk(node: ast.AST) -> list[ast.AST]:
+    nodes = [node]
+    for parent in nodes:
+        nodes += _children(parent)
+    return nodes
 
 
 def _is_docstring(node: Any) -> bool:
@@ -107,7 +129,7 @@ def imports(node: ast.AST, is_module: Callable[[str], bool]) -> Iterator[tuple[s
             name = LOOSE if alias.name == "*" else alias.asname or alias.name
             yield name, inner if whole else f"{node.module}:{alias.name}"
     elif not isinstance(node, ast.expr):
-        for child in ast.iter_child_nodes(node):
+        for child in _children(node):
             yield from imports(child, is_module)
 
 
@@ -152,19 +174,18 @@ def _reads(node: ast.AST, arguments: frozenset[str]) -> Iterator[tuple[str, str]
         attribute = str(node.value)  # getattr may be given it
     if attribute:
         yield "", attribute
-    for field, value in ast.iter_fields(node):
-        if field not in ("annotation", "returns"):
-            for child in value if isinstance(value, list) else [value]:
-                if isinstance(child, ast.AST):
-                    yield from _reads(child, arguments)
+    for child in _children(node, ("annotation", "returns", "ctx")):
+        yield from _reads(child, arguments)
 
 
 def _drop_messages(tree: ast.Module) -> None:
     """What an error, a note or a setting's description says determines no number."""
-    functions = []
-    for node in ast.walk(tree):
+    functions, texts = [], set[int]()  # the latter by line
+    for node in _walk(tree):
         if isinstance(node, ast.FunctionDef):
             functions.append(node)
+        elif isinstance(node, ast.Assign) and _is_text(node.value):
+            texts.add(node.lineno)
         elif isinstance(node, ast.Raise) and isinstance(node.exc, ast.Call):
             node.exc.args, node.exc.keywords = [], []
         elif isinstance(node, ast.Call):
@@ -174,7 +195,9 @@ def _drop_messages(tree: ast.Module) -> None:
             if getattr(node.func, "attr", None) == "append" and _is_notes(node.func):
                 node.args = []
     for function in functions:  # text that was put in a variable only to be raised
-        nodes = list(ast.walk(function))
+        if texts.isdisjoint(range(function.lineno, (function.end_lineno or 0) + 1)):
+            continue
+        nodes = _walk(function)
         read = {n.id for n in nodes if isinstance(n, ast.Name) and isinstance(n.ctx, ast.Load)}
         read.update(
             name for n in nodes if isinstance(n, ast.Global | ast.Nonlocal) for name in n.names
