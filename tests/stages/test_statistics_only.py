@@ -57,3 +57,9 @@ def test_check_suggests_it_for_a_large_study_alone(study):
     grid = {"replicates": 100_000, "years": 100}
     assert "keep_trajectories: false" in fishmse.check(study, overrides=grid)
     assert "keep_trajectories" not in fishmse.check(study, overrides=grid | LEAN)
+
+
+def test_check_gives_the_peak_and_what_is_left(study):
+    large = {"replicates": 10_000, "procedures.rule.f": [n / 100 for n in range(1, 50)]}
+    assert "falls to about" in fishmse.check(study, overrides=large | LEAN)
+    assert "falls to about" not in fishmse.check(study, overrides=large)

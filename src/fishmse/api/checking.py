@@ -128,6 +128,9 @@ def check(
     if whole.trajectory_bytes > LARGE:
         rest = space.show_bytes(whole.bytes - whole.trajectory_bytes)
         lines.append(f"With `keep_trajectories: false` it would need about {rest}.")
+    if whole.freed_bytes > whole.bytes / 10:
+        rest = space.show_bytes(whole.bytes - whole.freed_bytes)
+        lines.append(f"The disk falls to about {rest} once the cube is published.")
     if any(file.url and not file.is_ready() for file in experiment.files):
         return "\n".join([*lines, "The settings are valid. The data are still to be downloaded."])
     return "\n".join([*lines, "The settings and data are valid."])

@@ -130,6 +130,7 @@ def _count(
     infos = (folder.store(name).info() for name in (last or {}).get("stores", ()))
     earlier = {info["label"]: info["recipe"] for info in infos if info}
     causes: dict[str, list[str]] = {}
+    is_kept = folder.chunk_test(thorough=False)
     for spec in specs:
         store = folder.store(spec.name)
         if spec.stage == "condition":
@@ -137,7 +138,7 @@ def _count(
             chunks, needed = (store.committed(), None) if known is None else (known, len(known))
         else:
             chunks, needed = spec.among(store.committed()), math.prod(spec.grid)
-        stored = sum(store.has(chunk, thorough=False) for chunk in chunks)
+        stored = sum(is_kept(spec.name, chunk) for chunk in chunks)
         missing = stored < (len(chunks) if needed is None else needed)
         if spec.transient:
             continue
@@ -153,7 +154,7 @@ def _count(
                 if spec.label in earlier
                 else ["it is new"]
             )
-        elif not all(store.has(c, thorough=False) for c in chunks_up_to(last["stores"][spec.name])):
+        elif not all(is_kept(spec.name, c) for c in chunks_up_to(last["stores"][spec.name])):
             found = ["chunks are missing or damaged"]
         elif missing and (spec.branch or spec.stage == "condition"):
             keys = {TUNING: "tuning.replicates", CASES: "indicators.replicates"}

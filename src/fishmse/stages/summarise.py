@@ -56,9 +56,15 @@ def compute(work: Workspace, spec: Spec, chunk: Chunk) -> Pieces:
 
 
 def run(stage: Stage) -> Result:
-    stage.complete(
-        lambda spec: labels(spec) | {"statistic": catalogue_of(spec.scenario.study).names}
-    )
+    from fishmse.stages.published import duplicates
+
+    duplicates.restore(stage)
+    if stage.plan.experiment.study.keep_trajectories:
+        stage.complete(
+            lambda spec: labels(spec) | {"statistic": catalogue_of(spec.scenario.study).names}
+        )
+    else:  # stores whose data will be dropped are not made datasets
+        stage.fill({s: s.chunks() for s in stage.plan.stores("summarise", stage.infeasible)})
     return publish(stage), {}
 
 
@@ -88,7 +94,7 @@ def publish(stage: Stage) -> list[Path]:
     import xarray as xr
 
     from fishmse.conditioning.diagnostics import convergence_line
-    from fishmse.stages.published import cube, diagnostics
+    from fishmse.stages.published import cube, diagnostics, duplicates
     from fishmse.store import datasets
     from fishmse.study.concerns import concerns
 
@@ -96,6 +102,7 @@ def publish(stage: Stage) -> list[Path]:
     experiment = plan.experiment
     scenarios = [scenario for scenario in experiment.scenarios if scenario.name not in infeasible]
 
+    duplicates.restore(stage)  # `report` also publishes, if it finds damage
     found = stage.map(diagnostics.diagnose, [(s.name,) for s in scenarios], "diagnostics")
     # Groups are numbered, because a scenario's name is free text.
     root = xr.Dataset(attrs={"format_version": FORMAT, "marker": plan.markers["summarise"]})
@@ -141,7 +148,10 @@ def publish(stage: Stage) -> list[Path]:
         folder.staging(folder.cube),
     )
     cube.create(path, plan, scenarios, coordinates, attributes)
-    cube.join(stage, path, [scenario.name for scenario in scenarios], coordinates)
+    names = [scenario.name for scenario in scenarios]
+    cube.join(stage, path, names, coordinates)
+    if not experiment.study.keep_trajectories:
+        duplicates.declare(stage, path, names)
 
     tune.warn_of_misses(stage, coordinates)
 
@@ -152,6 +162,7 @@ def publish(stage: Stage) -> list[Path]:
     published = [folder.cube, folder.diagnostics, folder.summary]
     for target in published:
         folder.publish(target)
+    duplicates.drop(stage)  # before the marker, so that a run which is killed here finishes it
     return published
 
 

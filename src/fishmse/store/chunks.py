@@ -127,23 +127,51 @@ class Store:
         position, arrays = dict(zip(axes, chunk, strict=True)), {}
         for name, (dims, values) in pieces.items():
             shape = [lengths.get(dim, n) for dim, n in zip(dims, values.shape, strict=True)]
-            padding = [(0, full - n) for full, n in zip(shape, values.shape, strict=True)]
-            padded = values if tuple(shape) == values.shape else np.pad(values, padding)
             index = [position.get(dim, 0) for dim in dims]
             file = "/".join([name, ".".join(["c", *map(str, index)])])
-            content = zarr_format.blosc().encode(np.ascontiguousarray(padded))
-            write_atomically(self.path / file, content)
             arrays[name] = {
                 "file": file,
-                "fingerprint": fingerprint(content),
+                "fingerprint": self._write_array(file, values, shape),
                 "dtype": values.dtype.name,
                 "dims": dims,
                 "index": index,
                 "chunk_shape": shape,
                 "shape": values.shape,
             }
+        self._commit(chunk, arrays, {"cpu": cpu()})
+
+    def _write_array(self, file: str, values: Array, shape: Sequence[int]) -> list[int]:
+        padding = [(0, full - n) for full, n in zip(shape, values.shape, strict=True)]
+        padded = values if tuple(shape) == values.shape else np.pad(values, padding)
+        content = zarr_format.blosc().encode(np.ascontiguousarray(padded))
+        write_atomically(self.path / file, content)
+        return fingerprint(content)
+
+    def _commit(self, chunk: Chunk, arrays: Mapping[str, Any], facts: Mapping[str, Any]) -> None:
         seal = digest([self.path.name, chunk, arrays])
-        write_json(self._record_path(chunk), {"arrays": arrays, "seal": seal, "cpu": cpu()})
+        write_json(self._record_path(chunk), {**facts, "arrays": arrays, "seal": seal})
+
+    def drop(self, chunk: Chunk) -> None:
+        """Removes its data, which are held elsewhere, and keeps its record."""
+        for array in (self._record(chunk) or {}).values():
+            (self.path / array["file"]).unlink(missing_ok=True)
+
+    def dropped_bytes(self, chunk: Chunk) -> int:
+        """Of the files that its record names, and that are not there."""
+        arrays = (self._record(chunk) or {}).values()
+        return sum(a["fingerprint"][0] for a in arrays if not (self.path / a["file"]).exists())
+
+    def restore(self, chunk: Chunk, values: Mapping[str, Array]) -> bool:
+        """Undoes `drop`, unless these are unlike the record's arrays. Empty ones may be left out."""
+        record = self._record(chunk) or {}
+        for name, array in record.items():
+            given = values.get(name, np.empty([0, *array["shape"][1:]], array["dtype"]))
+            if (list(given.shape), given.dtype.name) != (array["shape"], array["dtype"]):
+                return False
+            array["fingerprint"] = self._write_array(array["file"], given, array["chunk_shape"])
+        if record and record != self._record(chunk):  # another blosc may give other bytes
+            self._commit(chunk, record, read_json(self._record_path(chunk)) or {})
+        return bool(record)
 
     def read(self, chunk: Chunk, names: Collection[str] | None = None) -> dict[str, Array]:
         """Read-only arrays, decoded from the very bytes that were verified."""
@@ -187,3 +215,12 @@ class Store:
             write_atomically(self.path / name, content)
         checksums.write(self.path, {name: fingerprint(content) for name, content in files.items()})
         self._write_info(info | {"finalised": state})
+
+    def unfinalise(self) -> None:
+        """Makes it no dataset, so that no reader takes a dropped chunk for fill values."""
+        if (info := self.info()) and info.pop("finalised", None):
+            self._write_info(info)
+        metadata = [self.path / zarr_format.METADATA, *self.path.glob(f"*/{zarr_format.METADATA}")]
+        for path in (*metadata, *(self.path / name for name in checksums.read(self.path) or ())):
+            path.unlink(missing_ok=True)
+        checksums.write(self.path, {})

@@ -3,7 +3,7 @@
 import itertools
 import os
 import shutil
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +18,7 @@ from fishmse.store.files import (
     read_sealed,
     write_sealed,
 )
+from fishmse.store.holdings import Holdings
 
 REPORT = ("report.html", "decisions.csv", "drivers.csv", "figures")
 OURS = (
@@ -148,11 +149,21 @@ class Folder:
     def damaged_chunks(
         self, marker: Mapping[str, Any], *, thorough: bool
     ) -> Iterator[tuple[str, Chunk]]:
+        is_kept = self.chunk_test(thorough=thorough)
         for name, last in marker["stores"].items():
+            yield from ((name, c) for c in chunks_up_to(last) if not is_kept(name, c))
+
+    def chunk_test(self, *, thorough: bool) -> Callable[[str, Chunk], bool]:
+        """Says whether a store's chunk is whole: in the store, or in the cube that stands now."""
+        held = Holdings(self.cube)
+
+        def is_kept(name: str, chunk: Chunk) -> bool:
             store = self.store(name)
-            yield from (
-                (name, c) for c in chunks_up_to(last) if not store.has(c, thorough=thorough)
+            return store.has(chunk, thorough=thorough) or (
+                store.dropped_bytes(chunk) > 0 and held.has(name, chunk, thorough=thorough)
             )
+
+        return is_kept
 
     def progress(self) -> tuple[int, list[str]]:
         """Something that changes whenever a chunk is added or a stage is finished."""

@@ -37,15 +37,16 @@ def verify(folder: Folder) -> tuple[list[str], list[str]]:
     """Reads every file, and returns the damaged and notes. Unless a run is alive, the next will mend them."""
     stores = {path.stem: folder.store(path.stem) for path in sorted(folder.stores.glob("*.zarr"))}
     markers, record = folder.markers(), folder.read_record()
-    broken = [
-        (name, c) for name, store in stores.items() for c in store.committed() if not store.has(c)
-    ]
+    is_kept = folder.chunk_test(thorough=True)
+    broken = [(n, c) for n, store in stores.items() for c in store.committed() if not is_kept(n, c)]
     broken += [c for m in markers.values() for c in folder.damaged_chunks(m, thorough=False)]
     files = {name: folder.damaged_files(marker, thorough=True) for name, marker in markers.items()}
     if broken or any(files.values()):
         with suppress(FishmseError, PermissionError), RunLock(folder):
+            is_kept = folder.chunk_test(thorough=True)  # a run may have replaced the cube meanwhile
             for name, chunk in broken:
-                folder.store(name).withdraw(chunk)
+                if not is_kept(name, chunk):
+                    folder.store(name).withdraw(chunk)
             for name in filter(files.get, files):
                 if "format_version" in markers[name]:  # readers need format 1's, and no run uses it
                     (folder.done / name).unlink(missing_ok=True)

@@ -17,12 +17,12 @@ Metadata = dict[str, Any]
 BLOSC = {"cname": "lz4", "clevel": 3, "shuffle": "shuffle", "blocksize": 0}
 
 
-def blosc() -> Any:
+def blosc(settings: Metadata = BLOSC) -> Any:
     """The codec of arrays that are written a chunk at a time."""
     from numcodecs import Blosc, blosc
 
     blosc.use_threads = False  # with threads of its own, its output's layout is not repeatable
-    return Blosc("lz4", clevel=3, shuffle=Blosc.SHUFFLE)
+    return Blosc(settings["cname"], settings["clevel"], Blosc.SHUFFLE, settings["blocksize"])
 
 
 def _array(
@@ -61,11 +61,12 @@ def chunked_array(
     attributes: Mapping[str, Any] | None = None,
     *,
     checksum: bool = False,
+    settings: Metadata = BLOSC,
 ) -> Metadata:
     """Its chunks are encoded by `blosc`. With `checksum`, each then ends in its own CRC-32C."""
     kind = np.dtype(dtype)
     codecs: list[Metadata] = [
-        {"name": "blosc", "configuration": {"typesize": kind.itemsize, **BLOSC}}
+        {"name": "blosc", "configuration": {"typesize": kind.itemsize, **settings}}
     ]
     codecs += [{"name": "crc32c"}] * checksum
     return _array(dims, shape, chunks, kind, codecs, attributes or {})

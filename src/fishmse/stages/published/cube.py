@@ -29,6 +29,8 @@ from fishmse.study.experiment import Experiment, Scenario
 from fishmse.study.parts import catalogue_of
 
 SLAB_VALUES = 16_000_000  # bounds a task's memory, however many replicates there are
+# Similar MPs lie side by side, and a block that spans many of them is a third smaller than in a store.
+CODEC = zarr_format.BLOSC | {"cname": "zstd", "clevel": 1, "blocksize": 1 << 20}
 ILLUSTRATIVE = "ILLUSTRATIVE: based on made-up data, and not advice about any real fishery"
 
 
@@ -89,7 +91,7 @@ def create(
     taken = {*map(str, cube.variables), *catalogue.names, "year"}
     cube = cube.assign_coords(assessments.coordinates(list(scenarios), study.replicates, taken))
     # With a checksum in each chunk, any zarr reader notices damage.
-    array = functools.partial(zarr_format.chunked_array, checksum=True)
+    array = functools.partial(zarr_format.chunked_array, checksum=True, settings=CODEC)
     later = {
         name: array(dims, shape, chunks, np.float32, catalogue.attributes(name))
         for name in catalogue.names
@@ -144,7 +146,7 @@ def write_slabs(
             files[f"{YEARLY}/{name}/{at}.0"] = np.ascontiguousarray(np.moveaxis(years, 0, -1))
             columns.append(np.stack(estimate(years[:, :count].swapaxes(1, 2)), axis=1))
         for file, values in files.items():
-            content = zarr_format.blosc().encode(values)
+            content = zarr_format.blosc(CODEC).encode(values)
             content += fingerprint(content)[1].to_bytes(4, "little")  # as zarr's crc32c codec does
             write_atomically(path / file, content)
             written[file] = fingerprint(content)
