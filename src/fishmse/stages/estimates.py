@@ -38,7 +38,7 @@ def estimate(plan: Plan, folder: Folder | None = None) -> Estimate:
         if stage not in plan.markers or (is_done and is_done(plan.markers[stage])):
             continue
         for spec in plan.stores(stage):
-            if spec.transient and stage == "evaluate":  # `summarise` runs it, for what that lacks
+            if spec.transient:  # it is run by `summarise`, for the chunks that are missing there
                 continue
             chunks = math.prod(spec.grid)
             stored = spec.among(folder.store(spec.name).committed()) if folder else []
@@ -54,8 +54,7 @@ def estimate(plan: Plan, folder: Folder | None = None) -> Estimate:
                 loop_seconds = RULES["evaluate"].cost(spec.upstream["evaluate"])[1]
                 whole_seconds += loop_seconds + SECONDS_PER_CHUNK * chunks
             seconds += left * (whole_seconds + SECONDS_PER_CHUNK * chunks)
-            if not spec.transient:
-                files += left * (FILES_PER_STORE + chunks * FILES_PER_CHUNK.get(stage, 30))
+            files += left * (FILES_PER_STORE + chunks * FILES_PER_CHUNK.get(stage, 30))
         if stage == "summarise":  # the new cube is built beside the old
             experiment = plan.experiment
             cells = (
