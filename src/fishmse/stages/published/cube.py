@@ -217,6 +217,6 @@ def join(stage: Stage, path: Path, scenarios: list[str], coordinates: dict[str, 
     stage.fingerprints |= {folder.cube / file: known for file, known in written.items()}
     for leftover in path.glob(f"**/*{PARTIAL}"):  # from a worker that was killed
         leftover.unlink(missing_ok=True)
-    checksums.write(path, (checksums.read(path) or {}) | written)
+    checksums.write(path, (checksums.read(path) or {}) | dict(sorted(written.items())))
     parts = [task[1] for task in tasks]
     join_summary(folder.staging(folder.summary), experiment, list(coordinates), parts)
