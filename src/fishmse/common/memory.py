@@ -10,7 +10,9 @@ def keep_freed_memory() -> None:
     """glibc hands large arrays back to the system, which then has to zero each page again."""
     with suppress(OSError, AttributeError):  # any other C library
         mallopt = ctypes.CDLL("libc.so.6").mallopt
-        mallopt(MMAP_THRESHOLD, 32 << 20)
+        # A chunk with many fleets can exceed 32 MB, which is the most that older versions allow.
+        if not mallopt(MMAP_THRESHOLD, 64 << 20):
+            mallopt(MMAP_THRESHOLD, 32 << 20)
         mallopt(TRIM_THRESHOLD, 256 << 20)
         mallopt(TOP_PAD, 64 << 20)
 

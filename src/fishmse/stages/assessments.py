@@ -1,6 +1,7 @@
 """The `condition` rule's work on an assessment: a store for each of its sources, a chunk a run."""
 
 import io
+import threading
 from dataclasses import dataclass, replace
 from typing import Any
 from weakref import WeakKeyDictionary, proxy
@@ -128,14 +129,23 @@ def stored_runs(work: Workspace, replicates: Spec) -> Runs | None:
     )
 
 
+_LOOPS: WeakKeyDictionary[Workspace, ClosedLoop] = WeakKeyDictionary()
+_making = threading.Lock()
+
+
 def loop_of(work: Workspace, replicates: Spec) -> ClosedLoop:
-    """Its model takes an assessment's runs from their stores."""
+    """Its model takes an assessment's runs from their stores.
+
+    A store's chunks share it, so that each run's history and reference points are found once.
+    """
     loop = work.loop(replicates)
-    if not (runs := stored_runs(work, replicates)):
-        return loop
-    return closed_loop(
-        replicates.scenario.study, replace(loop.inputs, runs=runs), replicates.branch
-    )
+    with _making:
+        if not (runs := stored_runs(work, replicates)):
+            return loop
+        if work not in _LOOPS or _LOOPS[work].inputs.runs is not runs:
+            study, inputs = replicates.scenario.study, replace(loop.inputs, runs=runs)
+            _LOOPS[work] = closed_loop(study, inputs, replicates.branch)
+        return _LOOPS[work]
 
 
 def coordinates(scenarios: list[Scenario], replicates: int, taken: set[str]) -> dict[str, Any]:
