@@ -34,8 +34,9 @@ ON_AND_OFF = 2.0  # the variability of a fishery that opens every other year
 YIELDING = {"max_risk_20", "max_risk_10", "catch_variability", "uncaught_share"}
 
 
-def _geomean(x: Array, over: Array | float = 1.0) -> Array:
-    return np.exp(mean(np.log(np.maximum(x / np.asarray(over, x.dtype), FLOOR))))
+def _geomean(x: Array, over: Array | None = None) -> Array:
+    ratios = x.copy() if over is None else x / over.astype(x.dtype)
+    return np.exp(mean(np.log(np.maximum(ratios, FLOOR, out=ratios), out=ratios)))
 
 
 def _years_to_green(window: Window) -> Array:
