@@ -10,10 +10,15 @@ from fishmse.common.arrays import Array
 from fishmse.common.summary import mean_and_error
 
 
-def worst_year(rows: Array) -> Array:
-    """(replicate, mp): each MP's row of the highest mean, or the earliest of them."""
+def worst_of(sums: Array) -> Array:
+    """From (row, mp), each MP's row of the highest sum over replicates, or the earliest of them."""
     # Rounding, since the order of a sum may depend on the other MPs and must not break a tie.
-    worst = rows.sum(axis=1, dtype=float).round(6).argmax(axis=0)
+    return np.asarray(sums.round(6).argmax(axis=0))
+
+
+def worst_year(rows: Array) -> Array:
+    """(replicate, mp): each MP's worst row."""
+    worst = worst_of(rows.sum(axis=1, dtype=float))
     return np.take_along_axis(rows, worst[None, None], axis=0)[0]
 
 

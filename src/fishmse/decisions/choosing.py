@@ -109,10 +109,12 @@ def by_name(figures: xr.DataArray) -> dict[str, Array]:
 def pareto_set(merits: Array) -> Array:
     """Which rows no other row equals or beats in every column while beating them in one."""
     best = np.zeros(len(merits), dtype=bool)
-    front = merits[:0]
-    for row in np.lexsort(-merits.T[::-1]):  # whatever beats a row comes before it
-        if not ((front >= merits[row]).all(axis=1) & (front > merits[row]).any(axis=1)).any():
-            best[row], front = True, np.vstack([front, merits[row]])
+    rows = np.lexsort(-merits.T[::-1])  # whatever beats a row comes before it
+    columns = merits.T.take(rows, axis=1)
+    while len(rows):
+        best[rows[0]], first, rest = True, columns[:, :1], columns[:, 1:]
+        unbeaten = ~((first >= rest).all(axis=0) & (first > rest).any(axis=0))
+        rows, columns = rows[1:][unbeaten], rest.compress(unbeaten, axis=1)
     return best
 
 

@@ -1,14 +1,15 @@
 """The means of a cube's statistics over replicates and scenarios, with their errors."""
 
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from fishmse.common.arrays import Array
 from fishmse.common.summary import mean_and_error
-from fishmse.decisions.across_replicates import worst_year
+from fishmse.decisions.across_replicates import worst_of
 from fishmse.decisions.shortlist import pooled
 
 CHUNKS_PER_PIECE = 64
@@ -44,15 +45,49 @@ def reference_set(weights: Array, values: Iterable[Array]) -> Array:
     return np.asarray(total)
 
 
-def in_worst_year(values: Array) -> Array:
-    """From (mp, year, replicate) to (mp, replicate)."""
-    return worst_year(np.moveaxis(values, 0, -1)).T
-
-
 def per_replicate(values: Array, weights: Array, kept: Array | slice) -> Array:
     """A statistic's values as (mp, replicate), over the reference set."""
-    found = reference_set(weights, np.moveaxis(values[:, :, kept], 2, -1))
-    return in_worst_year(found) if is_yearly(values) else found
+    chosen = values[:, :, kept]
+    if not is_yearly(values):
+        return reference_set(weights, chosen)
+    return _of_flags(chosen.__getitem__, weights).weighted
+
+
+class _Figures(NamedTuple):
+    weighted: Array  # (mp, replicate), over the reference set
+    decided: Array  # (mp,): the mean on which the reference set is judged
+    each: Array  # (scenario, mean or error, mp)
+
+
+def _of_values(read: Callable[[int], Array], weights: Array) -> _Figures:
+    """`read` gives a scenario's (mp, replicate)."""
+    each: list[tuple[Array, Array]] = []
+
+    def chunks() -> Iterable[Array]:
+        for chunk in map(read, range(len(weights))):
+            each.append(mean_and_error(chunk))
+            yield chunk
+
+    weighted = reference_set(weights, chunks())
+    figures: Array = np.array(each)
+    return _Figures(weighted, pooled(figures[:, 0], weights), figures)
+
+
+def _of_flags(read: Callable[[int], Array], weights: Array) -> _Figures:
+    """`read` gives a scenario's (mp, replicate, year). Only the worst years become floats."""
+
+    def in_years(flags: Array, years: Array) -> Array:
+        return np.asarray(flags[np.arange(len(flags)), :, years])
+
+    counts, each = [], []
+    for flags in map(read, range(len(weights))):
+        counts.append(flags.sum(axis=1, dtype=np.int32))
+        each.append(mean_and_error(in_years(flags, counts[-1].argmax(axis=1))))
+    used = np.flatnonzero(weights).tolist()
+    years = worst_of(reference_set(weights, counts).T)
+    weighted = reference_set(weights[used], (in_years(read(s), years) for s in used))
+    decided = pooled(np.array(counts) / weighted.shape[1], weights).max(axis=1)
+    return _Figures(weighted, decided, np.array(each))
 
 
 def piece_means(
@@ -65,33 +100,19 @@ def piece_means(
     too, each row is of its own worst year.
     """
 
-    def read(scenario: int, mps: slice) -> Array:
-        """(mp, year, replicate), with one year for an ordinary statistic."""
-        chunk = np.asarray(values[scenario, mps])[:, kept]
-        return np.moveaxis(chunk, 1, -1) if is_yearly(values) else chunk[:, None]
+    def figures(start: int, stop: int) -> _Figures:
+        @lru_cache(maxsize=1)
+        def read(scenario: int) -> Array:
+            return np.asarray(values[scenario, start:stop])[:, kept]
 
-    def one_year(chunk: Array) -> Array:
-        return in_worst_year(chunk) if is_yearly(values) else chunk[:, 0]
+        return (_of_flags if is_yearly(values) else _of_values)(read, weights)
 
-    scenarios, parts = range(len(weights)), []
-    baseline = one_year(
-        reference_set(weights, (read(s, slice(reference, reference + 1)) for s in scenarios))
-    )
+    baseline, parts = figures(reference, reference + 1).weighted, []
     for start in starts:
-        each: list[Array] = []  # (mean or error, mp, year)
-
-        def chunks(start: int = start, each: list[Array] = each) -> Iterable[Array]:
-            for scenario in scenarios:
-                chunk = read(scenario, slice(start, start + starts.step))
-                each.append(np.stack(mean_and_error(chunk)))
-                yield chunk
-
-        weighted = one_year(reference_set(weights, chunks()))
-        figures = np.stack(each)
-        decided = pooled(figures[:, 0], weights).max(axis=-1)
-        worst = np.take_along_axis(figures, figures[:, :1].argmax(-1, keepdims=True), -1)[..., 0]
-        whole = worst[weights.argmax()] if weights.max() == 1 else mean_and_error(weighted)
-        parts.append([whole, mean_and_error(weighted - baseline), (decided, decided), *worst])
+        weighted, decided, each = figures(start, start + starts.step)
+        whole = each[weights.argmax()] if weights.max() == 1 else mean_and_error(weighted)
+        weighted -= baseline
+        parts.append([whole, mean_and_error(weighted), (decided, decided), *each])
     return np.concatenate(parts, axis=-1)
 
 
