@@ -94,8 +94,8 @@ class _Chunks(BackendArray):
 
     def _read(self, key: tuple[Any, ...]) -> Array:
         """Along each axis, `key` has a position, a slice, or positions in rising order."""
-        picked = [np.arange(length)[part] for length, part in zip(self.shape, key, strict=True)]
-        values = np.empty([np.size(positions) for positions in picked], self.dtype)
+        picked = list(map(_positions, key, self.shape))
+        values = np.empty(list(map(len, picked)), self.dtype)
         widths = zarr_format.chunk_shape(self._metadata)
         for parts in itertools.product(*map(_by_chunk, picked, widths)):
             name = zarr_format.chunk_name(self._metadata, [number for number, _, _ in parts])
@@ -105,12 +105,26 @@ class _Chunks(BackendArray):
                 chunk = chunk[*before, within]
             targets: Any = [target for _, _, target in parts]
             values[*targets, ...] = chunk
-        return values.reshape([np.size(positions) for positions in picked if np.ndim(positions)])
+        return values.squeeze(tuple(a for a, part in enumerate(key) if np.isscalar(part)))
 
 
-def _by_chunk(positions: Array, width: int) -> list[tuple[int, Array | slice, slice]]:
+def _positions(part: Any, length: int) -> range | Array:
+    if isinstance(part, np.ndarray):
+        return np.asarray(np.arange(length)[part])
+    found = range(length)[part]
+    return found if isinstance(found, range) else range(found, found + 1)
+
+
+def _by_chunk(positions: range | Array, width: int) -> list[tuple[int, Array | slice, slice]]:
     """For each run of positions in one chunk: its number, their places in it, and in the result."""
-    numbers, within = np.divmod(np.atleast_1d(positions), width)
+    if isinstance(positions, range) and positions and positions.step == 1:
+        first, stop = positions.start, positions.stop
+        edges = [first, *range(first - first % width + width, stop, width), stop]
+        return [
+            (a // width, slice(a % width, a % width + b - a), slice(a - first, b - first))
+            for a, b in itertools.pairwise(edges)
+        ]
+    numbers, within = np.divmod(np.asarray(positions, int), width)
     starts = np.flatnonzero(np.diff(numbers, prepend=-1)).tolist()
     runs = []
     for start, stop in itertools.pairwise([*starts, len(numbers)]):
