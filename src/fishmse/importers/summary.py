@@ -1,7 +1,7 @@
 """What is known of a run without its tables: enough to set a study up, and to judge the import."""
 
 import json
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -62,7 +62,7 @@ class Summary:
         )
 
     def to_array(self) -> Array:
-        return np.frombuffer(json.dumps(asdict(self)).encode(), np.uint8)
+        return np.frombuffer(json.dumps(vars(self)).encode(), np.uint8)
 
     @classmethod
     def from_array(cls, text: Array) -> "Summary":

@@ -1,5 +1,7 @@
 """Each fleet's F, catches and six schedules."""
 
+from functools import cached_property
+
 import numpy as np
 
 from fishmse.common.arrays import Array
@@ -44,10 +46,14 @@ class Fishing:
         """(year, season, fleet, morph, age)"""
         return self.frame.array(self.rows[factor], "yr", "seas", "fleet", "morph")
 
+    @cached_property
+    def _selected(self) -> Array:
+        return self._by_morph("Asel2")
+
     def schedules(self, weight: Array) -> dict[str, Array]:
         """Each is (year, season, fleet, morph, age). `weight` is the stock's."""
         frame, lengths = self.frame, self.lengths
-        numbers = np.nan_to_num(with_benchmark(self._by_morph("Asel2"), frame))
+        numbers = np.nan_to_num(with_benchmark(self._selected.copy(), frame))
         kg = np.nan_to_num(with_benchmark(self._by_morph("bodywt"), frame), posinf=0, neginf=0)
         selected, by_age = np.stack([numbers, numbers * kg]), self._by_sex("Asel", 0)
         kept = self._by_sex("Aret", 1)
@@ -110,5 +116,5 @@ class Fishing:
 
     def benchmark_f(self) -> Array:
         """(season, fleet), up to a multiple. It is 0 in versions that do not print it."""
-        rates, selected = (self._by_morph(name)[BENCHMARK] for name in ("F", "Asel2"))
+        rates, selected = self._by_morph("F")[BENCHMARK], self._selected[BENCHMARK]
         return ratio(np.nansum(rates, axis=(-1, -2)), np.nansum(selected, axis=(-1, -2)), 0)

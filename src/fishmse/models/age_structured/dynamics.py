@@ -90,7 +90,7 @@ def aged(s: Structure, numbers: Array) -> Array:
 
 def moved(numbers: Array, shares: Array) -> Array:
     """`shares` end in (morph, age, from, to)."""
-    return total(numbers[..., None, :, :] * np.moveaxis(shares, (-2, -1), (-4, -3)), -4)
+    return total(numbers[..., None, :, :] * shares.swapaxes(-4, -2).swapaxes(-3, -1), -4)
 
 
 def settlers(s: Structure) -> Array:

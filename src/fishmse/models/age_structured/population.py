@@ -1,5 +1,6 @@
 """A batch of stocks in vector lanes: tables go in as the kernel reads them, and years come out."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -219,10 +220,11 @@ class Population:
         self.own_outputs = s.per_year * (k.TALLIES + len(tallies))
         self.basis_readings = max((gauge.reading + 1 for gauge in basis), default=0)
         gauges = [*basis, *(g._replace(reading=g.reading + self.basis_readings) for g in gauges)]
-        gauges.sort(key=lambda g: (g.step, g.area, np.nan_to_num(g.time, nan=-1)))
+        gauges.sort(key=lambda g: (g.step, g.area, -1 if math.isnan(g.time) else g.time))
         weights = np.zeros((stocks, len(gauges), len(s.morphs), s.ages))
         for n, g in enumerate(gauges):
-            weights[:, n] = g.weights * np.exp(-m[:, g.step, g.area] * np.nan_to_num(g.time))
+            later = g.time and not math.isnan(g.time)
+            weights[:, n] = g.weights * (np.exp(-m[:, g.step, g.area] * g.time) if later else 1)
         spawning = tables.mortality[:, :, s.spawning_season]
         settling = m[..., range(len(s.morphs)), [morph.age for morph in s.morphs]]
         changing = d.changing_sex(tables)
