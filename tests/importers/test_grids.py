@@ -11,7 +11,10 @@ from support import ROOT
 import fishmse
 from fishmse.importers.grids import allot, factors_from_names, read_members
 from fishmse.importers.sources import find
+from fishmse.stages.assessments import loop_of
+from fishmse.stages.context import Workspace
 from fishmse.stages.graph import Plan
+from fishmse.store.on_demand import MemoryShelf
 from fishmse.study.experiment import Experiment
 
 NAMES = ["h0.7_M0.3", "h0.7_M0.4", "h0.8_M0.3"]
@@ -102,6 +105,15 @@ def test_editing_a_run_renames_only_its_store_and_what_follows(grid):
     new = [spec for name, spec in after.by_name.items() if name not in before.by_name]
     assert [spec.label for spec in new if spec.stage == "condition"] == [f"run {NAMES[1]}"]
     assert "replicates" in {spec.stage for spec in new}
+
+
+def test_blocks_of_replicates_share_a_model_only_within_a_store(grid):
+    scenarios = {"base": None, "noisy": {"set": {"model.future.recruit_sd": 0.9}}}
+    plan = Plan(Experiment.load(grid, overrides={"scenarios": scenarios}))
+    work, (base, noisy) = Workspace(plan, MemoryShelf()), plan.stores("replicates")
+    assert loop_of(work, base).model is loop_of(work, base).model
+    for spec in (noisy, base):
+        assert loop_of(work, spec).model.settings == spec.scenario.study.model
 
 
 @pytest.mark.slow
