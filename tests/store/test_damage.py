@@ -27,7 +27,7 @@ READERS = {
     "indicators": fishmse.open_indicators,
     "choice": fishmse.choose,
 }
-# Which of them open a file, by the first part of its path. tests/soak.py tries all on all.
+# Which of them open a file, by the first part of its path.
 OPENED_BY = {
     "performance.zarr": ["cube"],
     "diagnostics.zarr": ["diagnostics"],

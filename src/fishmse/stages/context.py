@@ -22,6 +22,7 @@ from fishmse.study.parts import closed_loop
 
 Labels = dict[str, Sequence[Any]]  # of a store's axes
 JOINED_BYTES = 16_000_000  # an imported assessment's tables can make one block that large
+KEPT_BLOCKS, KEPT_BYTES = 8, 48_000_000  # of those last used; the very last is always kept
 
 
 class Workspace(ChunkSource):
@@ -29,7 +30,8 @@ class Workspace(ChunkSource):
         super().__init__(plan.by_name, shelf)
         self.plan = plan
         self.verdicts: dict[str, dict[int, Array]] = defaultdict(dict)  # by store, then block
-        self._block = lru_cache(maxsize=8)(self._read_block)
+        self._blocks: dict[tuple[str, int, int], tuple[Block, int]] = {}  # with bytes, oldest first
+        self._keeping = threading.Lock()
         self._latest = threading.local()
         self._loop = lru_cache(maxsize=16)(self._make_loop)
         self._scenarios: dict[tuple[str, str], Scenario] = {}
@@ -57,7 +59,17 @@ class Workspace(ChunkSource):
 
     def block(self, replicates: Spec, number: int, count: int = 1) -> Block:
         """With a `count`, so many from this one on are joined."""
-        return self._block(replicates.name, number, count)
+        key, kept = (replicates.name, number, count), self._blocks
+        if not (found := kept.get(key)):
+            block = self._read_block(*key)
+            found = block, sum(values.nbytes for values in block.values())
+        with self._keeping:
+            kept.pop(key, None)
+            room = KEPT_BYTES - found[1]
+            while kept and (len(kept) >= KEPT_BLOCKS or sum(n for _, n in kept.values()) > room):
+                del kept[next(iter(kept))]
+            kept[key] = found
+        return found[0]
 
     def blocks(self, replicates: Spec, count: int, within: slice = slice(None)) -> Iterator[Block]:
         """These, or all of them, joined up to `count` at a time."""
