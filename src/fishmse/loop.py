@@ -145,7 +145,13 @@ class ClosedLoop:
             out[6:], np.cumsum([gears, len(recorded), len(named)])
         )
 
-        tonnes = {Control.CATCH: np.ones((1, 1)), Control.LAST_CATCH: last.landed[0, :, None]}
+        tonnes = {
+            Control.CATCH: 1.0,
+            Control.LAST_CATCH: np.maximum(last.landed[0, :, None], 1e-300),
+        }
+        unit, b0 = tonnes.get(procedure.control), block["b0"][:, None]
+        sd = parameters["implementation_error"]
+        exact = not np.any(sd)
         overcatch, uncaught[:] = self.model.settings.future.overcatch, 0
         for given in self.given.catches:
             observer.observe(projection.take(*given))
@@ -153,19 +159,20 @@ class ClosedLoop:
             due = manager.is_due(step)
             failed[step] = manager.decide(observer.data(manager.lag)) if due else np.nan
             in_force = manager.next_control()
-            error = observer.error("implementation", parameters["implementation_error"])
+            error = 1.0 if exact else observer.error("implementation", sd)
             level = manager.after_transfers(in_force) * error
             outcome = projection.advance(level, ~np.isnan(in_force))
             observer.observe(outcome)
 
-            np.divide(outcome.biomass, block["b0"][:, None], out=status[step])
+            np.divide(outcome.biomass, b0, out=status[step])
             f[step], catch[step], control[step] = outcome.f, outcome.catch, in_force
-            if procedure.control in tonnes:
-                landed = outcome.landed / np.maximum(tonnes[procedure.control], 1e-300)
-                short = np.minimum(in_force, level * overcatch) - landed
-                np.divide(short, in_force, out=uncaught[step], where=short > ROUNDING * in_force)
+            if unit is not None:
+                short = np.minimum(in_force, level * overcatch) - outcome.landed / unit
+                if np.count_nonzero(fell_short := short > ROUNDING * in_force):
+                    np.divide(short, in_force, out=uncaught[step], where=fell_short)
             by_gear[:, step] = outcome.catch_by_gear
-            np.divide(outcome.abundance[len(observer.groups) :], base, out=abundance[:, step])
+            if recorded:
+                np.divide(outcome.abundance[len(observer.groups) :], base, out=abundance[:, step])
             for values, name in zip(extra, named, strict=True):
                 values[step] = outcome.extra[name]
             if len(at_floor):

@@ -20,12 +20,16 @@ def last(series: Array, years: int) -> Array:
 
 
 def count(series: Array) -> Array:
-    return np.count_nonzero(~np.isnan(series), axis=0)
+    if not (gaps := np.isnan(series)).any():
+        return np.full(series.shape[1:], len(series))
+    return np.count_nonzero(~gaps, axis=0)
 
 
 def average(series: Array) -> Array:
     """Skips gaps, and is NaN where there is nothing else."""
-    return total(np.where(np.isnan(series), 0.0, series)) / count(series)
+    if not (gaps := np.isnan(series)).any():
+        return total(series) / len(series)
+    return total(np.where(gaps, 0.0, series)) / count(series)
 
 
 def latest(series: Array) -> Array:
@@ -41,14 +45,19 @@ def positive(values: ArrayLike) -> Array:
 def slope(y: Array, x: Array | None = None) -> Array:
     """Of the least-squares line through the years that have both. By default x is the year."""
     x = _years(y) if x is None else x
-    x, y = np.where(np.isnan(y), np.nan, x), np.where(np.isnan(x), np.nan, y)
+    x, y = _with_gaps_of(y, x), _with_gaps_of(x, y)
     x = x - average(x)
     return average(x * (y - average(y))) / average(x * x)
 
 
 def forecast(y: Array) -> Array:
     """The least-squares line on year, one year past the end."""
-    return average(y) + slope(y) * (len(y) - average(np.where(np.isnan(y), np.nan, _years(y))))
+    return average(y) + slope(y) * (len(y) - average(_with_gaps_of(y, _years(y))))
+
+
+def _with_gaps_of(other: Array, series: Array) -> Array:
+    gaps = np.isnan(other)
+    return np.where(gaps, np.nan, series) if gaps.any() else series
 
 
 def _years(series: Array) -> Array:

@@ -13,6 +13,7 @@ from fishmse.common.streams import Streams
 from fishmse.common.summary import BANDS, quantiles
 from fishmse.models.age_sex_area import habits
 from fishmse.models.age_sex_area import kernel as k
+from fishmse.models.age_sex_area import summary_kernel as s
 from fishmse.models.age_sex_area.biology import JITTER_DRAWS, Biology, jittered, medians
 from fishmse.models.age_sex_area.equilibrium import Equilibria, pulses
 from fishmse.models.age_sex_area.history import History
@@ -327,7 +328,11 @@ class Future:
     def advance(self, level: Array, in_force: Array) -> Outcome:
         (kind, unit, catches), (usual_kind, usual, _) = self._order, self._effort
         q = 1.0 if self._ideal else self.run.catchability(self.run.year)
-        level = level * (unit * self._overcatch) * (q if kind in (k.RATE, k.EFFORT) else 1.0)
+        level = level * (unit * self._overcatch)
+        if kind in (k.RATE, k.EFFORT):
+            level = level * q
+        if np.count_nonzero(in_force) == in_force.size:
+            return self._outcome(self.run.advance(kind, level, catches))
         kinds, levels = np.where(in_force, kind, usual_kind), np.where(in_force, level, usual * q)
         return self._outcome(self.run.advance(kinds, levels, catches))
 
@@ -339,12 +344,12 @@ class Future:
         return self._outcome(self.run.advance(k.CATCHES, 1.0, by_step))
 
     def _outcome(self, record: Record) -> Outcome:
-        run = self.run
-        catch = record.catch
+        run, yearly = self.run, record.summary.yearly
+        catch = yearly[s.CATCH]
         return Outcome(
-            biomass=record.biomass,
-            latest_biomass=record.latest_biomass,
-            f=record.f,
+            biomass=yearly[s.BIOMASS],
+            latest_biomass=yearly[s.LATEST_BIOMASS],
+            f=yearly[s.F],
             catch=catch,
             catch_by_gear=catch[None],
             abundance=self._model.abundance(record.quantities, self._groups),

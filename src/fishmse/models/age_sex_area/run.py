@@ -122,9 +122,8 @@ class Population:
         allocation = ALLOCATIONS[fleet.allocation]
         rates = map(float, (fleet.move, fleet.share, fleet.cease, fleet.max_f, foreign_f))
         self.fleet = k.Fleet(self.regions, allocation, fleet.rate == "summed", *rates)
-        self.half_year = np.exp(-biology.life_history()["mortality"] / 2)
-        # Makes spawners at the start of a year comparable with B0, a mean over the pulses.
-        self.season = b0 / total(numbers[:, 0] * fecundity, 1)
+        self.perturbed, self.misreported = self.stock.precision.any(), samples["catch_sd"].any()
+        self._catchability: dict[int, Array] = {}
 
         habitat = biology.habitat[:, : self.regions]
         first = {
@@ -141,15 +140,28 @@ class Population:
         shares = np.repeat(self.first_shares[:, None], biology.steps, axis=1)
         self.habits = Habits(shares, even, even, due)
         sampling = self.settings.sampling
-        self.cpue_kind = CPUE_KINDS[sampling.cpue if sampling else "catch_rate"]
+        cpue_kind = CPUE_KINDS[sampling.cpue if sampling else "catch_rate"]
         per_f = r0 * total(state.catch_per_f[0].reshape(sets, -1), 1) / biology.steps
-        self.unfished_fishable = mean(self.stock.unfished, 1)[:, : self.regions]
+        fishable = mean(self.stock.unfished, 1)
         parts = {
             s.CATCH_RATE: self.first_shares * (per_f[:, None] * habitat),
-            s.FISHED_REGIONS: self.unfished_fishable * (self.first_shares > 0),
-            s.ALL_REGIONS: self.unfished_fishable,
+            s.FISHED_REGIONS: fishable[:, : self.regions] * (self.first_shares > 0),
+            s.ALL_REGIONS: fishable[:, : self.regions],
         }
-        self.unfished_cpue = total(parts[self.cpue_kind], 1)
+        self.scales = s.Scales(
+            cpue_kind,
+            self.pulses,
+            season=b0 / total(numbers[:, 0] * fecundity, 1),
+            half_year=np.exp(-biology.life_history()["mortality"] / 2),
+            unfished_cpue=total(parts[cpue_kind], 1),
+            unfished_fishable=fishable,
+        )
+
+    def catchability(self, year: int) -> Array:
+        """(replicate, 1), that many years after history began. Every entry asks for the same."""
+        if year not in self._catchability:
+            self._catchability[year] = (1 + self.biology.samples["creep"][:, None]) ** year
+        return self._catchability[year]
 
     @cached_property
     def sampler(self) -> CatchSampler:
@@ -159,11 +171,20 @@ class Population:
 class Record:
     """One year. Arrays begin with (replicate, mp)."""
 
-    def __init__(self, population: Population, rows: Array, at_age: Array) -> None:
-        self._population, self._rows = population, rows
-        self.caught, self.fishable = at_age.reshape(
-            *at_age.shape[:3], population.settings.sexes, -1
-        )
+    def __init__(self, population: Population, year: int, rows: Array, at_age: Array) -> None:
+        """`year` counts from the start of history."""
+        self._population, self._year, self._rows = population, year, rows
+        self._at_age = at_age.reshape(*at_age.shape[:3], population.settings.sexes, -1)
+
+    @property
+    def caught(self) -> Array:
+        """(..., sex, age)"""
+        return np.asarray(self._at_age[0])
+
+    @property
+    def fishable(self) -> Array:
+        """(..., sex, age)"""
+        return np.asarray(self._at_age[1])
 
     def __getitem__(self, row: int) -> Array:
         """(..., step, region)"""
@@ -178,7 +199,7 @@ class Record:
                 np.zeros((s.BY_STEP, *shape, len(p.pulses))),
                 np.zeros((s.BY_REGION, *shape, p.regions)),
             )
-            s.summarise(self._rows, p.fleet, p.cpue_kind, p.pulses, p.season, p.half_year, out)
+            s.summarise(self._rows, p.fleet, p.scales, p.catchability(self._year), out)
         return self._summary
 
     def yearly(self, row: int) -> Array:
@@ -236,12 +257,14 @@ class Run:
         by_year = recruitment.reshape(len(numbers), -1, flags.sum()).swapaxes(0, 1)
         self._recruitment = np.zeros((*by_year.shape[:2], len(flags)))
         self._recruitment[..., flags] = by_year
+        shape = self.numbers.shape
+        self._kind, self._level = np.empty(shape[:2], np.int64), np.empty(shape[:2])
+        self._no_catches = np.zeros((len(flags), population.regions))
+        self._no_seeds, self._scratch = np.zeros(shape[0], np.uint32), np.empty((2, shape[3]))
 
     def catchability(self, year: int) -> Array:
         """(replicate, 1)"""
-        return np.asarray(
-            (1 + self.population.biology.samples["creep"][:, None]) ** (self._start + year)
-        )
+        return self.population.catchability(self._start + year)
 
     def advance(
         self, kind: Array | int, level: Array | float, catches: Array | None = None
@@ -252,31 +275,27 @@ class Run:
         if population.settings.fleet.allocation == "random":
             weights = noise.draw("allocation", "standard_exponential", steps, regions)[self.year]
             habits = habits._replace(shares=weights / total(weights, 2)[..., None])
-        perturbed = population.stock.precision.any()
+        self._kind[:], self._level[:] = kind, level
         year = k.Year(
-            np.full(shape[:2], kind, np.int64),
-            np.full(shape[:2], level, float),
-            np.zeros((steps, regions)) if catches is None else np.ascontiguousarray(catches),
+            self._kind,
+            self._level,
+            self._no_catches if catches is None else np.ascontiguousarray(catches),
             *habits,
             self._recruitment[self.year],
-            noise.seeds("composition", self.year) if perturbed else np.zeros(shape[0], np.uint32),
+            noise.seeds("composition", self.year) if population.perturbed else self._no_seeds,
         )
         rows = np.zeros((*shape[:2], steps + 1, k.ROWS, shape[2]))
         at_age = np.zeros((2, *shape[:2], shape[3]))
         k.run_year(
-            self.numbers,
-            population.stock,
-            population.fleet,
-            year,
-            rows,
-            at_age,
-            np.empty((2, shape[3])),
+            self.numbers, population.stock, population.fleet, year, rows, at_age, self._scratch
         )
         self.year += 1
-        return Record(population, rows, at_age)
+        return Record(population, self._start + self.year - 1, rows, at_age)
 
     def reported_catch(self, record: Record) -> Array:
         """Of the year just run, like `measures`."""
+        if not self.population.misreported:
+            return record.catch
         biology = self.population.biology
         error = self._noise.factor(
             "catch", self.year - 1, biology.steps, biology.samples["catch_sd"]
@@ -286,30 +305,29 @@ class Run:
     def measures(self, record: Record) -> dict[str, Array]:
         """All that the settings' `measures` lists."""
         population, noise, year = self.population, self._noise, self.year - 1
-        settings, biology, q = population.settings, population.biology, self.catchability(year)
-        (_, by_step, by_region), fleet = record.summary, settings.fleet
-        cpue = by_step[s.STEP_CPUE] * (q / population.unfished_cpue[:, None])[..., None]
-        rate, offshore = record.yearly(s.FLEET_F), by_step[s.STEP_OFFSHORE] + 0.5
-        if fleet.random_positions:
-            places = noise.draw("positions", "random", biology.steps, fleet.vessels)[year]
-            offshore = offshore + (mean(places, 2) - 0.5)[:, None]
+        settings, biology = population.settings, population.biology
+        (yearly, by_step, by_region), fleet = record.summary, settings.fleet
+        rate = yearly[s.FLEET_F]
         values = {
             "f_fleet": rate,
-            "f_set": rate / q,
-            "shortfall": record.shortfall,
-            "cpue": mean(cpue, 2),
-            "regions_fished": record.yearly(s.REGIONS_FISHED),
-            "distance": mean(offshore, 2),
+            "f_set": yearly[s.SET_F],
+            "shortfall": yearly[s.SHORTFALL],
+            "cpue": yearly[s.CPUE],
+            "regions_fished": yearly[s.REGIONS_FISHED],
+            "distance": yearly[s.DISTANCE],
         }
-        local = by_region[s.FISHABLE] / population.unfished_fishable[:, None]
+        if fleet.random_positions:
+            places = noise.draw("positions", "random", biology.steps, fleet.vessels)[year]
+            values["distance"] = mean(
+                by_step[s.STEP_DISTANCE] + (mean(places, 2) - 0.5)[:, None], 2
+            )
         for number, region in enumerate(settings.regions):
             share = by_region[s.SHARE, ..., number]
-            values[f"u_{region}"] = q * local[..., number]
+            values[f"u_{region}"] = by_region[s.LOCAL_CPUE, ..., number]
             values |= {f"share_{region}": share, f"vessels_{region}": fleet.vessels * share}
         if settings.sampling:
-            seen = mean(
-                cpue * noise.factor("cpue", year, biology.steps, biology.samples["cpue_sd"]), 2
-            )
+            error = noise.factor("cpue", year, biology.steps, biology.samples["cpue_sd"])
+            seen = mean(by_step[s.STEP_CPUE] * error, 2)
             seen = np.where(rate > 0, seen, np.nan)
             values |= population.sampler.sample(record.caught, seen, noise.seeds("sizes", year))
         return values

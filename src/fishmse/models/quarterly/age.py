@@ -81,15 +81,18 @@ class Model(Quarterly):
 
         shares = biology.shares(biology.members(samples, "spawner_share", settings.regions))
         b0, fecundity = column(samples, "b0") * shares, (weight * maturity)[:, None]
-        cohorts = _cohorts(transfer, np.ones((*b0.shape, len(ages))))
-        numbers = total(cohorts, 3)
-        r0 = b0 / total(numbers * fecundity, 2)
-        numbers *= r0[:, :, None]
-        if settings.unfished == "equilibrium":  # of those recruits, scaled to give b0 in all
-            numbers = total(cohorts * r0[:, None, None], 3)
-            spawners = total(numbers * fecundity, 2)
-            scale = column(samples, "b0") / total(spawners, 1)[:, None]
-            b0, r0, numbers = spawners * scale, r0 * scale, numbers * scale[..., None]
+        if r0 is not None and settings.unfished != "equilibrium":
+            numbers = np.full((*b0.shape, len(ages)), np.nan)
+        else:
+            cohorts = _cohorts(transfer, np.ones((*b0.shape, len(ages))))
+            numbers = total(cohorts, 3)
+            r0 = b0 / total(numbers * fecundity, 2)
+            numbers *= r0[:, :, None]
+            if settings.unfished == "equilibrium":  # of those recruits, scaled to give b0 in all
+                numbers = total(cohorts * r0[:, None, None], 3)
+                spawners = total(numbers * fecundity, 2)
+                scale = column(samples, "b0") / total(spawners, 1)[:, None]
+                b0, r0, numbers = spawners * scale, r0 * scale, numbers * scale[..., None]
         return AgeBiology(
             b0=samples["b0"],
             steepness=samples["steepness"],
@@ -111,7 +114,12 @@ class Model(Quarterly):
 
 
 def _age_length_key(samples: Samples, ages: Array, edges: Array) -> Array:
-    mean, cv = biology.mean_length(samples, ages), column(samples, "growth_cv")
+    """(set, age, size). Growth is often fixed, and then all the sets share one key."""
+    growth = {name: values for name, values in samples.items() if name.startswith("growth_")}
+    sets = len(samples["growth_cv"])
+    if all((values == values[:1]).all() for values in growth.values()):
+        growth = {name: values[:1] for name, values in growth.items()}
+    mean, cv = biology.mean_length(growth, ages), column(growth, "growth_cv")
     scores = (edges - mean[..., None]) / (cv * mean)[..., None]
     below, near = np.ones(scores.shape), ~(scores > 9)  # beyond that it rounds to 1
     below[near] = special.ndtr(scores[near])
@@ -121,18 +129,19 @@ def _age_length_key(samples: Samples, ages: Array, edges: Array) -> Array:
     key[outside] = 0
     key[outside & (mean < edges[1]), 0] = 1
     key[outside & (mean >= edges[1]), -1] = 1
-    return biology.shares(key)
+    return np.broadcast_to(biology.shares(key), (sets, *key.shape[1:]))
 
 
 def _transfers(rates: Array, mobility: Array) -> Array:
     """Folds the sequence of transfers between regions into one (set, age, to, from) matrix."""
     regions = rates.shape[1]
-    matrix = np.tile(np.eye(regions), (*mobility.shape, 1, 1))
+    matrix = np.zeros((regions, regions, *mobility.shape))  # with the long axes last, for speed
+    matrix[range(regions), range(regions)] = 1
     for source, destination in permutations(range(regions), 2):
-        moving = (rates[:, None, source, destination] * mobility)[..., None] * matrix[:, :, source]
-        matrix[:, :, source] -= moving
-        matrix[:, :, destination] += moving
-    return matrix
+        moving = rates[:, None, source, destination] * mobility * matrix[source]
+        matrix[source] -= moving
+        matrix[destination] += moving
+    return np.ascontiguousarray(matrix.transpose(2, 3, 0, 1))
 
 
 def _cohorts(transfer: Array, escape: Array) -> Array:

@@ -1,5 +1,6 @@
 """openMSE's procedures that follow an index and fit no model. Each scales a recent observed catch."""
 
+import functools
 from typing import Annotated
 
 import numpy as np
@@ -124,15 +125,24 @@ def Gcontrol(
 
 def _smooth(series: Array) -> Array:
     """Local linear regression of the logarithms, with tricube weights. One gap spoils it all."""
-    logs, years = np.log(np.where(series == 0, 1.0, series)), np.arange(len(series))
-    smoothed = []
+    logs = np.log(np.where(series == 0, 1.0, series))
+    smoothed = np.zeros(logs.shape)
+    for weights, year in zip(_loess_weights(len(logs)).T, logs, strict=True):
+        smoothed += weights[:, None, None] * year
+    return np.exp(smoothed)
+
+
+@functools.cache
+def _loess_weights(length: int) -> Array:
+    """(smoothed year, observed year)"""
+    years, rows = np.arange(length), []
     for year in years:
         x = years - year
-        reach = np.sort(np.abs(x))[int(LOESS_SPAN * len(years)) - 1]
+        reach = np.sort(np.abs(x))[int(LOESS_SPAN * length) - 1]
         weights = np.maximum(1 - np.abs(x / reach) ** 3, 0) ** 3
         weights = weights * (total(weights * x * x) - x * total(weights * x))
-        smoothed.append(total((weights / total(weights))[:, None, None] * logs))
-    return np.exp(smoothed)
+        rows.append(weights / total(weights))
+    return np.array(rows)
 
 
 @procedure(
