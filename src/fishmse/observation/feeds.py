@@ -1,5 +1,6 @@
 """One feed for each kind of data that a procedure may need. Each keeps its series up to date."""
 
+import functools
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, ClassVar, cast
@@ -56,9 +57,8 @@ class Context:
 
     def within(self, purpose: str, span: tuple[float, float]) -> Array:
         """One uniform draw a replicate."""
-        return span[0] + (span[1] - span[0]) * self.streams.uniform(
-            purpose, self.block["replicate"]
-        )
+        chances = _uniform(self.streams, purpose, tuple(self.block["replicate"].tolist()))
+        return span[0] + (span[1] - span[0]) * chances
 
     def errors(self, what: str) -> Array:
         """(year, replicate): a replicate's bias times each year's error, with a CV of its own."""
@@ -74,6 +74,11 @@ class Context:
         values = np.empty((self.history + self.model.years, len(self.block["replicate"]), self.mps))
         values[: self.history] = history[..., None]
         return values
+
+
+@functools.lru_cache(maxsize=64)  # every entry of a study asks for the same ones
+def _uniform(streams: Streams, purpose: str, replicates: tuple[int, ...]) -> Array:
+    return _read_only(streams.uniform(purpose, np.array(replicates)))
 
 
 class Feed:
@@ -210,13 +215,19 @@ class LifeHistory(Feed):
         }
         biases = context.settings.errors.life_history_bias
         chances = {name: context.within(f"life_history/{name}", (0, 1)) for name in biases}
-        self._stock = life_history.estimates(
+        stock = life_history.estimates(
             true, {name: (cv, chances[name]) for name, cv in biases.items()}
+        )
+        self._at_first, self._later = (
+            {
+                name: _read_only(v[:, None])
+                for name, v in life_history.in_order(stock, ratio).items()
+            }
+            for ratio in (0.95, 0.9)
         )
 
     def fill(self, data: Data, known: int, first: bool) -> None:
-        stock = life_history.in_order(self._stock, 0.95 if first else 0.9)
-        data.stock = {name: _read_only(values[:, None]) for name, values in stock.items()}
+        data.stock = dict(self._at_first if first else self._later)
 
 
 class Lengths(Feed):

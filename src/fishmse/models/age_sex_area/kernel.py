@@ -126,22 +126,24 @@ def _rate_for(
 
     Catch is concave in the rate, so Newton's method climbs to the root from 0 and never passes it.
     """
-    f = 0.0
+    selectivity, mortality, weight = stock.selectivity[r], stock.mortality[r], stock.weight[r]
+    f, z, dying = 0.0, 0.0, 0.0
     for _ in range(100 if target > 0 else 0):
         catch = slope = 0.0
         for area in range(len(numbers)):
             s = m = -1.0
             taken = gain = 0.0
             for c in range(numbers.shape[1] if shares[area] > 0 else 0):
-                if numbers[area, c] > 0:
-                    if stock.selectivity[r, c] != s or stock.mortality[r, c] != m:
-                        s, m = stock.selectivity[r, c], stock.mortality[r, c]
+                if numbers[area, c] > 0 and selectivity[c] != 0:
+                    if selectivity[c] != s or mortality[c] != m:
+                        s, m = selectivity[c], mortality[c]
                         exposure = s * shares[area] * dt
-                        z = m * dt + exposure * f
-                        dying = -math.expm1(-z)
+                        if m * dt + exposure * f != z:  # at a rate of 0, most classes share one
+                            z = m * dt + exposure * f
+                            dying = -math.expm1(-z)
                         taken = exposure * f * dying / z
                         gain = exposure * (dying + exposure * f * (1 - dying - dying / z)) / z
-                    biomass = numbers[area, c] * stock.weight[r, c]
+                    biomass = numbers[area, c] * weight[c]
                     catch += biomass * taken
                     slope += biomass * gain
         if f >= max_f:
