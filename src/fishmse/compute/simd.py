@@ -142,13 +142,20 @@ def fma(typing: Any, x: Any, y: Any, z: Any) -> Any:
     return _LANES(x, y, z), _generator(_llvm("fmuladd"))
 
 
-@intrinsic
-def any_above(typing: Any, x: Any, y: Any) -> Any:
+def _in_any_lane(compare: Callable[..., Any]) -> Any:
     def emit(builder: Any, x: Any, y: Any) -> Any:
-        bits = builder.bitcast(builder.fcmp_ordered(">", x, y), ir.IntType(WIDTH))
+        bits = builder.bitcast(compare(builder, x, y), ir.IntType(WIDTH))
         return builder.icmp_unsigned("!=", bits, ir.IntType(WIDTH)(0))
 
-    return types.boolean(x, y), _generator(emit)
+    @intrinsic
+    def operation(typing: Any, x: Any, y: Any) -> Any:
+        return types.boolean(x, y), _generator(emit)
+
+    return operation
+
+
+any_above = _in_any_lane(lambda builder, x, y: builder.fcmp_ordered(">", x, y))
+any_differs = _in_any_lane(lambda builder, x, y: builder.fcmp_unordered("!=", x, y))  # or is NaN
 
 
 def _binary(emit: Callable[..., Any]) -> Any:

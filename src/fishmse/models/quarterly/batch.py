@@ -50,8 +50,9 @@ class Batch:
         self._kernel, self.step = kernel, 0
         self._scratch = aligned(regions, classes, WIDTH)
         self._dynamics = biology.dynamics(layout)
-        coefficients = [biology.steepness, multiplier, biology.fecundity, biology.selectivity]
-        coefficients += [biology.exploitable, fishing.recent, fishing.pattern]
+        by_gear = [values.swapaxes(1, 2) for values in (biology.selectivity, biology.exploitable)]
+        coefficients = [biology.steepness, multiplier, biology.fecundity, *by_gear]
+        coefficients += [fishing.recent, fishing.pattern]
         self._stock = Stock(layout.row, *map(layout.coefficients, coefficients))
 
         self._fleet = Fleet(

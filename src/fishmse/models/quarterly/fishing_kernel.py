@@ -8,7 +8,18 @@ from typing import Any, NamedTuple
 
 from fishmse.common.arrays import Array
 from fishmse.compute.compiled import inner
-from fishmse.compute.simd import any_above, fma, load, maximum, minimum, splat, sqrt, store
+from fishmse.compute.simd import (
+    any_above,
+    any_differs,
+    fma,
+    load,
+    maximum,
+    minimum,
+    prefetch,
+    splat,
+    sqrt,
+    store,
+)
 
 TINY = 1e-300  # keeps 0/0 from an empty fishery at 0
 # Rows of Record.annual. A row for each gear's catch follows, then one for each group's abundance.
@@ -20,8 +31,8 @@ class Stock(NamedTuple):
     steepness: Array  # (row,)
     multiplier: Array  # (row, step) on recruitment
     fecundity: Array  # (row, class) tonnes of spawners per fish
-    selectivity: Array  # (row, gear, class)
-    exploitable: Array  # (row, gear, class) vulnerable tonnes per fish
+    selectivity: Array  # (row, class, gear)
+    exploitable: Array  # (row, class, gear) vulnerable tonnes per fish
     recent: Array  # (row, quarter, region, gear) harvest rates at effort 1
     pattern: Array  # (row, quarter, region, gear) relative harvest rates under F control
 
@@ -71,13 +82,17 @@ class Record(NamedTuple):
 def spawn(numbers: Array, stock: Stock, record: Record, pack: int, at: Any) -> Any:
     """Records each region's spawners at (slot, year, quarter), and returns their sum."""
     row, fecundity = stock.row[pack], stock.fecundity
-    whole = splat(0.0)
-    for region in range(numbers.shape[1]):
-        biomass = splat(0.0)
+    whole, regions = splat(0.0), numbers.shape[1]
+    for one in range(0, regions, 2):  # two at once, so that neither sum waits on itself
+        two = min(one + 1, regions - 1)
+        b_one, b_two = splat(0.0), splat(0.0)
         for c in range(numbers.shape[2]):
-            biomass = fma(load(numbers, (pack, region, c)), load(fecundity, (row, c)), biomass)
-        store(record.spawners, (*at, region), biomass)
-        whole += biomass
+            b_one = fma(load(numbers, (pack, one, c)), load(fecundity, (row, c)), b_one)
+            b_two = fma(load(numbers, (pack, two, c)), load(fecundity, (row, c)), b_two)
+        store(record.spawners, (*at, one), b_one)
+        store(record.spawners, (*at, two), b_two)
+    for region in range(regions):
+        whole += load(record.spawners, (*at, region))
     return whole
 
 
@@ -106,9 +121,9 @@ def count(
                 sought = splat(0.0)
                 for other in range(gears):
                     sought = fma(
-                        load(rates, (*at, other)), load(selectivity, (row, other, c)), sought
+                        load(rates, (*at, other)), load(selectivity, (row, c, other)), sought
                     )
-                met = load(numbers, (pack, region, c)) * load(selectivity, (row, gear, c))
+                met = load(numbers, (pack, region, c)) * load(selectivity, (row, c, gear))
                 fishable += met
                 here = (pack, year, gear, c)
                 # Gears that together seek more than a class holds share what there is.
@@ -134,18 +149,24 @@ def fish(
             v_one, v_two = splat(0.0), splat(0.0)
             for c in range(first, classes):
                 n = load(numbers, (pack, region, c))
-                v_one = fma(n, load(exploitable, (row, one, c)), v_one)
-                v_two = fma(n, load(exploitable, (row, two, c)), v_two)
+                v_one = fma(n, load(exploitable, (row, c, one)), v_one)
+                v_two = fma(n, load(exploitable, (row, c, two)), v_two)
             store(vulnerable, (*at, region, one), v_one)
             store(vulnerable, (*at, region, two), v_two)
 
-    v_main, v_pattern = splat(0.0), splat(0.0)
-    for region in range(regions):
-        for gear in range(gears):
-            v = load(vulnerable, (*at, region, gear))
-            v_main = fma(v, fleet.main[region, gear], v_main)
-            v_pattern = fma(v, load(stock.pattern, (row, quarter, region, gear)), v_pattern)
-    scale = load(orders.rate, (quarter, pack)) * v_main / maximum(TINY, v_pattern)
+    scale = load(orders.rate, (quarter, pack))
+    for half in range(2):
+        prefetch(orders.rate, (quarter, pack + 1), half)
+        for measure in range(quarter, len(record.annual), 4):
+            prefetch(record.annual, (measure, year, pack + 1), half)
+    if any_differs(scale, 0.0):
+        v_main, v_pattern = splat(0.0), splat(0.0)
+        for region in range(regions):
+            for gear in range(gears):
+                v = load(vulnerable, (*at, region, gear))
+                v_main = fma(v, fleet.main[region, gear], v_main)
+                v_pattern = fma(v, load(stock.pattern, (row, quarter, region, gear)), v_pattern)
+        scale = scale * v_main / maximum(TINY, v_pattern)
 
     for region in range(regions):
         summed = splat(0.0)
@@ -169,14 +190,14 @@ def fish(
                 taken = splat(0.0)
                 for gear in range(gears):
                     taken = fma(
-                        load(rates, (*at, region, gear)), load(selectivity, (row, gear, c)), taken
+                        load(rates, (*at, region, gear)), load(selectivity, (row, c, gear)), taken
                     )
                 if any_above(taken, 1.0):
                     lacking = load(numbers, (pack, region, c)) * (1.0 - 1.0 / maximum(1.0, taken))
                     for gear in range(gears):
                         excess = (
                             lacking
-                            * load(exploitable, (row, gear, c))
+                            * load(exploitable, (row, c, gear))
                             * load(rates, (*at, region, gear))
                         )
                         store(
@@ -190,10 +211,10 @@ def fish(
             u_one, u_two = splat(0.0), splat(0.0)
             for gear in range(gears):
                 rate = load(rates, (*at, region, gear))
-                u_one = fma(rate, load(selectivity, (row, gear, c)), u_one)
-                u_two = fma(rate, load(selectivity, (row, gear, other)), u_two)
-            n_one = load(numbers, (pack, region, c)) * maximum(0.0, 1.0 - u_one)
-            n_two = load(numbers, (pack, region, other)) * maximum(0.0, 1.0 - u_two)
+                u_one = fma(rate, load(selectivity, (row, c, gear)), u_one)
+                u_two = fma(rate, load(selectivity, (row, other, gear)), u_two)
+            n_one = load(numbers, (pack, region, c)) * (1.0 - minimum(1.0, u_one))
+            n_two = load(numbers, (pack, region, other)) * (1.0 - minimum(1.0, u_two))
             store(numbers, (pack, region, c), n_one)
             store(numbers, (pack, region, other), n_two)
 
