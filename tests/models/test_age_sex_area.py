@@ -453,6 +453,32 @@ def test_a_closed_season_stays_closed(allocation, control):
     )
 
 
+def test_the_fleets_measures_are_plain_means_over_the_steps():
+    rig = generic_rig(
+        SPATIAL,
+        model__step="quarter",
+        model__sampling=None,
+        model__sexes=2,
+        model__fleet__random_positions=False,
+        model__priors__creep=0.02,
+    )
+    run = rig.model.project(rig.block, 2, Control.F, []).run
+    record = run.advance(kernel.RATE, np.array([0.1, 1.0]))
+    found, scales, q = run.measures(record), run.population.scales, 1.02**10
+    shares, regions = record[kernel.SHARE], rig.model.settings.regions
+    catch_rate = (shares * record[kernel.CATCH_PER_F]).sum(axis=3).mean(axis=2)
+    local = record[kernel.FISHABLE].mean(axis=2)
+    wanted = {
+        "f_set": record.fleet_f.mean(axis=2) / q,
+        "cpue": q * catch_rate / scales.unfished_cpue[:, None],
+        "distance": (shares @ (np.arange(len(regions)) + 0.5)).mean(axis=2),
+    }
+    for number, region in enumerate(regions):
+        wanted[f"u_{region}"] = q * local[..., number] / scales.unfished_fishable[:, number, None]
+    for name, values in wanted.items():
+        np.testing.assert_allclose(found[name], values, 1e-13, err_msg=name)
+
+
 def test_a_procedure_that_writes_on_its_triggers_spoils_no_others():
     rig = generic_rig()
 

@@ -245,6 +245,28 @@ def test_msy_is_sought_beyond_the_rate_that_empties_a_class():
     np.testing.assert_allclose(at_msy["f"][-1, capped, 0], rig.block["f_msy"][capped], 1e-5)
 
 
+@pytest.mark.parametrize("name", ["growth_linf", "growth_switch_rate", "growth_cv"])
+def test_sets_that_share_their_growth_have_the_biology_that_each_has_alone(name):
+    rig = age_rig(years=1)
+    samples = rig.model.samples(rig.block)
+    unlike = samples | {name: samples[name] * [1, 1, 1.1]}
+    shared, separate = (vars(rig.model.biology(given)) for given in (samples, unlike))
+    alone = vars(rig.model.biology({key: values[2:] for key, values in unlike.items()}))
+    assert (separate["key"][2] != shared["key"][2]).any()
+    for field, values in separate.items():
+        np.testing.assert_array_equal(values[:2], shared[field][:2], err_msg=field)
+        np.testing.assert_array_equal(values[2:], alone[field], err_msg=field)
+
+
+@pytest.mark.parametrize("unfished", ["published", "equilibrium"])
+def test_known_recruits_change_nothing_that_a_projection_reads(unfished):
+    rig = age_rig(years=1, model__unfished=unfished)
+    samples = rig.model.samples(rig.block)
+    full, brief = (vars(rig.model.biology(samples, r0)) for r0 in (None, rig.block["r0"]))
+    for field in full.keys() - {"unfished"}:
+        np.testing.assert_array_equal(brief[field], full[field], err_msg=field)
+
+
 def test_a_regime_scales_only_its_years(rig):
     poor = Rig(
         years=5, model__future__recruitment=[{"years": [2014, 2015], "multiplier": 0.5}], **ORIGINAL

@@ -77,7 +77,10 @@ def reference_points(
             return lambda numbers: some.run(numbers, SPAN)[0]
 
         settled = steady_states.settle(population.unfished[sets], stock.weight[sets, None], runner)
-        record = Record(population, 0, *part(np.arange(len(sets))).run(settled, 1)[1:])
+        _, rows, at_age = part(np.arange(len(sets))).run(settled, 1)
+        record = Record(
+            population, rows, at_age, population.scales.of(sets), np.ones((len(sets), 1))
+        )
         catch, recruits = record.catch[:, 0], total(total(record[k.YOUNGEST], 3), 2)[:, 0]
         return Steady(
             record.f[:, 0], f, catch, record.biomass[:, 0], catch / np.maximum(recruits, 1e-300)

@@ -171,9 +171,16 @@ class Population:
 class Record:
     """One year. Arrays begin with (replicate, mp)."""
 
-    def __init__(self, population: Population, year: int, rows: Array, at_age: Array) -> None:
-        """`year` counts from the start of history."""
-        self._population, self._year, self._rows = population, year, rows
+    def __init__(
+        self,
+        population: Population,
+        rows: Array,
+        at_age: Array,
+        scales: s.Scales,
+        catchability: Array,
+    ) -> None:
+        self._population, self._rows = population, rows
+        self._scales, self._catchability = scales, catchability
         self._at_age = at_age.reshape(*at_age.shape[:3], population.settings.sexes, -1)
 
     @property
@@ -199,7 +206,7 @@ class Record:
                 np.zeros((s.BY_STEP, *shape, len(p.pulses))),
                 np.zeros((s.BY_REGION, *shape, p.regions)),
             )
-            s.summarise(self._rows, p.fleet, p.scales, p.catchability(self._year), out)
+            s.summarise(self._rows, p.fleet, self._scales, self._catchability, out)
         return self._summary
 
     def yearly(self, row: int) -> Array:
@@ -290,7 +297,7 @@ class Run:
             self.numbers, population.stock, population.fleet, year, rows, at_age, self._scratch
         )
         self.year += 1
-        return Record(population, self._start + self.year - 1, rows, at_age)
+        return Record(population, rows, at_age, population.scales, self.catchability(self.year - 1))
 
     def reported_catch(self, record: Record) -> Array:
         """Of the year just run, like `measures`."""

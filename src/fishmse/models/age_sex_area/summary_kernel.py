@@ -25,6 +25,9 @@ class Scales(NamedTuple):
     unfished_cpue: Array  # (replicate,)
     unfished_fishable: Array  # (replicate, area)
 
+    def of(self, replicates: Array) -> "Scales":
+        return Scales(self.cpue_kind, self.pulses, *(values[replicates] for values in self[2:]))
+
 
 class Summary(NamedTuple):
     """Each comes as zeros."""
