@@ -150,10 +150,8 @@ class ClosedLoop:
             Control.LAST_CATCH: np.maximum(last.landed[0, :, None], 1e-300),
         }
         unit, b0 = tonnes.get(procedure.control), block["b0"][:, None]
-        sd = np.asarray(parameters["implementation_error"])
-        if (sd == sd.flat[0]).all():  # then one factor a replicate serves every MP
-            sd = sd.flat[:1]
-        exact = not sd.any()
+        sd = parameters["implementation_error"]
+        exact = not np.any(sd)
         overcatch, uncaught[:] = self.model.settings.future.overcatch, 0
         for given in self.given.catches:
             observer.observe(projection.take(*given))
