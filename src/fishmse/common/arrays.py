@@ -26,10 +26,10 @@ def total(x: Array, axis: int = 0) -> Array:
     before: Any = (slice(None),) * (axis % x.ndim)
     if not (length := x.shape[axis]):
         return np.zeros(np.delete(x.shape, axis))
+    if x.size > length > 6 and axis == 0 and x.flags.c_contiguous:  # NumPy adds whole rows in turn
+        return np.asarray(np.add.reduce(x, 0, float, initial=0.0))
     if length > 6 and x.size < 256 * length:  # one call, where a call costs more than its row
         return np.asarray(np.add(np.cumsum(x, axis, float)[*before, -1], 0.0, order="C"))
-    if length > 6 and axis == 0 and x.flags.c_contiguous:  # NumPy too adds whole rows in turn
-        return np.asarray(np.add.reduce(x, 0, float, initial=0.0))
     result: Array = np.asarray(np.add(x[*before, 0], 0.0, dtype=float, order="C"))
     for index in range(1, length):
         result += x[*before, index]
