@@ -1,9 +1,10 @@
 """Parameters that carry the units of a stock's tonnages or of its index say so in their type."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Annotated, Any, get_args
 
-from fishmse.common.settings import NonNegative, Positive
+from fishmse.common.settings import NonNegative, Positive, Settings
 from fishmse.models.base import Control
 from fishmse.procedures.base import Procedure
 
@@ -25,11 +26,15 @@ PerIndex = Annotated[NonNegative, Unit(index=-1)]
 
 def units_of(procedure: Procedure) -> dict[str, Unit]:
     """Of the parameters and options that have any."""
-    fields = procedure.settings.model_fields
-    found = {name: _unit(field.rebuild_annotation()) for name, field in fields.items()}
+    found = dict(_declared(procedure.settings))
     if procedure.control == Control.CATCH:
         found |= dict.fromkeys(("min_advice", "max_advice", "change_from"), Unit(tonnes=1))
     return {name: unit for name, unit in found.items() if unit}
+
+
+@lru_cache(maxsize=256)  # every pass of the loop asks
+def _declared(settings: type[Settings]) -> dict[str, Unit | None]:
+    return {name: _unit(f.rebuild_annotation()) for name, f in settings.model_fields.items()}
 
 
 def _unit(annotation: Any) -> Unit | None:

@@ -9,7 +9,6 @@ from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
-from scipy.optimize import brentq
 from scipy.special import expit, xlogy
 
 from fishmse.common.arrays import Array
@@ -107,6 +106,8 @@ def _equilibrium(rule: Rule, biomass: float, control: float, response: float) ->
 def _roots(function: Callable[[Any], Any], grid: Array) -> list[float]:
     signs = np.sign(function(grid))
     crossed = np.flatnonzero(signs[:-1] * signs[1:] < 0)
+    from scipy.optimize import brentq  # every report imports this file, and few need a root
+
     found = [brentq(function, grid[i], grid[i + 1], xtol=1e-300, maxiter=500) for i in crossed]
     return sorted([*found, *grid[signs == 0]])
 
