@@ -53,6 +53,7 @@ def swordfish(options):
         return
     rule = {"class": "Islope1", "index": "UJPLL_SE", "gain": [n / 250 for n in range(1, 501)]}
     overrides = {"procedures": {"rule": rule}, "replicates": 1000, "report.reference": None}
+    _run(REPORTS / "iotc_swo", options, overrides | {"replicates": 50})  # compiles the kernels
     run = _run(REPORTS / "iotc_swo", options, overrides)
     alone = _loop_seconds(REPORTS / "iotc_swo", overrides) / CORES
     yield Row.at_most(

@@ -134,6 +134,9 @@ def studies(options):
         study = trees(options)[0] / "config" / f"{name}.yaml"
         found, out = [], options.scratch / "out"
         for tree in trees(options):
+            if name == "porbeagle":  # a small run compiles the model's kernels, and those of fits
+                _run(tree, study, out, {"replicates": 50})
+                shutil.rmtree(out)
             found.append([_run(tree, study, out)])
             shutil.rmtree(out)
         yield _row(f"`{name}`, whole command", *found, 4)
