@@ -5,9 +5,11 @@ import re
 import pytest
 
 from fishmse.decisions.statistics import STATISTICS
-from fishmse.report.descriptions import KNOWN, describe
+from fishmse.report.descriptions import describe
+from fishmse.report.rule_sentences import PARTIAL, WHOLE
 from fishmse.report.words import RATIO, SHARE, TONNES, Wording
 from fishmse.study.entries import parse_entry
+from fishmse.study.procedure_registry import built_in
 
 
 @pytest.mark.parametrize(
@@ -44,18 +46,49 @@ def test_no_label_has_a_code_name_and_only_shares_are_percentages():
     assert (found["geomean_b_bmsy"].unit, found["mean_catch"].unit) == ("", " t")
 
 
-@pytest.mark.parametrize("kind", KNOWN)
-def test_a_rules_sentence_follows_its_parameters(kind):
-    given = {"class": kind} | ({"f": 0.2} if kind == "constant_f" else {})
-    (values,) = parse_entry(kind, given).mps()
-    described = describe(values | {"entry": kind, "class": kind}, "per year")
-    assert "_" not in described.name + described.rule
-    assert "threshold" not in values or f"under {100 * values['threshold']:g}%" in described.rule
-    assert describe(values | {"entry": "our_rule", "class": kind}, "").name == "Our rule"
+def rule_of(kind, **given):
+    procedure = built_in()[kind]
+    fields = procedure.settings.model_fields
+    values = {name: field.default for name, field in fields.items() if not field.is_required()}
+    values |= procedure.example | given | {"entry": kind, "class": kind}
+    return describe(values, "per year").rule
 
 
-def test_an_mp_says_where_it_differs_from_its_class():
-    usual = {"entry": "a", "class": "Itarget1", "frequency": 3, "target": 1.5, "index": "cpue"}
-    assert describe(usual, "a year").rule.endswith("1.5 times its level then.")
-    other = describe(usual | {"target": 1.23456, "years": 3.0}, "a year").rule
-    assert other.endswith(" Here years is 3 (not 5) and target is 1.23 (not 1.5).")
+def test_no_rule_is_described_by_a_code_name():
+    names = {name for name in built_in() if not name.isalpha() or not name.islower()} - {"CCSBT"}
+    for kind in built_in():
+        rule = rule_of(kind)
+        assert "_" not in rule and not names & set(re.findall(r"\w+", rule)), rule
+
+
+def test_a_class_whose_summary_quotes_a_figure_has_a_sentence_of_its_own():
+    quoting = {k for k, p in built_in().items() if re.search(r"\d", p.summary) and not p.preset_of}
+    assert quoting - {*WHOLE, *PARTIAL} <= {
+        k for k in quoting if "control rule" in built_in()[k].summary
+    }
+
+
+@pytest.mark.parametrize(
+    ("kind", "given", "words"),
+    [
+        ("Itarget1", {}, "5 years of history by how near the index is to 150% of its level"),
+        ("Itarget1", {"target": 1.23456}, "is to 123% of its level at the end of history."),
+        ("Itarget4", {}, "Scales 70% of the average catch of the last 5 years of history by"),
+        ("CurC", {}, "fixed at the average catch of the last year of history."),
+        ("AvC", {}, "fixed at the average catch of all years of history."),
+        ("SP_75MSY", {}, "Fits a Schaefer model, and fishes at 75% of the MSY rate."),
+        ("SP", {"rule": 4010, "threshold": 0.5}, "under 50% of unfished, and none under 10%."),
+        ("MPB", {}, "under 80% of its MSY level, and 1% of that rate under 40%."),
+        ("iccat_albacore", {"f_target": 0.7}, "and fishes at 70% of the MSY rate: less when"),
+        ("brule", {"threshold": 0.3}, "0.25 per year: less when the stock is under 30% of"),
+        ("ICI2", {}, " Its settings include lower z 1.96 and upper factor 1.25."),
+    ],
+)
+def test_a_rules_sentence_has_its_own_figures(kind, given, words):
+    assert words in rule_of(kind, **given)
+
+
+def test_a_name_that_the_study_chose_is_kept():
+    values = parse_entry("a", {"class": "brule"}).mps()[0] | {"class": "brule"}
+    assert describe(values | {"entry": "our_rule"}, "").name == "Our rule"
+    assert describe(values | {"entry": "brule"}, "").name == "Stock-status rule"

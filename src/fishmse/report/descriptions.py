@@ -6,11 +6,10 @@ from typing import Any
 
 import xarray as xr
 
-from fishmse.common.text import show
 from fishmse.decisions.shortlist import NO_FISHING, STATUS_QUO
 from fishmse.models.base import Control
 from fishmse.observation.data import NEEDS
-from fishmse.procedures.base import Procedure
+from fishmse.report.rule_sentences import percent, sentence
 from fishmse.report.words import TONNES, listed, raised
 from fishmse.study.procedure_registry import built_in
 
@@ -32,65 +31,15 @@ FAMILIES = {
     "depletion": "Depletion rule",
 }
 ASSUMED = {"implementation_error": "implementation error", "precision": "assessment error"}
-
-
-def percent(share: float) -> str:
-    return f"{100 * share:.3g}%"
-
-
-def _constant_catch(v: Values, _: str) -> str:
-    limit = "the last catch of history" if v.get("catch") is None else TONNES.amount(v["catch"])
-    return f"The catch limit is fixed at {limit}."
-
-
-def _constant_effort(v: Values, _: str) -> str:
-    level = (
-        "its recent level" if v["effort"] == 1 else f"{percent(v['effort'])} of its recent level"
-    )
-    return f"Effort stays at {level}." if v["effort"] else "The fishery is closed."
-
-
-def _f(v: Values, step: str) -> str:
-    return f"{percent(v['f'])} of the MSY rate" if v["basis"] == "msy" else f"{v['f']:.3g} {step}"
-
-
-def _ramp(what: str, upper: float, lower: float, of: str) -> str:
-    return f"less when {what} is under {percent(upper)} of {of}, and none under {percent(lower)}"
-
-
-def _brule(v: Values, step: str) -> str:
-    level = "its MSY level" if v["basis"] == "msy" else "unfished"
-    ramp = _ramp("the stock", v["threshold"], v["limit"], level)
-    return f"Fishing mortality is {_f(v, step)}: {ramp}."
-
-
-def _frange(v: Values, step: str) -> str:
-    aim = f"{v['target']:.3g} {step}"
-    return f"Effort is reset when fishing mortality strays over {v['buffer']:.3g} from {aim}."
-
-
-def _irate(v: Values, _: str) -> str:
-    ramp = _ramp("the index", v["threshold"], v["limit"], "its reference level")
-    return f"The limit follows the index at {percent(v['multiplier'])} of the past rate: {ramp}."
-
-
-def _iotc(intensity: str, closure: str) -> Callable[[Values, str], str]:
-    return lambda v, _: (
-        f"The limit takes {percent(v[intensity])} of the target harvest rate: "
-        f"{_ramp('the stock', v['threshold'], v[closure], 'unfished')}."
-    )
-
-
-# For a class: its name, and its sentence from its parameters and the model's unit of F.
-KNOWN: dict[str, tuple[str, Callable[[Values, str], str]]] = {
-    "constant_catch": ("Constant catch", _constant_catch),
-    "constant_effort": ("Constant effort", _constant_effort),
-    "constant_f": ("Constant fishing mortality", lambda v, s: f"Fishing mortality is {_f(v, s)}."),
-    "brule": ("Stock-status rule", _brule),
-    "frange": ("Effort-adjusting rule", _frange),
-    "irate": ("Index harvest-rate rule", _irate),
-    "mald2016": ("Maldives 2016 rule", _iotc("intensity", "closure")),
-    "resolution_16_02": ("IOTC Resolution 16/02", _iotc("max_intensity", "safety")),
+NAMES = {
+    "constant_catch": "Constant catch",
+    "constant_effort": "Constant effort",
+    "constant_f": "Constant fishing mortality",
+    "brule": "Stock-status rule",
+    "frange": "Effort-adjusting rule",
+    "irate": "Index harvest-rate rule",
+    "mald2016": "Maldives 2016 rule",
+    "resolution_16_02": "IOTC Resolution 16/02",
 }
 
 
@@ -150,20 +99,6 @@ def _limits(v: Values, tonnes: bool) -> str:
     return raised("; ".join(found)) + "." * bool(found)
 
 
-def _departures(procedure: Procedure, values: Values) -> str:
-    """A class's summary is of its defaults, so an MP must say where it differs from them."""
-    found = []
-    for name, field in procedure.settings.model_fields.items():
-        value, usual = values.get(name), None if field.is_required() else field.default
-        if name in procedure.options or value is None or show(value) == show(usual):
-            continue
-        if usual is not None or isinstance(value, float):  # and not the mere name of an index
-            shown = f"{float(f'{value:.3g}'):,.10g}" if isinstance(value, float) else value
-            instead = "" if usual is None else f" (not {show(usual)})"
-            found.append(f"{name.replace('_', ' ')} is {shown}{instead}")
-    return f" Here {listed(found)}." if found else ""
-
-
 def describe(values: Values, f_unit: str) -> Description:
     entry, kind = values["entry"], values["class"]
     procedure, years = built_in().get(kind), values["frequency"]
@@ -174,10 +109,9 @@ def describe(values: Values, f_unit: str) -> Description:
     else:
         usual = next((name for need, name in FAMILIES.items() if need in procedure.needs), None)
         family = "Model-based rule" if procedure.seconds else usual or "Catch-history rule"
-        rule, sets = procedure.summary + _departures(procedure, values), SETS[procedure.control]
+        family = NAMES.get(kind, family)
+        rule, sets = sentence(procedure, values, f_unit), SETS[procedure.control]
         reads = listed([NEEDS[need] for need in procedure.needs]) or "No new data"
-        if kind in KNOWN:
-            family, rule = KNOWN[kind][0], KNOWN[kind][1](values, f_unit)
     # A name that the study chose is kept. A class's is code.
     stem = (
         entry.removesuffix("_tuned")
