@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 
@@ -5,8 +6,17 @@ import pytest
 import runs
 from support import SHARED
 
+from fishmse.execution.environment import ONE_THREAD
+
+os.environ.update(ONE_THREAD)  # for xdist's workers, which already fill the cores
+gc.set_threshold(50_000)
+# These files have the longest tests. Begun last, they would leave the other workers idle.
+FIRST = ("test_tutorials", "test_benchmarks", "test_slurm", "test_faults", "test_hosts")
+FIRST += ("test_docs", "test_page", "test_studies", "test_duplicates", "test_assessments")
+
 
 def pytest_collection_modifyitems(items):
+    items.sort(key=lambda item: item.path.stem not in FIRST)
     absent = {
         "reference": None if SHARED.is_dir() else f"no reference data in {SHARED} (FISHMSE_SHARED)",
         "browser": None if shutil.which("chromium") else "chromium is not on the PATH",

@@ -8,7 +8,9 @@ from support import DOCS
 
 
 def words(text):
-    """Times, job numbers and the last digits of results differ between machines."""
+    """Times, job numbers and the last digits of results differ between machines. On another kind of
+    CPU a fit takes another random path, so another parameter may have the highest R-hat."""
+    text = re.sub(r"(R-hat [\d.]+) \(\S+\)", r"\1", text)
     return re.sub(r"[\d,.]*\d", "0", text).split()
 
 

@@ -1,5 +1,6 @@
 """The JSON Schema of a study, for editors."""
 
+import functools
 import json
 from collections import Counter, defaultdict
 from typing import Any
@@ -90,6 +91,7 @@ def _share(classes: list[dict[str, Schema]], definitions: Schema) -> None:
                 parameters[key] = {"$ref": f"#/$defs/{name}"}
 
 
+@functools.cache
 def schema_text() -> str:
     return _lay_out(study_schema(), "") + "\n"
 
