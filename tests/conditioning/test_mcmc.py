@@ -8,6 +8,8 @@ from scipy import signal, stats
 from fishmse.conditioning import mcmc, sampler
 from fishmse.conditioning.convergence import effective_sample_size, r_hat
 
+pytestmark = pytest.mark.slow
+
 
 def test_a_correlated_gaussian_in_more_dimensions_than_chains():
     generator = np.random.default_rng(4)

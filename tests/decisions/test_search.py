@@ -11,6 +11,8 @@ from fishmse.common.errors import InputError
 from fishmse.decisions import search
 from fishmse.decisions.tuning_settings import Search
 
+pytestmark = pytest.mark.slow
+
 
 def solve(function, seed=0, whole=(), **settings):
     """Every point that was tried, with its statistics, and the position of the best."""
@@ -103,7 +105,6 @@ def test_mistakes_are_named(change, message):
         fishmse.check(overrides=settings(GOAL | change) | {"report": {}})
 
 
-@pytest.mark.slow
 def test_on_a_stock_it_matches_a_grid_resumes_and_ignores_the_cores(tmp_path):
     study, out = tiny_study(tmp_path / "study"), tmp_path / "out"
     weighted = {"a": {"weight": 3}, "b": {"set": {"observation.assessment_bias.biomass": 1.3}}}

@@ -24,6 +24,8 @@ from fishmse.stages import report
 from fishmse.store import lock, space
 from fishmse.store.folder import Folder
 
+pytestmark = pytest.mark.slow
+
 WINDOW = {"statistics.windows": {"early": [1, 3]}}  # makes every evaluated chunk needed again
 LONGER = {"replicates": 600}
 
@@ -66,7 +68,6 @@ def test_damage_is_mended_through_several_stages(finished, expected):
     assert_same_bits(cube(out)[list(expected.data_vars)], expected)
 
 
-@pytest.mark.slow
 def test_verify_finds_damage_that_nothing_needs_yet(finished, expected):
     study, out = finished
     assert "Every stored checksum is right" in cli("status", out, "--verify").stdout
@@ -78,7 +79,6 @@ def test_verify_finds_damage_that_nothing_needs_yet(finished, expected):
     assert_same_bits(cube(out), expected)
 
 
-@pytest.mark.slow
 def test_workers_verify_large_stores_and_cubes(finished, expected, monkeypatch):
     study, out = finished
     monkeypatch.setattr(scheduling, "LIGHT_CHUNKS", 0)
@@ -104,7 +104,6 @@ def test_a_cube_that_lost_a_chunk_is_refused_and_then_rebuilt(finished, expected
     assert_same_bits(cube(out), expected)
 
 
-@pytest.mark.slow
 def test_publishing_again_brings_the_report_back_too(finished):
     study, out = finished
     (out / "summary.csv").unlink()
@@ -121,7 +120,6 @@ def test_a_crash_between_the_renames_of_publishing_loses_no_cube(finished, expec
     assert_same_bits(cube(finished[1]), expected)
 
 
-@pytest.mark.slow
 def test_a_second_run_is_told_who_holds_the_folder(finished):
     study, out = finished
     with lock.RunLock(Folder(out)):
@@ -171,7 +169,6 @@ def test_a_write_that_fails_commits_nothing(finished, expected, monkeypatch):
     assert run_here(study, out, overrides=WINDOW) == {"summarise": 6}
 
 
-@pytest.mark.slow
 def test_a_disk_that_really_fills(study, expected, tmp_path):
     (disk := tmp_path / "disk").mkdir()
     if subprocess.run(
@@ -196,7 +193,6 @@ def test_a_disk_that_really_fills(study, expected, tmp_path):
         subprocess.run(["umount", "--lazy", disk], check=True)
 
 
-@pytest.mark.slow
 def test_kills_at_random_moments_in_every_stage(study, expected):
     """A stage that ends before its kill is aimed at again, sooner, in a new folder."""
     hit = set()
@@ -224,7 +220,6 @@ def start_longer(finished, *options):
     return process, psutil.Process(process.pid).children(recursive=True)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("how", ["ctrl-c", "terminate", "kill the driver alone"])
 def test_an_interrupted_run_leaves_no_process_and_resumes(finished, expected, how):
     process, children = start_longer(finished)
@@ -242,7 +237,6 @@ def test_an_interrupted_run_leaves_no_process_and_resumes(finished, expected, ho
     assert_same_bits(cube(finished[1]).isel(replicate=slice(60)), expected)
 
 
-@pytest.mark.slow
 def test_a_killed_worker_is_replaced_and_everything_listens_on_loopback(finished):
     study, out = finished
     (study.parent / "profiles/local/cluster.yaml").write_text("kind: local\nprocesses: 2\n")
@@ -275,7 +269,6 @@ def test_a_local_cluster_refuses_a_client_without_its_credentials():
         cluster.close()
 
 
-@pytest.mark.slow
 def test_an_existing_scheduler_is_used_with_its_own_credentials(finished, expected):
     study, out = finished
     security, profile = Security.temporary(), study.parent / "profiles" / "theirs"

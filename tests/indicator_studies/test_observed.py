@@ -13,6 +13,8 @@ from fishmse.cli import main
 from fishmse.indicator_studies.real_data.standardise import fit_models
 from fishmse.models.sizes import CPUE, SIZE
 
+pytestmark = pytest.mark.slow
+
 CUTOFFS = {"small": 90, "big": 110, "mature": 100, "prime": 90, "old": 115}
 EVERY = CUTOFFS | {"weight_a": 2e-5, "weight_b": 2.9}
 FORMULAS = {

@@ -15,6 +15,8 @@ from fishmse.models.sizes import BASES, SPR_LEVELS
 from fishmse.study.experiment import Experiment
 from fishmse.study.procedure_registry import built_in
 
+pytestmark = pytest.mark.slow
+
 EXACT = {"fish": None, "cpue_error": 0, "small_length": 40, "big_length": 56}
 LARGE = {"model__priors__b0": 5e6}
 QUIET = LARGE | {"model__priors__recruit_sd": 0}
@@ -169,7 +171,6 @@ def test_a_replicate_shows_its_triggers_by_name():
     assert 1 > triggers.sel(basis="spr40", measure="mL") > triggers.sel(basis="spr20", measure="mL")
 
 
-@pytest.mark.slow
 def test_the_documented_example_runs_through_the_pipeline(tmp_path):
     overrides = documented() | {"replicates": 20, "statistics.sets": ["indicator_rules"]}
     run_here("example", tmp_path, overrides=overrides, until=None)

@@ -14,6 +14,8 @@ import fishmse
 from fishmse.procedures.assessments import delay_difference, deviations_kernel, production
 from fishmse.study.experiment import Experiment
 
+pytestmark = pytest.mark.slow
+
 plain = SimpleNamespace(**runpy.run_path(ROOT / "benchmarks" / "plain_models.py"))
 STOCK = {name: value(x) for name, x in plain.STOCK.items()}
 SOUND = {"index_weight": 1, "min_sigma": 0.05}

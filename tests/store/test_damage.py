@@ -18,6 +18,8 @@ from fishmse.store.folder import Folder
 from fishmse.store.results import diagnostics_of, record_of, trajectories_of
 from fishmse.store.upkeep import verify
 
+pytestmark = pytest.mark.slow
+
 STUDY = ROOT / "tests" / "formats" / "study.yaml"
 LABELS = ["fixed(f=0.4)"]
 READERS = {
@@ -113,7 +115,6 @@ def small(tmp_path_factory):
     return out
 
 
-@pytest.mark.slow
 def test_each_kind_of_file_deleted_emptied_and_swapped(small, tmp_path):
     out = shutil.copytree(small, tmp_path / "out")
 
@@ -124,7 +125,6 @@ def test_each_kind_of_file_deleted_emptied_and_swapped(small, tmp_path):
     assert sweep(out, one_of_each_kind(out), readers) > 20
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("how", ["deleted", "swapped"])
 def test_the_next_run_mends_every_kind(small, tmp_path, how):
     out = shutil.copytree(small, tmp_path / "out")
