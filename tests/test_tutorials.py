@@ -8,9 +8,13 @@ from support import DOCS
 
 
 def words(text):
-    """Times, job numbers and the last digits of results differ between machines. On another kind of
-    CPU a fit takes another random path, so another parameter may have the highest R-hat."""
-    text = re.sub(r"(R-hat [\d.]+) \(\S+\)", r"\1", text)
+    """Times, job numbers and the last digits of results differ between machines.
+
+    On another kind of CPU a fit takes another random path. Another parameter may then have the
+    highest R-hat, and MPs that are nearly tied may change places in the shortlist.
+    """
+    text, fits = re.subn(r"(R-hat [\d.]+) \(\S+\)", r"\1", text)
+    text = re.sub(r"^(SQ|[A-H]) {2}.*\n", "", text, flags=re.M) if fits else text
     return re.sub(r"[\d,.]*\d", "0", text).split()
 
 

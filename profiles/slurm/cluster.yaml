@@ -1,4 +1,4 @@
-# Each stage queues Dask workers as SLURM jobs. Nothing here can change a result.
+# The run queues Dask workers as SLURM jobs, which serve all its stages. Nothing here can change a result.
 kind: slurm
 account: null
 partition: null

@@ -1,3 +1,3 @@
-# Snakemake options. Snakemake itself stays local: each stage queues its own Dask workers.
+# Snakemake options. Snakemake itself stays local: the run queues its own Dask workers.
 cores: 1
 latency-wait: 30

@@ -7,6 +7,7 @@ import pytest
 from fishmse.decisions.statistics import STATISTICS
 from fishmse.report.descriptions import describe
 from fishmse.report.rule_sentences import PARTIAL, WHOLE
+from fishmse.report.standing import without_settings
 from fishmse.report.words import RATIO, SHARE, TONNES, Wording
 from fishmse.study.entries import parse_entry
 from fishmse.study.procedure_registry import built_in
@@ -92,3 +93,9 @@ def test_a_name_that_the_study_chose_is_kept():
     values = parse_entry("a", {"class": "brule"}).mps()[0] | {"class": "brule"}
     assert describe(values | {"entry": "our_rule"}, "").name == "Our rule"
     assert describe(values | {"entry": "brule"}, "").name == "Stock-status rule"
+
+
+def test_the_first_screen_keeps_a_warning_and_leaves_its_settings_to_the_appendix():
+    finding = "It rests on one run, at 0.5 Bmsy. Use a grid."
+    assert without_settings(f"{finding} Or set model.future.start_cv: assessment.") == finding
+    assert without_settings("data.indices is not fitted.") == "data.indices is not fitted."

@@ -175,3 +175,10 @@ def test_a_bad_profile_is_named(study):
     edit(study.parent / "profiles/slurm/cluster.yaml", "memory: 4GB", "memory: 4000")
     with pytest.raises(InputError, match=r"cluster\.yaml, line 7: memory: should be like"):
         Profile.find("slurm", study.parent)
+
+
+def test_a_profile_for_slurm_that_does_not_say_so_gets_a_note(study, capsys):
+    edit(study.parent / "profiles" / "slurm" / "cluster.yaml", "kind: slurm\n", "")
+    for profile, noted in (("local", False), ("slurm", True)):
+        assert main(["run", str(study), "-n", f"--profile={profile}", f"--out={study}.out"]) == 0
+        assert ("the workers run on this machine" in capsys.readouterr().err) == noted

@@ -73,7 +73,7 @@ def run(
     last = _check_execution(plan, cores, until)
     found = Profile.find(profile, Path(prepared.source.study).parent)
     say(size_line(plan.experiment))
-    for note in prepared.notes:
+    for note in (*prepared.notes, *found.notes):
         say(labelled(note))
     if dry_run:
         folder.check_writable()

@@ -84,7 +84,9 @@ def findings(results: Results) -> Iterator[str]:
 
 def closing_text(results: Results) -> str:
     verdict, failed = Verdict(results), list(results.cube.attrs.get("failed_entries", {}))
-    roles = [f"{row.mp.letter}: {row.why.lower()}." for row in verdict.rows() if row.why]
+    roles: dict[str, list[str]] = {}
+    for row in verdict.rows():
+        roles.setdefault(row.why.lower(), []).append(row.mp.letter)
     return "\n".join(
         [
             *["ILLUSTRATIVE: based on made-up data."] * results.illustrative,
@@ -96,7 +98,7 @@ def closing_text(results: Results) -> str:
             "",
             str(_table(verdict)),
             "",
-            " ".join(roles),
+            " ".join(f"{listed(letters, 12)}: {why}." for why, letters in roles.items() if why),
             *verdict.cautions(),
             *filter(None, [like_with_like(results)]),
             *findings(results),

@@ -10,7 +10,7 @@ from fishmse.decisions.shortlist import NO_FISHING, STATUS_QUO
 from fishmse.models.base import Control
 from fishmse.observation.data import NEEDS
 from fishmse.report.rule_sentences import percent, sentence
-from fishmse.report.words import TONNES, listed, raised
+from fishmse.report.words import TONNES, listed, raised, unbroken
 from fishmse.study.procedure_registry import built_in
 
 Values = Mapping[str, Any]
@@ -120,7 +120,7 @@ def describe(values: Values, f_unit: str) -> Description:
     )
     name = raised(stem.replace("_", " ")) if stem.isidentifier() else stem
     name = family if stem == kind else name
-    limits = _limits(values, sets == SETS[Control.CATCH])
+    rule, limits = unbroken(rule), unbroken(_limits(values, sets == SETS[Control.CATCH]))
     return Description(
         name + ", tuned" * (stem != entry), rule, limits, raised(reads), f"{raised(sets)}, {often}"
     )

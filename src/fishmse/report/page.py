@@ -17,6 +17,7 @@ from fishmse.report.indicator_figures import ranking
 from fishmse.report.source import Results, View
 from fishmse.report.specs import KOBE, PALETTE, Figure
 from fishmse.report.verdict import Verdict, like_with_like
+from fishmse.report.words import unbroken
 
 # Before compression, which more than halves it. With the numbers, the page stays under 15 MB.
 FIGURE_BYTES = 6_000_000
@@ -74,7 +75,8 @@ def _figures(views: Iterable[View], step: Callable[[], None]) -> tuple[list[str]
                 fixed |= {} if figure.by_view else {build: text}
             if text:
                 numbers[build.__name__] = distinct.setdefault(text, len(distinct))
-        shown.append({"name": view.name, "figures": numbers, "stock": standing.stock_now(view)})
+        stock = [unbroken(sentence) for sentence in standing.stock_now(view)]
+        shown.append({"name": view.name, "figures": numbers, "stock": stock})
         view.forget()
         step()
     return list(distinct), shown

@@ -13,6 +13,7 @@ from fishmse.report.words import RATIO, SHARE, TONNES, listed, raised
 from fishmse.study.concerns import concerns
 
 RANGE = (50, 5, 95)
+KEY = re.compile(r"\b[a-z]{2,}\.[a-z][a-z0-9_]")
 METHODS = {
     "priors": "The model was not fitted to data: its stocks are drawn from the study's assumptions.",
     "feasible": "The model was not fitted to data. It keeps the stocks, drawn from the study's "
@@ -105,6 +106,12 @@ def warnings(results: Results) -> list[str]:
             )
             found.append(f"In {first}: {text}." + f" Likewise in {also}." * bool(others))
     return found
+
+
+def without_settings(warning: str) -> str:
+    """Less any remedy that names a key of the study, which is for its author and not the meeting."""
+    first, *rest = re.split(r"(?<=\.)\s+(?=[A-Z])", warning)
+    return " ".join([first, *(sentence for sentence in rest if not KEY.search(sentence))])
 
 
 def untuned(results: Results) -> Iterator[str]:

@@ -134,6 +134,11 @@ def raised(text: str) -> str:
     return text[:1].upper() + text[1:]
 
 
+def unbroken(text: str) -> str:
+    """So that no line of the page ends between a tonnage and its unit."""
+    return re.sub(r"(?<=\d) t\b", "\N{NO-BREAK SPACE}t", text)
+
+
 def listed(items: Sequence[str], most: int = 6) -> str:
     items = [*items[:most], f"{len(items) - most:,} more"] if len(items) > most else list(items)
     return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))

@@ -11,6 +11,7 @@ from pydantic import AfterValidator, Field, model_validator
 
 from fishmse.common.document import Document
 from fishmse.common.errors import InputError, suggest
+from fishmse.common.notes import listed
 from fishmse.common.resources import PROFILES
 from fishmse.common.settings import Count, Name, Positive, SettingError, Settings
 
@@ -121,6 +122,17 @@ class ClusterSettings(Settings):
 class Profile:
     path: Path
     cluster: ClusterSettings
+
+    @property
+    def notes(self) -> list[str]:
+        """With no `kind`, a profile that was written for SLURM would run on the login node."""
+        given = self.cluster.model_fields_set
+        if "kind" in given or not (idle := sorted(given - {"processes", "call_timeout"})):
+            return []
+        return [
+            f"{self.path / 'cluster.yaml'} has no `kind`, so the workers run on this machine, in "
+            f"spite of its {listed(idle)}. For a cluster, add `kind: slurm`"
+        ]
 
     @classmethod
     def find(cls, name: str, study_folder: Path) -> "Profile":
