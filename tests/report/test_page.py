@@ -214,15 +214,16 @@ def test_it_fits_a_tablet_and_prints_as_a_brief(visit, out):
     assert page.locator("nav").bounding_box()["y"] == 0
 
 
-def test_5000_mps_in_many_scenarios_stay_under_15_mb(visit, tmp_path):
+@pytest.mark.parametrize("count", [1, pytest.param(9, marks=pytest.mark.long)])
+def test_5000_mps_in_further_scenarios_stay_under_15_mb(visit, tmp_path, count):
     grid = {
         "class": "brule",
         "f": np.linspace(0.05, 0.5, 100).tolist(),
         "threshold": np.linspace(0.1, 0.6, 50).tolist(),
     }
-    scenarios = {f"s{i}": {"role": "robustness"} for i in range(9)}
+    scenarios = {f"s{i}": {"role": "robustness"} for i in range(count)}
     overrides = {"replicates": 10, "years": 3, "procedures.rule": grid, "scenarios": scenarios}
     run_here(tiny_study(tmp_path), tmp_path / "out", overrides=overrides, until=None)
     assert (tmp_path / "out" / "report.html").stat().st_size < 15e6
-    page = visit(tmp_path / "out", scenario="s8")
-    assert_chooses_alike(page, tmp_path / "out", weights={"s8": 1})
+    page = visit(tmp_path / "out", scenario=f"s{count - 1}")
+    assert_chooses_alike(page, tmp_path / "out", weights={f"s{count - 1}": 1})

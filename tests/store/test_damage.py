@@ -115,6 +115,7 @@ def small(tmp_path_factory):
     return out
 
 
+@pytest.mark.long
 def test_each_kind_of_file_deleted_emptied_and_swapped(small, tmp_path):
     out = shutil.copytree(small, tmp_path / "out")
 

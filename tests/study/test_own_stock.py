@@ -161,7 +161,8 @@ def simulate_data(folder):
 
 
 @pytest.mark.slow
-def test_mcmc_recovers_known_parameters_and_resumes(tmp_path, capsys):
+@pytest.mark.long
+def test_mcmc_recovers_known_parameters_as_its_chains_grow(tmp_path, capsys):
     study = fishmse.init(tmp_path, source=TUTORIAL)
     overrides, out = simulate_data(tmp_path), tmp_path / "out"
     short = overrides | {"conditioning.mcmc.length": 40}
@@ -182,8 +183,15 @@ def test_mcmc_recovers_known_parameters_and_resumes(tmp_path, capsys):
         atol=0.01,
     )
 
+
+@pytest.mark.slow
+def test_mcmc_resumes_to_the_same_bits(tmp_path, capsys):
+    study, out = fishmse.init(tmp_path, source=TUTORIAL), tmp_path / "out"
+    overrides = simulate_data(tmp_path) | {"conditioning.mcmc.length": 40}
+    assert run_here(study, out, overrides=overrides)["condition"] == 2
+    assert "has NOT converged" in capsys.readouterr().err
     before = cube(out)
-    next(path for path in commits(out, "condition") if path.stem == "1.2").unlink()
+    max(commits(out, "condition")).unlink()
     for store in out.glob("store/[res]*"):
         shutil.rmtree(store)
     assert run_here(study, out, overrides=overrides, cores=1)["condition"] == 1
