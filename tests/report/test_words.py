@@ -89,6 +89,15 @@ def test_a_rules_sentence_has_its_own_figures(kind, given, words):
     assert words in rule_of(kind, **given)
 
 
+@pytest.mark.parametrize("kind", WHOLE)
+def test_a_whole_sentence_follows_its_parameters(kind):
+    (values,) = parse_entry(kind, {"class": kind, **built_in()[kind].example}).mps()
+    described = describe(values | {"entry": kind, "class": kind}, "per year")
+    assert "_" not in described.name + described.rule
+    assert "threshold" not in values or f"under {100 * values['threshold']:g}%" in described.rule
+    assert describe(values | {"entry": "our_rule", "class": kind}, "").name == "Our rule"
+
+
 def test_a_name_that_the_study_chose_is_kept():
     values = parse_entry("a", {"class": "brule"}).mps()[0] | {"class": "brule"}
     assert describe(values | {"entry": "our_rule"}, "").name == "Our rule"

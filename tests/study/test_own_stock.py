@@ -182,6 +182,9 @@ def test_mcmc_recovers_known_parameters_as_its_chains_grow(tmp_path, capsys):
         diagnostics.composition_observed,
         atol=0.01,
     )
+    assert_recomputes_alike(
+        study, out, overrides, next(p for p in commits(out, "condition") if p.stem == "1.2")
+    )
 
 
 @pytest.mark.slow
@@ -190,8 +193,12 @@ def test_mcmc_resumes_to_the_same_bits(tmp_path, capsys):
     overrides = simulate_data(tmp_path) | {"conditioning.mcmc.length": 40}
     assert run_here(study, out, overrides=overrides)["condition"] == 2
     assert "has NOT converged" in capsys.readouterr().err
+    assert_recomputes_alike(study, out, overrides, max(commits(out, "condition")))
+
+
+def assert_recomputes_alike(study, out, overrides, lost):
     before = cube(out)
-    max(commits(out, "condition")).unlink()
+    lost.unlink()
     for store in out.glob("store/[res]*"):
         shutil.rmtree(store)
     assert run_here(study, out, overrides=overrides, cores=1)["condition"] == 1

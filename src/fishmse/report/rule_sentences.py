@@ -46,10 +46,14 @@ def _f(v: Values) -> str:
     return f"{v.share('f')} of the MSY rate" if v["basis"] == "msy" else f"{v['f']:.3g} {v.f_unit}"
 
 
-def _ramp(v: Values, what: str = "the stock", of: str = "unfished", limit: str = "limit") -> str:
-    return (
-        f"less when {what} is under {v.share('threshold')} of {of}, and none under {v.share(limit)}"
-    )
+def _ramp(
+    v: Values,
+    what: str = "the stock",
+    of: str = "unfished",
+    limit: str = "limit",
+    least: str = "none",
+) -> str:
+    return f"less when {what} is under {v.share('threshold')} of {of}, and {least} under {v.share(limit)}"
 
 
 def _brule(v: Values) -> str:
@@ -74,8 +78,10 @@ def _iotc(intensity: str, closure: str) -> Callable[[Values], str]:
 
 
 def _past_catch(v: Values) -> str:
-    years = f"the last {v['years'] or 0:g} years".replace("last 1 years", "last year")
-    catch = f"the average catch of {years if v['years'] else 'all years'} of history"
+    years = {None: "all years", 1: "the last year"}.get(
+        v["years"]
+    ) or f"the last {v['years']:g} years"
+    catch = f"the average catch of {years} of history"
     return f"{percent(1 - v['cut'])} of {catch}" if v["cut"] else catch
 
 
@@ -99,7 +105,7 @@ def _hockey_stick(v: Values, of: str) -> str:
     if not v["threshold"]:
         return rate
     least = f"{v.share('f_min')} of that rate" if v["f_min"] else "none"
-    return f"{rate}: {_ramp(v, of=of).replace('and none', f'and {least}')}"
+    return f"{rate}: {_ramp(v, of=of, least=least)}"
 
 
 def _assessed(v: Values, summary: str) -> str:
